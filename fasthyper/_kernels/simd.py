@@ -1,0 +1,278 @@
+"""Explicit SIMD vectors and raw pointers, as Numba intrinsics.
+
+A vector is a row of registers of four doubles. ``+ - * /`` act on every lane and accept a scalar
+on either side; ``v[i]`` reads a lane. LLVM lowers the registers to whatever the CPU has, so there
+is one code path. Whatever takes a pointer takes a contiguous array too, indexed flat.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Vector: TypeAlias = Any
+Pointer: TypeAlias = Any
+
+_I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_REGISTER = ir.VectorType(_F64, 4)
+# Fusing a*b + c is wanted. The other fast-math flags assume that there is no NaN or infinity,
+# and the input checks rely on both reaching the result.
+_FLAGS = ("contract",)
+
+
+class _VectorType(types.Type):
+    def __init__(self, registers: int) -> None:
+        self.registers = registers
+        super().__init__(f"fasthyper_vector{4 * registers}")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.ArrayType(_REGISTER, vector.registers))
+
+
+def _joined(builder: Any, registers: list[Any]) -> Any:
+    return cgutils.pack_array(builder, registers)
+
+
+def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, 4), lanes))
+
+
+def _registers(context: Any, builder: Any, kind: Any, value: Any, count: int) -> list[Any]:
+    """The registers of a vector, or a scalar broadcast to as many."""
+    if isinstance(kind, _VectorType):
+        return [builder.extract_value(value, i % kind.registers) for i in range(count)]
+    scalar = context.cast(builder, value, kind, types.float64)
+    single = builder.insert_element(_REGISTER(ir.Undefined), scalar, _I32(0))
+    return [_shuffled(builder, single, single, [0] * 4)] * count
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """The address of element ``args[1]`` of the array or pointer ``args[0]``."""
+    kind, base = signature.args[0], args[0]
+    if isinstance(kind, types.Array):
+        base = context.make_array(kind)(context, builder, base).data
+    return builder.gep(base, [context.cast(builder, args[1], signature.args[1], types.int64)])
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [a.type for a in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _widest(*kinds: Any) -> Any:
+    vectors = [k for k in kinds if isinstance(k, _VectorType)]
+    return max(vectors, key=lambda k: k.registers, default=None)
+
+
+def _lanewise(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """Code generator that applies ``operation(builder, *registers)`` register by register."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = signature.return_type.registers
+        pairs = zip(signature.args, args, strict=True)
+        columns = zip(*(_registers(context, builder, *pair, count) for pair in pairs), strict=True)
+        return _joined(builder, [operation(builder, *column) for column in columns])
+
+    return generate
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    type_callable(function)(lambda context: lambda a, b: _widest(a, b))
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    lower_builtin(function, _VectorType, _VectorType)(generate)
+    lower_builtin(function, _VectorType, types.Number)(generate)
+    lower_builtin(function, types.Number, _VectorType)(generate)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define_operator(getattr(operator, _prefix + _name), "f" + _name.removeprefix("true"))
+
+
+@type_callable(operator.getitem)
+def _type_lane(context: Any) -> Any:
+    return lambda vector, lane: types.float64 if isinstance(vector, _VectorType) else None
+
+
+@lower_builtin(operator.getitem, _VectorType, types.Integer)
+def _lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_element(builder.extract_value(args[0], 0), args[1])
+
+
+def _unary(name: str) -> Any:
+    generate = _lanewise(lambda builder, a: _llvm(builder, f"llvm.{name}.v4f64", a))
+    return intrinsic(lambda typer, v: (v(v), generate))
+
+
+absolute, sqrt, floor = _unary("fabs"), _unary("sqrt"), _unary("floor")
+
+
+@intrinsic
+def exact_fma(typer: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c`` with one rounding on every CPU, for error-free products."""
+    return _widest(a, b, c)(a, b, c), _lanewise(lambda at, *r: _llvm(at, "llvm.fma.v4f64", *r))
+
+
+@intrinsic
+def if_greater(typer: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    """``yes if a > b else no`` in every lane."""
+
+    def choose(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+    return _widest(a, b, yes, no)(a, b, yes, no), _lanewise(choose)
+
+
+def _loader(registers: int) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.bitcast(_address(context, builder, signature, args), _REGISTER.as_pointer())
+        places = [builder.gep(first, [_I64(i)]) for i in range(registers)]
+        return _joined(builder, [builder.load(place, align=8) for place in places])
+
+    return intrinsic(lambda typer, base, index: (_VectorType(registers)(base, index), generate))
+
+
+def _splatter(registers: int) -> Any:
+    generate = _lanewise(lambda builder, a: a)
+    return intrinsic(lambda typer, value: (_VectorType(registers)(value), generate))
+
+
+load4, load8, load12, load16 = (_loader(r) for r in (1, 2, 3, 4))
+splat4, splat8, splat12, splat16 = (_splatter(r) for r in (1, 2, 3, 4))
+
+
+@intrinsic
+def store(typer: Any, base: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = builder.bitcast(_address(context, builder, signature, args), _REGISTER.as_pointer())
+        for i in range(vector.registers):
+            builder.store(builder.extract_value(args[2], i), builder.gep(first, [_I64(i)]), align=8)
+
+    return types.void(base, index, vector), generate
+
+
+@intrinsic
+def pack(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four doubles as one register."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        register = _REGISTER(ir.Undefined)
+        for lane, value in enumerate(args):
+            register = builder.insert_element(register, value, _I32(lane))
+        return _joined(builder, [register])
+
+    return _VectorType(1)(*[types.float64] * 4), generate
+
+
+@intrinsic
+def join(typer: Any, a: Any, b: Any) -> Any:
+    """The registers of ``a``, then those of ``b``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _registers(context, builder, a, args[0], a.registers)
+        return _joined(builder, first + _registers(context, builder, b, args[1], b.registers))
+
+    return _VectorType(a.registers + b.registers)(a, b), generate
+
+
+@intrinsic
+def split(typer: Any, vector: Any) -> Any:
+    """A tuple of the single registers of a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        registers = _registers(context, builder, vector, args[0], vector.registers)
+        parts = [_joined(builder, [register]) for register in registers]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_VectorType(1), vector.registers)(vector), generate
+
+
+@intrinsic
+def reverse(typer: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        registers = _registers(context, builder, vector, args[0], vector.registers)
+        return _joined(builder, [_shuffled(builder, r, r, [3, 2, 1, 0]) for r in registers[::-1]])
+
+    return vector(vector), generate
+
+
+@intrinsic
+def transpose(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The four columns of the matrix whose rows are these four registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = [builder.extract_value(arg, 0) for arg in args]
+        columns = []
+        for halves in ([0, 1, 4, 5], [2, 3, 6, 7]):
+            # Halves first: they can then come straight from memory, with no lane crossing.
+            upper = _shuffled(builder, rows[0], rows[2], halves)
+            lower = _shuffled(builder, rows[1], rows[3], halves)
+            for lanes in ([0, 4, 2, 6], [1, 5, 3, 7]):
+                columns.append(_joined(builder, [_shuffled(builder, upper, lower, lanes)]))
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_VectorType(1), 4)(a, b, c, d), generate
+
+
+@intrinsic
+def total(typer: Any, vector: Any) -> Any:
+    """The sum of all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, *rest = _registers(context, builder, vector, args[0], vector.registers)
+        for register in rest:
+            first = builder.fadd(first, register)
+        for lanes in ([2, 3, 0, 1], [1, 0, 3, 2]):
+            first = builder.fadd(first, _shuffled(builder, first, first, lanes))
+        return builder.extract_element(first, _I32(0))
+
+    return types.float64(vector), generate
+
+
+@intrinsic
+def at(typer: Any, base: Any, index: Any) -> Any:
+    """A pointer to an element. Indexing a pointer has no test for a negative index."""
+    return types.CPointer(base.dtype)(base, index), _address
+
+
+@intrinsic
+def aligned(typer: Any, base: Any, index: Any) -> Any:
+    """A pointer to doubles at the first cache line from an element on: at most 7 further."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = builder.ptrtoint(_address(context, builder, signature, args), _I64)
+        rounded = builder.and_(builder.add(number, _I64(63)), _I64(-64))
+        return builder.inttoptr(rounded, _F64.as_pointer())
+
+    return types.CPointer(types.float64)(base, index), generate
+
+
+@intrinsic
+def prefetch(typer: Any, base: Any, index: Any) -> Any:
+    """Start fetching a cache line. An address outside the array is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _I32(0), _I32(3), _I32(1)])
+
+    return types.void(base, index), generate
+
+
+@intrinsic
+def increment(typer: Any, base: Any, index: Any) -> Any:
+    """Atomically add one to an int64 and return its old value."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _address(context, builder, signature, args)
+        return builder.atomic_rmw("add", place, _I64(1), "monotonic")
+
+    return types.int64(base, index), generate

@@ -1,0 +1,1 @@
+"""Plans: the tables that kernels need, and the calls that chain them. Input is already checked."""

@@ -1,0 +1,171 @@
+"""Spherical harmonic transforms on rings that are symmetric about the equator."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels import legendre, legendre_tables, rings
+from .._types import Floats, Ints
+from . import fft
+from .arrays import last_nonzero
+
+#: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
+_PHASE_BUDGET = 1 << 21
+#: Fields that share a recurrence. More would gain under 3% and push their rows out of L2.
+_SHARE = 4
+
+
+@dataclass(frozen=True)
+class Rings:
+    """The geometry of a grid, as pairs of mirrored rings from the equator to the pole."""
+
+    cosine: Floats
+    sine: Floats
+    #: (pairs, 2): the row of the northern and of the southern ring, or -1 for none.
+    rows: Ints
+    #: Distinct longitudes in a ring, and the length of a row, which may be longer.
+    longitudes: int
+    pitch: int
+    #: The first longitude in radians, and 1 if they run east or -1 if west.
+    origin: float = 0.0
+    direction: int = 1
+
+
+def mirrored_rows(count: int) -> Ints:
+    """``Rings.rows`` for ``count`` rows from north to south."""
+    north = np.arange((count + 1) // 2)[::-1]
+    south = count - 1 - north
+    return np.stack([north, np.where(south == north, -1, south)], axis=1)
+
+
+def _padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
+    """``values`` extended to whole blocks of 16 rings."""
+    result = np.full((len(values) + 15 & -16, *values.shape[1:]), fill, values.dtype)
+    result[: len(values)] = values
+    return result
+
+
+class LegendreStage:
+    """Between coefficients and phases."""
+
+    def __init__(self, degree: int, cosine: Floats, sine: Floats) -> None:
+        self.degree = degree
+        groups = degree // 3 + 1
+        offsets = np.zeros(groups + 1, np.int64)
+        np.cumsum((degree - 3 * np.arange(groups)) // 2 + 4 & -4, out=offsets[1:])
+        steps = np.empty(legendre_tables.STEP * offsets[-1])
+        legendre_tables.fill_steps(offsets, steps, work=25 * len(steps))
+        self._longest = int(offsets[1])
+
+        j = np.arange(-1.0, 2 * degree + 16).repeat(2)
+        ladder = np.array([np.sqrt(j * (j + 1)), 1 / np.sqrt(np.abs(2 * j + 1))])
+
+        x, s = _padded(cosine, 1.0), _padded(sine)
+        blocks = len(x) // 16
+        # The kernels tell the two forms apart by the sign of a block's first y.
+        polar = ((x > s) & (s > 0))[::16].repeat(16)
+        geometry = np.array([np.where(polar, -s * s, x * x), s])
+        factors = np.ones((len(x), 3, 4))
+        factors[:, :, 2:] = x[:, None, None]
+        factors[:, 1] *= s[:, None]
+        seeds = np.empty((groups, 32 * blocks))
+        starts = np.empty((groups, blocks), np.int64)
+        self.reach = np.empty(blocks, np.int64)
+        self._work = 14 * len(x) * int(offsets[-1]) + 16 * (degree + 1) ** 2
+        legendre_tables.climb(
+            offsets, steps, geometry, seeds, starts, self.reach, work=self._work // 3
+        )
+        by_ring = factors.reshape(-1, 12)
+        self._tables = offsets, steps, ladder, geometry, by_ring, seeds, starts, self.reach
+        #: Doubles in one field's phases.
+        self.size = 12 * groups * len(x)
+
+    def synthesize(self, degree: int, coefficients: Floats, phases: Floats) -> None:
+        share = min(len(coefficients), _SHARE)
+        legendre.synthesize(
+            *self._tables, degree, share, coefficients, phases,
+            work=self._work * len(coefficients),
+            scratch=legendre.scratch_size(self._longest, share),
+        )  # fmt: skip
+
+    def analyze(self, phases: Floats, coefficients: Floats) -> None:
+        share = min(len(coefficients), _SHARE)
+        legendre.analyze(
+            *self._tables, self.degree, share, phases, coefficients,
+            work=self._work * len(coefficients),
+            scratch=legendre.scratch_size(self._longest, share),
+        )  # fmt: skip
+
+
+class FourierStage:
+    """Between phases and rows, with an optional gain per order. Needs over 2n longitudes."""
+
+    def __init__(self, degree: int, grid: Rings, reach: Ints, gain: Floats | float = 1.0) -> None:
+        m = np.arange(degree + 1)
+        scale = np.where(m, math.sqrt(0.5), 0.5) * gain
+        c, s = scale * np.cos(m * grid.origin), scale * np.sin(m * grid.origin)
+        turns = np.stack([c, s, -grid.direction * s, grid.direction * c], axis=1)
+        rows = _padded(np.where(grid.rows < 0, -1, grid.rows * grid.pitch), -1)
+        self._tables = *fft.plan(grid.longitudes), rows, turns, reach
+        self._work = 60 * len(grid.rows) * grid.longitudes
+        self._scratch = 17 * grid.longitudes + 1
+
+    def synthesize(self, degree: int, phases: Floats, samples: Floats) -> None:
+        work = self._work * len(samples)
+        rings.synthesize(*self._tables, degree, phases, samples, work=work, scratch=self._scratch)
+
+    def analyze(self, weights: Floats, seam: bool, samples: Floats, phases: Floats) -> None:
+        work = self._work * len(samples)
+        rings.analyze(
+            *self._tables, weights, seam, samples, phases, work=work, scratch=self._scratch
+        )
+
+
+class GridTransform:
+    """A and A'W on a grid whose weight is ``weights[pair]`` at every distinct longitude."""
+
+    def __init__(self, degree: int, grid: Rings, weights: Floats) -> None:
+        self._legendre = LegendreStage(degree, grid.cosine, grid.sine)
+        self._fourier = FourierStage(degree, grid, self._legendre.reach)
+        self._grid = grid
+        self._weights = _padded(weights)
+        self._seam = grid.pitch > grid.longitudes
+        self._nodes = (int(grid.rows.max()) + 1) * grid.pitch
+        self._dim = (degree + 1) ** 2
+        self._piece = max(1, _PHASE_BUDGET // self._legendre.size)
+
+    def _phases(self, fields: int) -> Floats:
+        return np.empty(min(fields, self._piece) * self._legendre.size + 8)
+
+    def synthesize(self, coefficients: Floats) -> Floats:
+        fields = len(coefficients)
+        samples, phases = np.empty((fields, self._nodes)), self._phases(fields)
+        for first in range(0, fields, self._piece):
+            piece = slice(first, first + self._piece)
+            degree = math.isqrt(last_nonzero(coefficients[piece]))
+            self._legendre.synthesize(degree, coefficients[piece], phases)
+            self._fourier.synthesize(degree, phases, samples[piece])
+        if self._seam:
+            pitch = self._grid.pitch
+            samples[:, pitch - 1 :: pitch] = samples[:, ::pitch]
+        return samples
+
+    def analyze(self, samples: Floats) -> Floats:
+        return self._transpose(samples, self._weights)
+
+    def adjoint(self, samples: Floats) -> Floats:
+        if self._seam:  # The kernel averages the two copies, and A' adds them.
+            samples, pitch = samples.copy(), self._grid.pitch
+            samples[:, ::pitch] *= 2
+            samples[:, pitch - 1 :: pitch] *= 2
+        return self._transpose(samples, np.ones_like(self._weights))
+
+    def _transpose(self, samples: Floats, weights: Floats) -> Floats:
+        fields = len(samples)
+        coefficients, phases = np.empty((fields, self._dim)), self._phases(fields)
+        for first in range(0, fields, self._piece):
+            piece = slice(first, first + self._piece)
+            self._fourier.analyze(weights, self._seam, samples[piece], phases)
+            self._legendre.analyze(phases, coefficients[piece])
+        return coefficients
