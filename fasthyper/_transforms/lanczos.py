@@ -6,6 +6,10 @@ With whitened coordinates ``u_i`` and the block ``Q_d`` of degree ``d``,
 
 where ``M_d`` keeps the dominant directions of the products after the last two blocks are projected
 out. Evaluation replays this. Orthogonalising a fixed basis instead fails by degree 15 on an octant.
+
+The discarded directions are relations: combinations that vanish on the region, but not on rounding
+errors. Adding them to ``M_d`` leaves the polynomials alone, so each step adds those that best
+cancel a simulated error, which slows its growth from degree to degree.
 """
 
 import math

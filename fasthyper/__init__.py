@@ -1,0 +1,57 @@
+"""Hyperinterpolation and thresholding on the sphere, the cube and other regions."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import examples, rules
+from .bases import chebyshev_basis, spherical_harmonics
+from .bounds import Bounds
+from .coordinates import from_latlon, to_latlon
+from .denoise import Denoised
+from .errors import AccuracyWarning, ExactnessWarning
+from .expansion import Expansion
+from .path import ThresholdPath, threshold_path
+from .rules import Rule
+from .spaces import Cube, Region, Space, Sphere, SphericalTriangle
+from .storage import load
+
+if TYPE_CHECKING:
+    from . import interop as interop
+    from . import jit as jit
+    from . import plot as plot
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "Bounds",
+    "Cube",
+    "Denoised",
+    "ExactnessWarning",
+    "Expansion",
+    "Region",
+    "Rule",
+    "Space",
+    "Sphere",
+    "SphericalTriangle",
+    "ThresholdPath",
+    "chebyshev_basis",
+    "examples",
+    "from_latlon",
+    "load",
+    "rules",
+    "spherical_harmonics",
+    "threshold_path",
+    "to_latlon",
+]
+_EDGES = "interop", "jit", "plot"
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _EDGES:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_EDGES, "__version__"])

@@ -1,0 +1,180 @@
+"""Input checks for the public boundary. Whatever passes them is safe to hand to a kernel."""
+
+from numbers import Integral, Number, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._kernels.directions import find_bad
+from ._transforms.arrays import is_moderate
+from ._types import Floats, Values
+
+MAX_SPHERE_DEGREE = 16383
+MAX_CUBE_DEGREE = 1023
+MAX_NODES = 1 << 30
+MAX_MATRIX_ENTRIES = 1 << 31
+
+_FLOAT = np.dtype(np.float64)
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def integer(value: Any, name: str, high: int, low: int = 0) -> int:
+    """A whole number from ``low`` to ``high``."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be an integer, got {type(value).__name__} {value!r:.40}")
+    if not isinstance(value, Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value}")
+    whole = int(value if isinstance(value, Integral) else float(value))
+    if whole < low:
+        least = f"at least {low}" if low else "non-negative"
+        raise ValueError(f"{name} must be {least}, got {value}")
+    if whole > high:
+        raise ValueError(f"{name} must be at most {high}, the supported limit, got {value}")
+    return whole
+
+
+def refuse(bad: Any, name: str, what: str, expected: str) -> None:
+    """Raise if any entry is bad, saying how many are and where the first is."""
+    count = int(np.count_nonzero(bad))
+    if count:
+        place = tuple(int(i) for i in np.unravel_index(np.argmax(bad), np.shape(bad)))
+        where = f", the first at index {place[0] if len(place) == 1 else place}" if place else ""
+        plural = what.replace("(s)", "s" * (count > 1))
+        raise ValueError(f"{name} has {count} {plural}{where}; expected {expected}")
+
+
+def _holds_masked(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        # Only the first member is followed down, so that long lists stay cheap.
+        return bool(value) and (_holds_masked(value[0]) or any(map(np.ma.isMaskedArray, value)))
+    return np.ma.isMaskedArray(value)
+
+
+def _mask(value: Any) -> Any:
+    return (
+        [_mask(v) for v in value] if isinstance(value, list | tuple) else np.ma.getmaskarray(value)
+    )
+
+
+def numbers(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
+    """A C-contiguous float64 or complex128 array, which may be ``value`` itself."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        flags = value.flags
+        if flags.c_contiguous and flags.aligned:
+            return value
+    try:
+        mask = np.asarray(_mask(value)) if _holds_masked(value) else False
+        array = np.asarray(mask if np.any(mask) else value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    refuse(mask, name, "masked value(s)", "none")
+    if array.dtype == object and all(isinstance(item, Number) for item in array.flat):
+        array = array.astype(complex if any(isinstance(z, complex) for z in array.flat) else float)
+    if array.dtype.kind not in ("biufc" if allow_complex else "biuf"):
+        expected = "numbers" if allow_complex else "real numbers"
+        raise TypeError(
+            f"{name} must be {expected}, got {type(value).__name__} of dtype {array.dtype}"
+        )
+    return np.require(array, complex if array.dtype.kind == "c" else float, ["C", "A", "E"])
+
+
+def require_finite(array: Values, name: str) -> None:
+    refuse(~np.isfinite(array), name, "NaN or infinite value(s)", "finite numbers")
+
+
+def moderate(array: Values) -> bool:
+    """A fast test that implies finite values. When it fails, they may still be finite."""
+    return is_moderate(array if array.dtype.kind == "f" else array.reshape(-1).view(np.float64))
+
+
+def finite(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
+    """``numbers`` with no NaN or infinity."""
+    array = numbers(value, name, allow_complex)
+    if not moderate(array):
+        require_finite(array, name)
+    return array
+
+
+def no_overflow(result: Values, name: str) -> Values:
+    """The result of arithmetic on finite input, unless that overflowed."""
+    if not moderate(result) and not np.isfinite(result).all():
+        raise ValueError(f"the result overflows float64; {name} must be smaller")
+    return result
+
+
+def non_negative(value: ArrayLike, name: str) -> Floats:
+    """Real numbers from 0 to infinity, inclusive."""
+    array = numbers(value, name)
+    if array.ndim == 0 and not array >= 0:
+        raise ValueError(f"{name} must be non-negative, got {array}")
+    refuse(~(array >= 0), name, "negative or NaN value(s)", "non-negative numbers")
+    return array
+
+
+def scalar(value: ArrayLike, name: str) -> float:
+    array = finite(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, got shape {array.shape}")
+    return float(array)
+
+
+def points(value: ArrayLike, ambient: int, name: str = "points") -> Floats:
+    """Coordinates of shape ``(..., ambient)``, not yet known to be finite."""
+    array = numbers(value, name)
+    if ambient == 1 and array.shape[-1:] != (1,):
+        return array[..., None]
+    if array.shape[-1:] != (ambient,):
+        raise ValueError(f"{name} must have shape (..., {ambient}), got {array.shape}")
+    return array
+
+
+def directions(value: ArrayLike, name: str = "points") -> Floats:
+    """Finite non-zero vectors of shape ``(..., 3)``."""
+    array, found = points(value, 3, name), np.zeros(1, np.int64)
+    find_bad(array.reshape(-1, 3), found, work=5 * array.size)
+    if found[0]:
+        require_finite(array, name)
+        refuse(~array.any(axis=-1), name, "zero vector(s)", "non-zero vectors, for their direction")
+    return array
+
+
+def unit_vectors(value: ArrayLike, name: str = "points") -> Floats:
+    array = directions(value, name)
+    array = np.ldexp(array, -np.frexp(np.abs(array).max(axis=-1, keepdims=True))[1])
+    return array / np.linalg.norm(array, axis=-1, keepdims=True)
+
+
+def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
+    """Points of a box, by default the cube itself, mapped to ``[-1, 1]^3``."""
+    array = finite(points(value, 3), "points")
+    if box is None:
+        box = np.array([[-1.0, 1.0]] * 3)
+    centre, half = box[:, 0] / 2 + box[:, 1] / 2, box[:, 1] / 2 - box[:, 0] / 2
+    with np.errstate(over="ignore"):
+        mapped = (array - centre) / half
+    if mapped.size and max(mapped.max(), -mapped.min()) > 1:
+        single = getattr(value, "dtype", _FLOAT).str[1:] == "f4"
+        slack = (2.4e-7 if single else 4e-15) * np.abs(box).max(axis=1) / half
+        outside = (np.abs(mapped) > 1 + slack).any(axis=-1)
+        refuse(outside, "points", "point(s) outside the cube", f"coordinates within {box.tolist()}")
+        np.clip(mapped, -1, 1, out=mapped)
+    return mapped
+
+
+def matrix_size(rows: int, columns: int) -> None:
+    if rows * columns > MAX_MATRIX_ENTRIES:
+        raise ValueError(
+            f"a basis matrix of {rows} points by {columns} functions is past the limit of "
+            f"{MAX_MATRIX_ENTRIES} entries; use fewer points or a lower degree"
+        )
+
+
+def frozen(array: _Array) -> _Array:
+    """Make an array of our own read-only, and hand out a view that cannot be made writable."""
+    if isinstance(array.base, np.ndarray):
+        array.base.flags.writeable = False
+    array.flags.writeable = False
+    return array.view()

@@ -1,0 +1,93 @@
+"""Matrix-free linear algebra for rules that are not exact, on SciPy's iterative solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg, eigsh, lsqr
+
+from ._types import Floats, Values
+
+if TYPE_CHECKING:
+    from .spaces.base import Space
+
+_ITERATIONS = 2000
+#: A polynomial seen with less than this share of its energy counts as not seen at all.
+INVISIBLE = 1e-9
+
+
+def _square(space: Space, apply: Callable[[Floats], Floats]) -> LinearOperator:
+    return LinearOperator((space.dim, space.dim), lambda c: apply(c.ravel()), dtype=float)
+
+
+def sampling_operator(space: Space) -> LinearOperator:
+    def forward(columns: Values) -> Values:
+        return space.synthesize(columns.T).T
+
+    def backward(columns: Values) -> Values:
+        return space._adjoint(columns.T).T
+
+    shape = len(space.rule), space.dim
+    return LinearOperator(shape, forward, backward, forward, float, backward)
+
+
+def gram_error(space: Space) -> float:
+    if space.dim <= 64:
+        return float(np.linalg.norm(space._gram(np.eye(space.dim)) - np.eye(space.dim), 2))
+    defect = _square(space, lambda c: space._gram(c) - c)
+    vector = space._probe()
+    if space._defect < 1e-11:  # Mostly rounding, on which Lanczos cannot converge.
+        for _ in range(8):
+            vector = defect @ (vector / (np.linalg.norm(vector) or 1.0))
+        return float(np.linalg.norm(vector))
+    tolerance = max(1e-6, 1e-13 / space._defect)
+    return float(abs(eigsh(defect, 1, v0=vector, tol=tolerance, return_eigenvectors=False)[0]))
+
+
+def weakest_share(space: Space) -> float:
+    """About the least eigenvalue of A'WA for weights that sum to the volume; 0 if out of reach.
+
+    A random right-hand side has a part along every eigenvector, so conjugate gradients either
+    converge, to a solution dominated by the weakest ones, or grow without limit.
+    """
+
+    class Unbounded(Exception):
+        pass
+
+    def watch(x: Floats) -> None:
+        if not np.abs(x).max() < 1 / INVISIBLE:
+            raise Unbounded
+
+    scale, probe = space.volume / space.weights.sum(), space._probe()
+    gram = _square(space, lambda c: scale * space._gram(c))
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            x, failed = cg(gram, probe, rtol=1e-6, maxiter=_ITERATIONS, callback=watch)
+    except Unbounded:
+        return 0.0
+    return 0.0 if failed else float(probe @ x / (x @ x))
+
+
+def least_squares(space: Space, samples: Floats) -> Floats:
+    """The minimisers of ``sum_j w_j (p(x_j) - f_j)^2`` for real fields ``(B, N)``."""
+    root, transform = np.sqrt(space.weights / space.weights.max()), space._transform
+    weighted = LinearOperator(
+        (len(root), space.dim),
+        lambda c: root * transform.synthesize(c.reshape(1, -1))[0],
+        lambda f: transform.adjoint(root * f.reshape(1, -1))[0],
+        dtype=float,
+    )
+    result = np.empty((len(samples), space.dim))
+    for field, out in zip(samples, result, strict=True):
+        size = np.abs(field).max() or 1.0
+        limits = {"atol": 1e-14, "btol": 1e-14, "conlim": 0, "iter_lim": 3 * _ITERATIONS}
+        solution, stop = lsqr(weighted, root * (field / size), **limits)[:2]
+        if stop > 5:
+            raise ValueError(
+                f"least squares did not converge: the nodes cover the region too unevenly for "
+                f"degree {space.degree}; lower the degree"
+            )
+        out[:] = solution * size
+    return result

@@ -1,0 +1,85 @@
+"""The two closed-form bases as matrices, with no space."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._transforms import cube, direct
+from ._types import Floats
+
+
+def _fill(
+    kernel: Callable[[int, Floats, Floats], None],
+    degree: int,
+    dim: int,
+    points: Floats,
+    out: Floats | None,
+) -> Floats:
+    shape, flat = (*points.shape[:-1], dim), points.reshape(-1, 3)
+    if out is None:
+        _checks.matrix_size(len(flat), dim)
+        out = np.empty(shape)
+    elif not isinstance(out, np.ndarray) or out.dtype != np.float64:
+        got = getattr(out, "dtype", type(out).__name__)
+        raise TypeError(f"out must be a float64 array, got {got}")
+    elif out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, got {out.shape}")
+    elif not out.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    elif np.may_share_memory(out, points):
+        raise ValueError("out must not overlap points")
+    if out.flags.c_contiguous and out.flags.aligned:
+        kernel(degree, flat, np.asarray(out).reshape(-1, dim))
+    else:
+        out[...] = _fill(kernel, degree, dim, points, None)
+    return out
+
+
+def spherical_harmonics(degree: int, points: ArrayLike, out: Floats | None = None) -> Floats:
+    """Real orthonormal spherical harmonics, with no Condon-Shortley phase.
+
+    Parameters
+    ----------
+    degree : int
+    points : (..., 3) array_like
+        Non-zero vectors, each standing for its direction.
+    out : (..., (degree + 1)**2) float64 array, optional
+
+    Returns
+    -------
+    (..., (degree + 1)**2) array
+        ``(l, m)`` at ``l*l + l + m``; ``m > 0`` is the cosine and ``m < 0`` the sine.
+
+    Examples
+    --------
+    >>> spherical_harmonics(1, [0, 0, 1]).round(4)
+    array([0.2821, 0.    , 0.4886, 0.    ])
+    """
+    degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
+    return _fill(direct.matrix, degree, (degree + 1) ** 2, _checks.directions(points), out)
+
+
+def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -> Floats:
+    """Orthonormal products of Chebyshev polynomials, of total degree at most ``degree``.
+
+    Parameters
+    ----------
+    degree : int
+    points : (..., 3) array_like
+        In ``[-1, 1]^3``.
+    out : (..., dim) float64 array, optional
+
+    Returns
+    -------
+    (..., dim) array
+        By degree, and within a degree with ``(i, j, k)`` descending lexicographically.
+
+    Examples
+    --------
+    >>> chebyshev_basis(1, [1, 0.5, 0]).round(4)
+    array([1.    , 1.4142, 0.7071, 0.    ])
+    """
+    degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+    return _fill(cube.matrix, degree, cube.dimension(degree), _checks.in_box(points), out)

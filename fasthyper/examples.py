@@ -1,0 +1,64 @@
+"""The test functions and noise models of An and Ran's paper on hard thresholding."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._types import Floats
+
+__all__ = [
+    "OCTANT",
+    "cube_function",
+    "gaussian_noise",
+    "impulse_noise",
+    "sphere_function",
+    "triangle_function",
+]
+
+#: The vertices of the paper's spherical triangle.
+OCTANT = _checks.frozen(np.eye(3))
+_DELTA = 9 * math.gamma(2.5) / (2 * math.gamma(3))
+
+
+def _points(points: ArrayLike) -> Floats:
+    return _checks.finite(_checks.points(points, 3), "points")
+
+
+def sphere_function(points: ArrayLike, squared: bool = True) -> Floats:
+    """A third of the sum of six Wendland bumps, centred on the axes.
+
+    The authors' runs put the squared distance into the Wendland function, and so does the default.
+    ``squared=False`` takes the distance, as the paper prints it.
+    """
+    x = _checks.unit_vectors(points)
+    distance = np.maximum(2 - 2 * np.concatenate([x, -x], axis=-1), 0)
+    r = (distance if squared else np.sqrt(distance)) / _DELTA
+    return (np.maximum(1 - r, 0) ** 6 * (35 * r**2 + 18 * r + 3)).sum(axis=-1) / 3
+
+
+def triangle_function(points: ArrayLike) -> Floats:
+    """A Gaussian bump at the centre of the octant."""
+    return np.exp(-((_points(points) - 1 / math.sqrt(3)) ** 2).sum(axis=-1))
+
+
+def cube_function(points: ArrayLike) -> Floats:
+    """``exp(-1 / (x^2 + y^2 + z^2))``."""
+    return np.exp(-1 / np.maximum((_points(points) ** 2).sum(axis=-1), 1e-300))
+
+
+def gaussian_noise(size: int | tuple[int, ...], sigma: float, rng: Any = None) -> Floats:
+    """Normal with mean 0 and standard deviation ``sigma``. ``rng`` is a seed or a Generator."""
+    sigma = _checks.scalar(_checks.non_negative(sigma, "sigma"), "sigma")
+    return np.random.default_rng(rng).normal(0, sigma, size)
+
+
+def impulse_noise(size: int | tuple[int, ...], level: float, rng: Any = None) -> Floats:
+    """Uniform on ``[-level, level]`` at a random half of the nodes, and 0 at the others."""
+    level, rng = (
+        _checks.scalar(_checks.non_negative(level, "level"), "level"),
+        np.random.default_rng(rng),
+    )
+    return rng.uniform(-level, level, size) * rng.integers(0, 2, size)

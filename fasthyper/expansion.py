@@ -1,0 +1,204 @@
+"""Coefficients in a space, and what can be done with them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from numbers import Number
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, thresholds
+from ._types import Floats, Values
+
+if TYPE_CHECKING:
+    from .spaces.base import Space
+
+
+class Expansion:
+    """A polynomial, or a batch of them, as coefficients in the orthonormal basis of a space.
+
+    It is immutable: each method returns a new one. For a batch, ``nnz``, ``norm`` and ``integral``
+    have one entry per field.
+
+    Parameters
+    ----------
+    space : Space
+    coefficients : (..., dim) array_like
+        Real or complex. They are copied.
+
+    Examples
+    --------
+    >>> import fasthyper as fh
+    >>> p = fh.Expansion(fh.Sphere(1), [3, 0.1, 4, 0])
+    >>> p.hard(0.5).nnz, p.hard(0.5).norm()
+    (2, 5.0)
+    """
+
+    __slots__ = ("_coefficients", "_space")
+    __array_ufunc__ = None  # So that a NumPy scalar on the left defers to __rmul__.
+
+    def __init__(self, space: Space, coefficients: ArrayLike) -> None:
+        if not hasattr(space, "_coefficients"):
+            raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
+        checked = _checks.finite(space._coefficients(coefficients), "coefficients", True)
+        self._space, self._coefficients = space, _checks.frozen(checked.copy())
+
+    @staticmethod
+    def _adopt(space: Space, coefficients: Values) -> Expansion:
+        """Take over finite coefficients that nobody else holds."""
+        self = Expansion.__new__(Expansion)
+        self._space, self._coefficients = space, _checks.frozen(coefficients)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expansion, (self._space, self._coefficients)
+
+    def __repr__(self) -> str:
+        batch = self._coefficients.shape[:-1]
+        size = f"batch {batch}" if batch else f"{self.nnz} of {self._space.dim} terms"
+        return f"<{type(self).__name__} on {self._space!r}: {size}>"
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    @property
+    def coefficients(self) -> Values:
+        """``(..., dim)``, ordered by degree, read-only."""
+        return self._coefficients
+
+    @property
+    def nnz(self) -> Any:
+        """The number of non-zero coefficients."""
+        if self._coefficients.ndim == 1:
+            return int(np.count_nonzero(self._coefficients))
+        return np.count_nonzero(self._coefficients, axis=-1)
+
+    def __call__(self, points: ArrayLike) -> Values:
+        """Values at ``(..., s)`` points: the batch axes first, then the points' axes."""
+        return self._space.evaluate(self._coefficients, points)
+
+    def values(self) -> Values:
+        """Values at the space's nodes, ``(..., N)``."""
+        return self._space.synthesize(self._coefficients)
+
+    def _level(self, value: ArrayLike, name: str) -> Floats:
+        level, shape = _checks.non_negative(value, name), self._coefficients.shape
+        sizes = zip(level.shape[::-1], shape[::-1], strict=False)
+        if level.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
+            raise ValueError(
+                f"{name} must be a scalar or one per coefficient, shape {shape}, got {level.shape}"
+            )
+        return level
+
+    def hard(self, lam: ArrayLike) -> Expansion:
+        """Keep coefficients whose modulus is strictly above ``lam``, a scalar or one for each."""
+        return self._adopt(
+            self._space, thresholds.hard(self._coefficients, self._level(lam, "lam"))
+        )
+
+    def lasso(self, lam: ArrayLike, mu: ArrayLike = 1) -> Expansion:
+        """Soft thresholding at ``lam * mu``."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            product = self._level(lam, "lam") * self._level(mu, "mu")
+        level = _checks.non_negative(product, "lam * mu")
+        return self._adopt(self._space, thresholds.soft(self._coefficients, level))
+
+    def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
+        """Times ``h(degree / n)``; by default 1 up to 1/2, then ``sin(pi t)**2``."""
+        gains = thresholds.filter_gains(self._space.degree, h)
+        return self._scaled(gains.repeat(np.diff(self._space._offsets)), "h")
+
+    def hybrid(
+        self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | None = None
+    ) -> Expansion:
+        """The filter times the Lasso."""
+        return self.lasso(lam, mu).filtered(h)
+
+    def springback(self, lam: ArrayLike, alpha: ArrayLike) -> Expansion:
+        """Soft thresholding divided by ``1 - lam * alpha``, for ``lam * alpha < 1``."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            product = self._level(lam, "lam") * self._level(alpha, "alpha")
+        if not np.all(product < 1):
+            raise ValueError(f"lam * alpha must be below 1, got {np.max(product)}")
+        return self.lasso(lam)._scaled(1 / (1 - product), "lam * alpha")
+
+    def norm(self) -> Any:
+        """The L2 norm."""
+        modulus = np.abs(self._coefficients)
+        scale = np.ldexp(0.5, np.frexp(modulus.max(axis=-1))[1])  # No square may overflow.
+        modulus /= scale[..., None]
+        return _plain(scale * np.sqrt(np.square(modulus, out=modulus).sum(axis=-1)))
+
+    def integral(self) -> Any:
+        """The integral over the region, in the space's measure."""
+        return _plain(self._space._integral(self._coefficients))
+
+    def spectrum(self) -> Floats:
+        """The energy per degree, ``(..., degree + 1)``. It sums to ``norm() ** 2``."""
+        return self._space._sum_by_degree(np.abs(self._coefficients) ** 2)
+
+    def truncate(self, degree: int) -> Expansion:
+        """The terms up to ``degree``, in the space of that degree on the same rule."""
+        degree = min(_checks.integer(degree, "degree", 1 << 62), self._space.degree)
+        space = self._space._variant(degree, self._space.rule)
+        return self._adopt(space, self._coefficients[..., : space.dim].copy())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.npz`` file that ``fasthyper.load`` reads, at exactly this path."""
+        from .storage import save
+
+        save(self, path)
+
+    def _scaled(self, factor: Any, name: str) -> Expansion:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._adopt(self._space, _checks.no_overflow(self._coefficients * factor, name))
+
+    def __add__(self, other: Expansion) -> Expansion:
+        """The sum, in the space of higher degree. The two must share a basis."""
+        if not isinstance(other, Expansion):
+            return NotImplemented
+        if not self._space._shares_basis(other._space):
+            raise ValueError(
+                f"cannot add expansions in different bases: {self._space!r} and {other._space!r}"
+            )
+        long, short = (self, other) if self._space.dim >= other._space.dim else (other, self)
+        a, b = long._coefficients, short._coefficients
+        try:
+            batch = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
+        except ValueError:
+            raise ValueError(
+                f"batches of shape {a.shape[:-1]} and {b.shape[:-1]} do not broadcast"
+            ) from None
+        result = np.empty((*batch, a.shape[-1]), np.result_type(a, b))
+        result[...] = a
+        with np.errstate(over="ignore"):
+            result[..., : b.shape[-1]] += b
+        return self._adopt(long._space, _checks.no_overflow(result, "the terms"))
+
+    def __sub__(self, other: Expansion) -> Expansion:
+        return self + -other if isinstance(other, Expansion) else NotImplemented
+
+    def __neg__(self) -> Expansion:
+        return self._adopt(self._space, 0.0 - self._coefficients)
+
+    def __mul__(self, factor: complex) -> Expansion:
+        if not _is_scalar(factor):
+            return NotImplemented
+        return self._scaled(_checks.finite(factor, "the factor", True), "the factor")
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Expansion:
+        return self * (1 / np.asarray(divisor).item()) if _is_scalar(divisor) else NotImplemented
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, Number) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
+def _plain(result: Any) -> Any:
+    return result if result.ndim else result.item()

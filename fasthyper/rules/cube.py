@@ -1,0 +1,71 @@
+"""The two-sub-grid rule of De Marchi, Vianello and Xu, for the product Chebyshev measure."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._transforms.cosine import end_weights
+from .._transforms.cube import node_count
+from .._types import Floats, State
+from .domain import Domain, Patch
+from .rule import ProductRule, Rule
+
+
+class Box(Domain, kind="box"):
+    ambient = 3
+
+    def __init__(self, box: ArrayLike | None) -> None:
+        box = _checks.finite([[-1, 1]] * 3 if box is None else box, "box")
+        if box.shape != (3, 2):
+            raise ValueError(f"box must have shape (3, 2), low and high per axis, got {box.shape}")
+        if not np.all(box[:, 0] < box[:, 1]):
+            raise ValueError(f"box must have low < high on every axis, got {box.tolist()}")
+        super().__init__(_checks.frozen(box.copy()))
+
+    def stretch(self, points: Floats) -> Floats:
+        """From ``[-1, 1]^3`` to the box, faces to faces exactly."""
+        low, high = self.parameters.T
+        inside = np.clip(low / 2 + high / 2 + (high / 2 - low / 2) * points, low, high)
+        return np.where(points == 1, high, np.where(points == -1, low, inside))
+
+    def rule(self, exactness: int) -> Rule:
+        return CubeRule(exactness // 2, self)
+
+    def patches(self) -> list[Patch]:
+        return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * 3)]
+
+
+class CubeRule(ProductRule):
+    """The all-even and then the all-odd points of the ``(degree + 2)^3`` Chebyshev-Lobatto grid.
+
+    Each sub-grid runs from high to low coordinates, z fastest.
+    """
+
+    _ambient = 3
+
+    def __init__(self, degree: int, box: Box) -> None:
+        self.degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+        self._domain = self.box = box
+        self._shape, self._exactness = (node_count(self.degree),), 2 * self.degree + 1
+
+    def _state(self) -> State:
+        return {"kind": "cube", "degree": self.degree, "box": self.box.parameters}
+
+    def _layers(self) -> Iterator[Floats]:
+        size = self.degree + 1
+        lobatto = np.sin((size - 2 * np.arange(size + 1)) * (np.pi / (2 * size)))
+        axes = self.box.stretch(lobatto[:, None].repeat(3, axis=1))
+        for g in (0, 1):
+            x, y, z = axes[g::2].T
+            plane = np.stack(np.broadcast_arrays(0.0, y[:, None], z), axis=-1).reshape(-1, 3)
+            for value in x:
+                plane[:, 0] = value
+                yield plane.copy()
+
+    def _all_weights(self) -> Floats:
+        size = self.degree + 1
+        ends = [end_weights(size, g) for g in (0, 1)]
+        return np.concatenate([np.outer(np.outer(e * (4 / size**3), e), e).ravel() for e in ends])

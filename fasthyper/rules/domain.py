@@ -1,0 +1,77 @@
+"""What a rule may know of its region: finer rules, and a cover for searching it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from .._checks import finite
+from .._types import Floats, State
+
+if TYPE_CHECKING:
+    from .rule import Rule
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A part of a region, as the image of a box of angles ``[0, spans]``.
+
+    ``place`` takes any ``(M, k)`` angles into the region. Along each angle, a polynomial ``p`` of
+    degree ``n`` with ``|p| <= 1`` on the region obeys ``|d arccos(p)| <= n * rate * |d angle|``.
+    """
+
+    place: Callable[[Floats], Floats]
+    spans: tuple[float, ...]
+    rate: float = 1.0
+
+
+class Domain(ABC):
+    """A region with its measure. One array of ``parameters`` describes it, for saving."""
+
+    kinds: ClassVar[dict[str, Callable[[Floats], Domain]]] = {}
+    kind: ClassVar[str]
+    #: Coordinates of a point.
+    ambient: ClassVar[int]
+    #: Whether this is a part of the unit sphere, where a vector stands for its direction.
+    spherical: ClassVar[bool] = False
+
+    def __init_subclass__(cls, kind: str) -> None:
+        cls.kind = kind
+        Domain.kinds[kind] = cls
+
+    def __init__(self, parameters: Floats | None = None) -> None:
+        self.parameters = np.zeros(0) if parameters is None else parameters
+
+    def state(self) -> State:
+        return {"domain": self.kind, "domain_parameters": self.parameters}
+
+    @staticmethod
+    def restore(state: State) -> Domain | None:
+        if "domain" not in state:
+            return None
+        return Domain.kinds[state["domain"]](finite(state["domain_parameters"], "the region"))
+
+    @abstractmethod
+    def rule(self, exactness: int) -> Rule: ...
+
+    @abstractmethod
+    def patches(self) -> list[Patch]: ...
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Affine functions of the points, from which to build a basis."""
+        return points
+
+    def new_terms(self, degree: int) -> int:
+        """The dimension that this degree adds."""
+        return 2 * degree + 1 if self.spherical else math.comb(degree + self.ambient - 1, degree)
+
+
+def triangle_patch(corners: Floats, angles: Floats) -> Floats:
+    """The collapsed square: a point of a flat triangle that is affine in each ``cos(angle)``."""
+    s, t = np.sin(angles.T[..., None] / 2) ** 2
+    return (1 - s) * corners[0] + s * ((1 - t) * corners[1] + t * corners[2])

@@ -1,0 +1,44 @@
+"""Rules from files."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._tables import cells
+from .._tables.columns import is_unit, records, require_degrees
+from .points import scattered
+from .rule import Rule
+
+
+def read(
+    path: str | os.PathLike[str],
+    columns: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+) -> Rule:
+    """A rule of unknown exactness from a text table or a ``.npy`` file, in the file's order.
+
+    The columns are ``x y z`` or ``lat lon`` in degrees, then an optional ``weight``. With a header
+    they may come in any order, beside others, and be ``x`` or ``x y`` alone. Without weights, the
+    nodes share 4 pi equally on the sphere, and 1 elsewhere.
+
+    Parameters
+    ----------
+    path : path
+    columns : str or sequence of str, optional
+        Stands in for the header, as in ``"lon lat weight"``.
+    decimal : "." or ",", optional
+        The decimal mark, where the file leaves it open.
+
+    Raises
+    ------
+    ValueError
+        With the line number, if the file is malformed or can be read in two ways.
+    """
+    table = cells.read(path, decimal)
+    found = records(table, ("weight",), columns=columns, wanted=("weight",))
+    require_degrees(found)
+    if is_unit(found.points):
+        return scattered(found.points, "equal" if found.weights is None else found.weights)
+    count = len(found.points)
+    return Rule(found.points, np.full(count, 1 / count) if found.weights is None else found.weights)

@@ -1,0 +1,168 @@
+"""A quadrature rule: nodes, non-negative weights, and what is known of its exactness."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Floats, State
+from .domain import Domain
+
+#: Above this many nodes, a function is sampled block by block.
+_SAMPLED_AT_ONCE = 1 << 22
+
+
+class Rule:
+    """Nodes and weights.
+
+    Parameters
+    ----------
+    nodes : (..., s) array_like
+        Cartesian points, or a vector in one dimension. With several leading axes the rule is a
+        grid, and samples may have its ``shape``.
+    weights : (...) array_like
+        Non-negative, one for each node.
+    exactness : int, optional
+        The degree up to which the rule integrates polynomials exactly, if known.
+
+    Examples
+    --------
+    >>> simpson = Rule([-1, 0, 1], [1 / 3, 4 / 3, 1 / 3], exactness=3)
+    >>> simpson.nodes.shape, simpson.shape
+    ((3, 1), (3,))
+    """
+
+    _domain: Domain | None = None
+    _shape: tuple[int, ...]
+    _ambient: int
+    _exactness: int | None
+
+    def __init__(self, nodes: ArrayLike, weights: ArrayLike, exactness: int | None = None) -> None:
+        nodes, weights = _checks.finite(nodes, "nodes"), _checks.finite(weights, "weights")
+        if nodes.ndim == 1:
+            nodes = nodes[:, None]
+        if nodes.ndim < 2 or nodes.size == 0:
+            raise ValueError(
+                f"nodes must have shape (N, s) with at least one node, got {nodes.shape}"
+            )
+        self._shape, self._ambient = nodes.shape[:-1], nodes.shape[-1]
+        if weights.shape not in (self._shape, (len(self),)):
+            raise ValueError(
+                f"weights must have shape {self._shape}, one per node, got {weights.shape}"
+            )
+        _checks.refuse(weights < 0, "weights", "negative value(s)", "non-negative weights")
+        if not weights.any():
+            raise ValueError("weights are all zero; expected a positive sum")
+        self._exactness = (
+            None if exactness is None else _checks.integer(exactness, "exactness", 1 << 31)
+        )
+        self._nodes = _checks.frozen(nodes.reshape(-1, self._ambient).copy())
+        self._weights = _checks.frozen(weights.flatten())
+
+    @property
+    def nodes(self) -> Floats:
+        """``(N, s)``, read-only."""
+        return self._nodes
+
+    @property
+    def weights(self) -> Floats:
+        """``(N,)``, read-only."""
+        return self._weights
+
+    @property
+    def exactness(self) -> int | None:
+        """A degree up to which polynomials are integrated exactly, or None if unknown."""
+        return self._exactness
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the grid, or ``(N,)``."""
+        return self._shape
+
+    def __len__(self) -> int:
+        return math.prod(self._shape)
+
+    def __repr__(self) -> str:
+        size = " x ".join(map(str, self._shape))
+        exactness = "unknown" if self._exactness is None else self._exactness
+        return f"<Rule: {size} nodes, exactness {exactness}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import _restore
+
+        return _restore, (self._state(),)
+
+    def _on(self, domain: Domain | None) -> Rule:
+        self._domain = domain
+        return self
+
+    def _node_blocks(self) -> Iterator[Floats]:
+        yield self.nodes
+
+    def _state(self) -> State:
+        state: State = {
+            "kind": "nodes",
+            "nodes": self.nodes.reshape(*self._shape, -1),
+            "weights": self.weights,
+        }
+        if self._exactness is not None:
+            state["exactness"] = self._exactness
+        if self._domain is not None:
+            state |= self._domain.state()
+        return state
+
+
+class ProductRule(Rule):
+    """A rule that a few short vectors describe. Its nodes and weights are built on first use."""
+
+    def _layers(self) -> Iterator[Floats]:
+        """The nodes in order, a ring or a plane at a time."""
+        raise NotImplementedError
+
+    def _all_weights(self) -> Floats:
+        raise NotImplementedError
+
+    @cached_property
+    def _nodes(self) -> Floats:  # type: ignore[override]
+        nodes, filled = np.empty((len(self), 3)), 0
+        for layer in self._layers():
+            nodes[filled : filled + len(layer)] = layer
+            filled += len(layer)
+        return _checks.frozen(nodes)
+
+    @cached_property
+    def _weights(self) -> Floats:  # type: ignore[override]
+        return _checks.frozen(self._all_weights())
+
+    def _node_blocks(self) -> Iterator[Floats]:
+        if len(self) <= _SAMPLED_AT_ONCE:
+            yield self.nodes
+            return
+        layers: list[Floats] = []
+        for layer in self._layers():
+            if len(layers) * len(layer) > _SAMPLED_AT_ONCE // 16:
+                yield np.concatenate(layers)
+                layers = []
+            layers.append(layer)
+        yield np.concatenate(layers)
+
+
+def checked_rule(rule: Any, ambient: int | None = None) -> Rule:
+    if not isinstance(rule, Rule):
+        raise TypeError(f"rule must be a fasthyper Rule, got {type(rule).__name__}")
+    if ambient is not None and rule._ambient != ambient:
+        raise ValueError(f"rule must have nodes of shape (N, {ambient}), got (N, {rule._ambient})")
+    return rule
+
+
+def require_unit_nodes(rule: Rule) -> None:
+    """Nodes may be rounded, as in a table with four decimals, but no further from the sphere."""
+    off = np.abs(np.sqrt(np.einsum("ij,ij->i", rule.nodes, rule.nodes)) - 1) > 2e-4
+    expected = "unit vectors (rules.scattered takes any directions)"
+    _checks.refuse(off, "rule", "node(s) off the unit sphere", expected)

@@ -1,0 +1,213 @@
+"""The computed bases of regions, and their check on themselves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._transforms import lanczos
+from .._transforms.dense import row_blocks
+from .._types import Floats, Function, Ints, State
+from ..errors import AccuracyWarning, warn
+from ..rules.domain import Domain
+from ..rules.rule import Rule
+
+MAX_DEGREE, MAX_DIM = 4095, 12_000
+_WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class ComputedBasis:
+    """``source(points) @ mix``, where the source is a Lanczos basis or the user's function."""
+
+    domain: Domain | None
+    source: lanczos.Basis | Function
+    mix: Floats | None
+    offsets: Ints
+    volume: float
+    #: The estimated spectral norm of the Gram matrix minus the identity.
+    error: float = 0.0
+
+    def __call__(self, points: Floats, degree: int) -> Floats:
+        dim = self.offsets[degree + 1]
+        if not isinstance(self.source, lanczos.Basis):
+            return _user_matrix(self.source, points) @ np.asarray(self.mix)[:, :dim]
+        coordinates = self.domain.coordinates(points) if self.domain else points
+        if self.mix is None:
+            return self.source(coordinates, degree)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.source(coordinates) @ self.mix[:, :dim]
+
+    def state(self) -> State:
+        state: State = {"offsets": self.offsets, "volume": self.volume, "error": self.error}
+        if self.domain is not None:
+            state |= self.domain.state()
+        if self.mix is not None:
+            state["mix"] = self.mix
+        if not isinstance(self.source, lanczos.Basis):
+            return state | {"function": self.source}
+        return state | {
+            "centre": self.source.centre,
+            "whitening": self.source.whitening,
+            "constant": self.source.constant,
+            "sizes": self.source.sizes,
+            "steps": np.concatenate([np.zeros(0), *(step.ravel() for step in self.source.steps)]),
+        }
+
+    @staticmethod
+    def restore(state: State) -> ComputedBasis:
+        def array(name: str) -> Floats:
+            return _checks.finite(state[name], name).copy()
+
+        source: Any = state.get("function")
+        if not callable(source):
+            whitening, sizes, flat = array("whitening"), [0, *state["sizes"]], array("steps")
+            widths = (whitening.shape[1] + 1) * np.array(sizes[1:-1], int) + np.array(
+                sizes[:-2], int
+            )
+            parts = np.split(flat, np.cumsum(widths * np.array(sizes[2:], int)))[:-1]
+            steps = [part.reshape(-1, width) for part, width in zip(parts, widths, strict=True)]
+            source = lanczos.Basis(array("centre"), whitening, float(array("constant")), steps)
+        mix = array("mix") if "mix" in state else None
+        offsets = np.array(state["offsets"], np.int64)
+        return ComputedBasis(
+            Domain.restore(state),
+            source,
+            mix,
+            offsets,
+            float(array("volume")),
+            float(array("error")),
+        )
+
+    def matches(self, other: ComputedBasis) -> bool:
+        """Whether one of the two starts with the other, to their accuracy."""
+        if self is other:
+            return True
+        if not isinstance(self.source, lanczos.Basis) or not isinstance(
+            other.source, lanczos.Basis
+        ):
+            return self.source is other.source and np.array_equal(
+                np.asarray(self.mix), np.asarray(other.mix)
+            )
+        if self.source.whitening.shape != other.source.whitening.shape:
+            return False
+        if self.domain is not None:
+            points = self.domain.rule(4).nodes
+        else:
+            spread = np.random.default_rng(0).uniform(
+                -0.3, 0.3, (20, self.source.whitening.shape[1])
+            )
+            points = self.source.centre + spread @ np.linalg.pinv(self.source.whitening)
+        degree = min(len(self.offsets), len(other.offsets)) - 2
+        mine, theirs = self(points, degree), other(points, degree)
+        tolerance = 1e-10 + 100 * (self.error + other.error)
+        return (
+            mine.shape == theirs.shape
+            and np.abs(mine - theirs).max() <= tolerance * np.abs(mine).max()
+        )
+
+
+def _user_matrix(function: Function, points: Floats) -> Floats:
+    matrix = _checks.finite(function(_checks.frozen(points.copy())), "the result of basis")
+    if matrix.ndim != 2 or len(matrix) != len(points) or not matrix.shape[1]:
+        raise ValueError(
+            f"basis must return shape ({len(points)}, dim) for as many points, got {matrix.shape}"
+        )
+    return matrix
+
+
+def _orthonormalised(matrix: Floats) -> tuple[Floats, Floats]:
+    """Q and R of Gram-Schmidt on the columns in order."""
+    q, r = np.linalg.qr(matrix)
+    if len(matrix) < matrix.shape[1]:
+        raise ValueError(
+            f"basis has {matrix.shape[1]} columns, but this rule admits at most {len(matrix)}"
+        )
+    dependent = np.abs(np.diag(r)) <= 1e-15 * np.linalg.norm(matrix, axis=0)
+    _checks.refuse(
+        dependent, "basis", "column(s) that depend on earlier ones", "independent columns"
+    )
+    return q * np.sign(np.diag(r)), r * np.sign(np.diag(r))[:, None]
+
+
+def _with_function(own: ComputedBasis, function: Function, rule: Rule) -> ComputedBasis:
+    """The user's functions, orthonormalised.
+
+    Polynomials are rewritten in our own basis. That makes them exactly orthonormal however
+    ill-conditioned they came, and lets them be saved.
+    """
+    degree, root = len(own.offsets) - 2, np.sqrt(rule.weights)[:, None]
+    given, ours = root * _user_matrix(function, rule.nodes), root * own(rule.nodes, degree)
+    parts, sizes = ours.T @ given, np.linalg.norm(given, axis=0)
+    tolerance = (1e-11 + 10 * own.error) * sizes
+    polynomial = np.linalg.norm(given - ours @ parts, axis=0) <= tolerance
+    # A function's degree is the last one at which it or an earlier one has a part.
+    energy = np.add.reduceat(parts**2, own.offsets[:-1])
+    tails = np.sqrt(np.cumsum(energy[::-1], axis=0))[:-1]
+    by_parts = np.where(polynomial, (tails > tolerance).sum(axis=0), degree)
+    # k independent polynomials cannot all have a degree at which the dimension is below k.
+    by_count = np.minimum(np.searchsorted(own.offsets, np.arange(len(sizes)), "right") - 1, degree)
+    degrees = np.maximum.accumulate(np.maximum(by_parts, by_count))
+    offsets = np.searchsorted(degrees, np.arange(degree + 2))
+    if polynomial.all():
+        return replace(own, mix=_orthonormalised(parts)[0], offsets=offsets)
+    return replace(
+        own,
+        source=function,
+        mix=np.linalg.inv(_orthonormalised(given)[1]).astype(float),
+        offsets=offsets,
+    )
+
+
+def _gram_error(basis: ComputedBasis, points: Floats, weights: Floats) -> float:
+    dim, degree = int(basis.offsets[-1]), len(basis.offsets) - 2
+    defect = -np.eye(dim)
+    for part in row_blocks(len(points), dim):
+        block = np.sqrt(weights[part, None]) * basis(points[part], degree)
+        with np.errstate(over="ignore", invalid="ignore"):
+            defect += block.T @ block
+    if not np.abs(defect).max() < 1e100:
+        return math.inf
+    vector = np.random.default_rng(0).standard_normal(dim)
+    for _ in range(30):
+        vector = defect @ (vector / (np.linalg.norm(vector) or 1.0))
+    return float(np.linalg.norm(vector))
+
+
+def build(
+    degree: int, domain: Domain | None, rule: Rule | None, function: Function | None = None
+) -> ComputedBasis:
+    """The basis on a known region, whatever the rule, or else on the rule's own measure."""
+    if domain is not None:
+        dim = sum(domain.new_terms(d) for d in range(degree + 1))
+        _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
+        rule, check = domain.rule(2 * degree + 2), domain.rule(2 * degree + 7)
+        coordinates, second = domain.coordinates(rule.nodes), (check.nodes, check.weights)
+    else:
+        assert rule is not None
+        dim = min(math.comb(degree + rule._ambient, degree), len(rule))
+        _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
+        # With no second rule to be had, nodes moved by their last bit get other rounding errors.
+        coordinates, second = rule.nodes, (np.nextafter(rule.nodes, 0), rule.weights)
+    _checks.matrix_size(len(rule), dim)
+    source = lanczos.build(degree, coordinates, rule.weights, domain.new_terms if domain else None)
+    basis = ComputedBasis(
+        domain, source, None, np.cumsum([0, *source.sizes]), float(rule.weights.sum())
+    )
+    basis = replace(
+        basis, error=max(_gram_error(basis, *second), 0.0 if domain else source.discarded)
+    )
+    if function is not None and basis.error <= _REFUSE_ABOVE:
+        basis = _with_function(basis, function, rule)
+        if basis.source is function:
+            basis = replace(basis, error=_gram_error(basis, *second))
+    message = f"the computed basis of degree {degree} is orthonormal only to {basis.error:.1e}"
+    if basis.error > _REFUSE_ABOVE and basis.source is not function:
+        raise ValueError(f"{message}: accuracy is lost; lower the degree")
+    if basis.error > _WARN_ABOVE:
+        warn(message, AccuracyWarning)
+    return basis

@@ -1,0 +1,150 @@
+"""Polynomials on a cube or a box."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._transforms import cube
+from .._transforms.arrays import last_nonzero
+from .._transforms.cosine import end_weights
+from .._transforms.dense import PrefixTransform, Transform, row_blocks
+from .._types import Floats, Ints, State
+from ..bounds import Bounds
+from ..rules.cube import Box, CubeRule
+from ..rules.rule import Rule, checked_rule
+from .base import Space
+
+
+class Cube(Space):
+    """Products of Chebyshev polynomials, orthonormal for the Chebyshev measure of mass 1.
+
+    Parameters
+    ----------
+    degree : int
+        The total degree, up to 1023.
+    box : (3, 2) array_like, optional
+        Low and high per axis; by default ``[-1, 1]^3``. The measure has mass 1 on any box.
+
+    Examples
+    --------
+    >>> space = Cube(20)
+    >>> space.dim, len(space.nodes)
+    (1771, 2662)
+    """
+
+    _domain: Box
+
+    def __init__(self, degree: int, box: ArrayLike | None = None) -> None:
+        rule = CubeRule(degree, Box(box))
+        self._set_up(rule.degree, rule.box, rule)
+
+    def _set_up(self, degree: int, box: Box, rule: Rule) -> "Cube":
+        self._domain = box
+        d = np.arange(degree + 2)
+        super().__init__(degree, checked_rule(rule, 3), d * (d + 1) * (d + 2) // 6, 1.0)
+        return self
+
+    @property
+    def box(self) -> Floats:
+        """``(3, 2)``: low and high per axis."""
+        return self._domain.parameters
+
+    @property
+    def indices(self) -> Ints:
+        """``(dim, 3)``: the degrees ``(i, j, k)`` in x, y and z of each product."""
+        return self._indices
+
+    @cached_property
+    def _indices(self) -> Ints:
+        r, k = np.tril_indices(self._degree + 1)
+        indices = np.empty((self._dim, 3), np.int64)
+        for d, block in enumerate(np.split(indices, self._offsets[1:-1])):
+            size = len(block)
+            block[:, 0], block[:, 1], block[:, 2] = d - r[:size], r[:size] - k[:size], k[:size]
+        return _checks.frozen(indices)
+
+    def bounds(self) -> Bounds:
+        n = self._degree
+        c_n = math.sqrt((2 * n + 1) * (2 * n * n + 2 * n + 3) // 3)
+        return Bounds(c_n, math.nextafter(c_n, math.inf), self._volume)
+
+    def _points(self, points: ArrayLike) -> Floats:
+        return _checks.in_box(points, self.box)
+
+    def _matrix(self, points: Floats) -> Floats:
+        out = np.empty((len(points), self._dim))
+        cube.matrix(self._degree, points, out)
+        return out
+
+    def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
+        return cube.evaluate(self._degree_of(last_nonzero(coefficients)), coefficients, points)
+
+    def _christoffel(self, points: Floats) -> Floats:
+        """A truncated convolution of the three axes' squares: O(n^2) a point, not O(n^3)."""
+        n, result = self._degree, np.empty(len(points))
+        for part in row_blocks(len(points), 16 * (n + 1)):
+            squares = np.polynomial.chebyshev.chebvander(points[part].T, n) ** 2
+            squares[..., 1:] *= 2
+            x, y, z = squares
+            # below[:, r] sums the z terms that fit beside degree r in x and y.
+            below = np.cumsum(z, axis=1)[:, ::-1]
+            result[part] = sum(
+                x[:, i] * np.einsum("pj,pj->p", y[:, : n + 1 - i], below[:, i:])
+                for i in range(n + 1)
+            )
+        return result
+
+    def _own_rule(self) -> CubeRule | None:
+        """The rule, if the cosine transforms can run on it."""
+        rule = self._rule
+        if (
+            isinstance(rule, CubeRule)
+            and rule.degree >= self._degree
+            and np.array_equal(rule.box.parameters, self.box)
+        ):
+            return rule
+        return None
+
+    def _make_transform(self) -> Transform:
+        if (rule := self._own_rule()) is None:
+            return super()._make_transform()
+        transform = cube.CubeTransform(rule.degree)
+        if rule.degree == self._degree:
+            return transform
+        return PrefixTransform(transform, self._dim, cube.dimension(rule.degree))
+
+    def _exact_by_construction(self) -> bool:
+        return self._own_rule() is not None
+
+    def _noise_variances(self) -> Floats:
+        if (rule := self._own_rule()) is None:
+            return super()._noise_variances()
+        n, size = self._degree, rule.degree + 1
+        r, k = np.tril_indices(n + 1)
+        result = np.zeros(self._dim)
+        for g in (0, 1):  # On each sub-grid the sum is a product over the axes.
+            angles = np.outer(np.arange(n + 1), np.arange(g, size + 1, 2) * (np.pi / size))
+            axis = (
+                np.cos(angles) ** 2 @ end_weights(size, g) ** 2 * np.where(np.arange(n + 1), 2, 1)
+            )
+            plane = axis[r - k] * axis[k] * (16 / size**6)
+            for d, block in enumerate(np.split(result, self._offsets[1:-1])):
+                block += axis[d - r[: len(block)]] * plane[: len(block)]
+        return result
+
+    def _variant(self, degree: int, rule: Rule) -> Space:
+        return Cube.__new__(Cube)._set_up(degree, self._domain, rule)
+
+    def _shares_basis(self, other: Space) -> bool:
+        return isinstance(other, Cube) and np.array_equal(self.box, other.box)
+
+    def _state(self) -> State:
+        return {
+            "kind": "cube",
+            "degree": self._degree,
+            "box": self.box,
+            "rule": self._rule._state(),
+        }

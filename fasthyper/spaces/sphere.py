@@ -1,0 +1,132 @@
+"""Spherical polynomials."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._transforms import direct, variances
+from .._transforms.arrays import last_nonzero
+from .._transforms.dense import Transform
+from .._transforms.grid import GridTransform
+from .._transforms.scattered import ScatteredTransform
+from .._types import Floats, Ints, State
+from ..bounds import Bounds
+from ..coordinates import to_latlon
+from ..rules.grid import GridRule, WholeSphere, gauss_grid
+from ..rules.rule import Rule, checked_rule, require_unit_nodes
+from .base import Space
+
+
+class Sphere(Space):
+    """Real spherical harmonics, orthonormal for area 4 pi, with no Condon-Shortley phase.
+
+    Parameters
+    ----------
+    degree : int
+        Up to 16383.
+    rule : Rule, optional
+        On the unit sphere. By default ``rules.gauss_grid(2 * degree)``.
+
+    Examples
+    --------
+    >>> p = Sphere(8).fit(lambda x: x[:, 2] ** 2)
+    >>> p.hard(1e-12).nnz, round(float(p([0, 0, 1])), 12)
+    (2, 1.0)
+    """
+
+    _domain = WholeSphere()
+
+    def __init__(self, degree: int, rule: Rule | None = None) -> None:
+        degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
+        rule = gauss_grid(2 * degree) if rule is None else checked_rule(rule, 3)
+        if not isinstance(rule, GridRule):
+            require_unit_nodes(rule)
+        super().__init__(degree, rule, np.arange(degree + 2) ** 2, 4 * math.pi)
+
+    @property
+    def indices(self) -> Ints:
+        """``(dim, 2)``: the degree ``l`` and order ``m`` of each harmonic."""
+        return self._indices
+
+    @cached_property
+    def _indices(self) -> Ints:
+        l = self.degrees
+        return _checks.frozen(np.stack([l, np.arange(self._dim) - l * (l + 1)], axis=1))
+
+    def bounds(self) -> Bounds:
+        c_n = (self._degree + 1) / math.sqrt(4 * math.pi)
+        return Bounds(c_n, c_n * (1 + 2**-50), self._volume)
+
+    def _points(self, points: ArrayLike) -> Floats:
+        return _checks.directions(points)
+
+    def _matrix(self, points: Floats) -> Floats:
+        out = np.empty((len(points), self._dim))
+        direct.matrix(self._degree, points, out)
+        return out
+
+    def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
+        degree = math.isqrt(last_nonzero(coefficients))
+        return ScatteredTransform(degree, points).synthesize(coefficients)
+
+    def _christoffel(self, points: Floats) -> Floats:
+        return np.full(len(points), self._dim / self._volume)
+
+    def _resolving_grid(self) -> GridRule | None:
+        """The rule, if the ring kernels can run on it.
+
+        They do not fold aliased orders. And on rings much sparser than the degree, the 16 of a
+        block differ by more than the range of a double.
+        """
+        rule, n = self._rule, self._degree
+        if (
+            isinstance(rule, GridRule)
+            and rule.rings.longitudes > 2 * n
+            and n < max(512, 2 * rule.shape[0])
+        ):
+            return rule
+        return None
+
+    def _make_transform(self) -> Transform:
+        if (grid := self._resolving_grid()) is not None:
+            return GridTransform(self._degree, grid.rings, grid.ring_weights)
+        return ScatteredTransform(self._degree, self.nodes, self.weights)
+
+    def _exact_by_construction(self) -> bool:
+        return isinstance(self._rule, GridRule)
+
+    def _require_no_hole(self) -> None:
+        """An empty cap hides a Chebyshev polynomial that is at most 1 outside it."""
+        from scipy.spatial import KDTree
+
+        from .._solvers import INVISIBLE
+
+        n, probes = self._degree, gauss_grid(min(self._degree, 200)).nodes
+        chords = KDTree(self.nodes[self.weights > 0], balanced_tree=False).query(probes)[0]
+        radius = 2 * math.asin(min(chords.max() / 2, 1 - 1e-9))
+        # It is cosh(growth) at the centre, so its squared norm is at least that squared over C_n^2.
+        growth = n * math.acosh((3 - math.cos(radius)) / (1 + math.cos(radius)))
+        if growth > math.log(2 * (n + 1) / math.sqrt(INVISIBLE)):
+            lat, lon = to_latlon(probes[np.argmax(chords)])
+            raise ValueError(
+                f"the nodes leave a hole of radius {math.degrees(radius):.3g} degrees around "
+                f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; lower the "
+                "degree, or fit a region"
+            )
+
+    def _noise_variances(self) -> Floats:
+        if (grid := self._resolving_grid()) is not None:
+            return variances.on_grid(self._degree, grid.rings, grid.ring_weights)
+        return variances.at_points(self._degree, self.nodes, self.weights)
+
+    def _variant(self, degree: int, rule: Rule) -> Space:
+        return Sphere(degree, rule)
+
+    def _shares_basis(self, other: Space) -> bool:
+        return isinstance(other, Sphere)
+
+    def _state(self) -> State:
+        return {"kind": "sphere", "degree": self._degree, "rule": self._rule._state()}
