@@ -1,0 +1,130 @@
+"""Coefficients in the default conventions of pyshtools, healpy, ducc0 and NumPy.
+
+These take and give plain arrays, and import none of those libraries. Leading axes are a batch.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._types import Floats, Values
+from .expansion import Expansion
+from .rules import Rule
+from .spaces import Cube, Space, Sphere
+
+__all__ = [
+    "from_healpy",
+    "from_numpy_chebyshev",
+    "from_shtools",
+    "to_healpy",
+    "to_numpy_chebyshev",
+    "to_shtools",
+]
+
+_ROOT_AREA = math.sqrt(4 * math.pi)
+
+
+def _coefficients(p: Expansion, kind: type[Space], real: bool = True) -> Values:
+    if not isinstance(p, Expansion) or not isinstance(p.space, kind):
+        got = p.space if isinstance(p, Expansion) else p
+        raise TypeError(f"p must be an Expansion on a {kind.__name__}, got {type(got).__name__}")
+    if real and p.coefficients.dtype.kind == "c":
+        raise TypeError("p must be real, got complex coefficients; convert each part on its own")
+    return p.coefficients
+
+
+def to_shtools(p: Expansion) -> Floats:
+    """``cilm``, ``(..., 2, n + 1, n + 1)``: 4-pi normalised, with no Condon-Shortley phase."""
+    c, n = _coefficients(p, Sphere), p.space.degree
+    cilm = np.zeros((*c.shape[:-1], 2, n + 1, n + 1))
+    for l in range(n + 1):
+        cilm[..., 0, l, : l + 1] = c[..., l * l + l : (l + 1) ** 2]
+        cilm[..., 1, l, 1 : l + 1] = c[..., l * l : l * l + l][..., ::-1]
+    cilm /= _ROOT_AREA
+    return cilm
+
+
+def from_shtools(cilm: ArrayLike, rule: Rule | None = None) -> Expansion:
+    """The inverse of ``to_shtools``, on ``Sphere(n, rule)``."""
+    cilm = _checks.finite(cilm, "cilm")
+    if cilm.ndim < 3 or cilm.shape[-3] != 2 or not 0 < cilm.shape[-1] == cilm.shape[-2]:
+        raise ValueError(f"cilm must have shape (..., 2, n + 1, n + 1), got {cilm.shape}")
+    _checks.refuse(np.triu(cilm, 1) != 0, "cilm", "value(s) with m > l", "cilm[i, l, m]")
+    space = Sphere(cilm.shape[-1] - 1, rule)
+    c = np.empty((*cilm.shape[:-3], space.dim))
+    for l in range(space.degree + 1):
+        c[..., l * l + l : (l + 1) ** 2] = cilm[..., 0, l, : l + 1]
+        c[..., l * l : l * l + l] = cilm[..., 1, l, l:0:-1]
+    return Expansion(space, c * _ROOT_AREA)
+
+
+def _orders(n: int) -> list[tuple[slice, Values, float]]:
+    """For each order: its part of ``alm``, our index of each ``(l, 0)``, and the factor."""
+    centres = np.arange(n + 1) * np.arange(1, n + 2)
+    starts = [m * (2 * n + 3 - m) // 2 for m in range(n + 2)]
+    return [
+        (slice(starts[m], starts[m + 1]), centres[m:], (-1) ** m * math.sqrt(0.5) if m else 1.0)
+        for m in range(n + 1)
+    ]
+
+
+def to_healpy(p: Expansion) -> Values:
+    """The complex ``alm`` of healpy and ducc0: ``m >= 0`` by order, with ``mmax = lmax = n``."""
+    c, n = _coefficients(p, Sphere), p.space.degree
+    alm = np.zeros((*c.shape[:-1], (n + 1) * (n + 2) // 2), complex)
+    for m, (part, centres, factor) in enumerate(_orders(n)):
+        alm.real[..., part] = factor * c[..., centres + m]
+        if m:
+            alm.imag[..., part] = -factor * c[..., centres - m]
+    return alm
+
+
+def from_healpy(alm: ArrayLike, rule: Rule | None = None) -> Expansion:
+    """The inverse of ``to_healpy``, on ``Sphere(lmax, rule)``.
+
+    The imaginary parts at ``m = 0`` are ignored, as healpy and ducc0 ignore them.
+    """
+    alm = _checks.finite(alm, "alm", True)
+    size = alm.shape[-1] if alm.ndim else 0
+    n = (math.isqrt(8 * size + 1) - 3) // 2
+    if n < 0 or (n + 1) * (n + 2) != 2 * size:
+        raise ValueError(
+            f"alm must have (lmax + 1)(lmax + 2) / 2 entries, with mmax = lmax; got {alm.shape}"
+        )
+    space = Sphere(n, rule)
+    c = np.empty((*alm.shape[:-1], space.dim))
+    for m, (part, centres, factor) in enumerate(_orders(n)):
+        c[..., centres - m] = alm[..., part].imag / -factor
+        c[..., centres + m] = alm[..., part].real / factor
+    return Expansion(space, c)
+
+
+def _chebyshev_scales(space: Cube) -> Floats:
+    return math.sqrt(2) ** np.count_nonzero(space.indices, axis=1)
+
+
+def to_numpy_chebyshev(p: Expansion) -> Values:
+    """The ``(..., n + 1, n + 1, n + 1)`` array of ``numpy.polynomial.chebyshev.chebval3d``.
+
+    On a box, it takes coordinates that are mapped to ``[-1, 1]``.
+    """
+    c, space = _coefficients(p, Cube, real=False), p.space
+    assert isinstance(space, Cube)
+    series = np.zeros((*c.shape[:-1], *[space.degree + 1] * 3), c.dtype)
+    series[..., *space.indices.T] = c * _chebyshev_scales(space)
+    return series
+
+
+def from_numpy_chebyshev(series: ArrayLike, box: ArrayLike | None = None) -> Expansion:
+    """The inverse of ``to_numpy_chebyshev``, at the highest total degree that is not zero."""
+    series = _checks.finite(series, "series", True)
+    if series.ndim < 3 or not series.size:
+        raise ValueError(f"series must have shape (..., I, J, K), got {series.shape}")
+    used = np.argwhere(series.reshape(-1, *series.shape[-3:]).any(axis=0))
+    space = Cube(used.sum(axis=1).max(initial=0), box)
+    present = (space.indices < series.shape[-3:]).all(axis=1)
+    c = np.zeros((*series.shape[:-3], space.dim), series.dtype)
+    c[..., present] = series[..., *space.indices[present].T]
+    return Expansion(space, c / _chebyshev_scales(space))
