@@ -17,9 +17,7 @@ from .spaces import Cube, Region, Space, Sphere, SphericalTriangle
 from .storage import load
 
 if TYPE_CHECKING:
-    from . import interop as interop
-    from . import jit as jit
-    from . import plot as plot
+    from . import interop, jit, plot
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,7 +36,10 @@ __all__ = [
     "chebyshev_basis",
     "examples",
     "from_latlon",
+    "interop",
+    "jit",
     "load",
+    "plot",
     "rules",
     "spherical_harmonics",
     "threshold_path",
@@ -54,4 +55,4 @@ def __getattr__(name: str) -> ModuleType:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_EDGES, "__version__"])
+    return sorted([*__all__, "__version__"])

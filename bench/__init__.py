@@ -1,0 +1,1 @@
+"""Benchmarks: `suite` for asv, `peers` for other libraries, `test_quick` for pytest."""

@@ -1,0 +1,1 @@
+"""fasthyper against other libraries. Run `python -m bench.peers --help`."""
