@@ -85,22 +85,17 @@ def require_finite(array: Values, name: str) -> None:
     refuse(~np.isfinite(array), name, "NaN or infinite value(s)", "finite numbers")
 
 
-def moderate(array: Values) -> bool:
-    """A fast test that implies finite values. When it fails, they may still be finite."""
-    return is_moderate(array if array.dtype.kind == "f" else array.reshape(-1).view(np.float64))
-
-
 def finite(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
     """``numbers`` with no NaN or infinity."""
     array = numbers(value, name, allow_complex)
-    if not moderate(array):
+    if not is_moderate(array):
         require_finite(array, name)
     return array
 
 
 def no_overflow(result: Values, name: str) -> Values:
     """The result of arithmetic on finite input, unless that overflowed."""
-    if not moderate(result) and not np.isfinite(result).all():
+    if not is_moderate(result) and not np.isfinite(result).all():
         raise ValueError(f"the result overflows float64; {name} must be smaller")
     return result
 
@@ -174,7 +169,7 @@ def matrix_size(rows: int, columns: int) -> None:
 
 def frozen(array: _Array) -> _Array:
     """Make an array of our own read-only, and hand out a view that cannot be made writable."""
-    if isinstance(array.base, np.ndarray):
-        array.base.flags.writeable = False
-    array.flags.writeable = False
+    if isinstance(base := array.base, np.ndarray):
+        base.setflags(False)
+    array.setflags(False)
     return array.view()

@@ -44,13 +44,13 @@ class Expansion:
         if not hasattr(space, "_coefficients"):
             raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
         checked = _checks.finite(space._coefficients(coefficients), "coefficients", True)
-        self._space, self._coefficients = space, _checks.frozen(checked.copy())
+        self._space, self._coefficients = space, checked.copy()
 
     @staticmethod
     def _adopt(space: Space, coefficients: Values) -> Expansion:
         """Take over finite coefficients that nobody else holds."""
         self = Expansion.__new__(Expansion)
-        self._space, self._coefficients = space, _checks.frozen(coefficients)
+        self._space, self._coefficients = space, coefficients
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -68,7 +68,7 @@ class Expansion:
     @property
     def coefficients(self) -> Values:
         """``(..., dim)``, ordered by degree, read-only."""
-        return self._coefficients
+        return _checks.frozen(self._coefficients)
 
     @property
     def nnz(self) -> Any:

@@ -30,6 +30,8 @@ class Race:
     #: Our floating-point operations, where a count is meaningful.
     flops: float | None = None
     tolerance: float = 1e-11
+    #: An independent result, for when the two disagree.
+    referee: Callable[[], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _ducc_small_fit(ducc0: Any, threads: int) -> Race:
         geometry="GL", alm=np.empty((1, 136), complex),
     )  # fmt: skip
     theirs = _fastest(partial(call, nthreads=1), partial(call, nthreads=threads))
-    return Race(lambda: space.fit(samples).coefficients, theirs, lambda a: _from_alm(a[0]))
+    return Race(partial(space.fit, samples), theirs, lambda a: _from_alm(a[0]))
 
 
 _shtns_plans: dict[tuple[int, int], Any] = {}
@@ -219,7 +221,12 @@ def _cube(n: int, forward: bool, ducc0: Any, threads: int) -> Race:
 def _sphericart(n: int, count: int, sphericart: Any, threads: int) -> Race:
     points, plan = _directions(count), sphericart.SphericalHarmonics(n)
     ours = partial(fh.spherical_harmonics, n, points)
-    return Race(ours, partial(plan.compute, points), np.asarray, tolerance=1e-9)
+
+    def referee() -> np.ndarray:
+        race = _scipy_harmonics(n, count, importlib.import_module("scipy.special"), threads)
+        return race.convert(race.theirs())
+
+    return Race(ours, partial(plan.compute, points), np.asarray, referee=referee)
 
 
 def _scipy_harmonics(n: int, count: int, special: Any, threads: int) -> Race:

@@ -65,11 +65,15 @@ def measure(job: Job, threads: int, rounds: int) -> Row:
     if race is None:
         return Row(job)
     ours = race.ours()
+    ours = getattr(ours, "coefficients", ours)
     difference = _norm(ours - race.convert(race.theirs())) / _norm(ours)
+    disagrees = not difference <= race.tolerance
+    if disagrees and race.referee is not None:
+        disagrees = not _norm(ours - race.referee()) <= race.tolerance * _norm(ours)
     del ours
     times = interleave(race.ours, race.theirs, rounds=rounds, seconds=rounds)
     set_up = race.set_up and float(np.median(interleave(race.set_up, rounds=3, seconds=1)))
-    ratio, disagrees = Spread.of(times[:, 1] / times[:, 0]), not difference <= race.tolerance
+    ratio = Spread.of(times[:, 1] / times[:, 0])
     return Row(job, ratio, *np.median(times, axis=0), difference, disagrees, set_up, race.flops)
 
 

@@ -35,39 +35,41 @@ def _sixteen(table: Pointer, points: In2, first: int, n: int) -> None:
             before, current = current, (t + t) * current - before
 
 
+@inline
+def _row(row: Pointer, n: int, table: Pointer, plane: Pointer) -> None:
+    """The products at one point, whose lane of the table is given."""
+    tx, ty, tz = table, at(table, 16 * (n + 1)), at(table, 32 * (n + 1))
+    place = 0
+    for r in range(n + 1):
+        for k in range(r + 1):
+            plane[place + k] = ty[16 * (r - k)] * tz[16 * k]
+        place += r + 1
+    for d in range(n + 1):
+        place = 0
+        for r in range(d + 1):
+            factor = tx[16 * (d - r)]
+            if r < 3:
+                for k in range(r + 1):
+                    row[place + k] = factor * plane[place + k]
+            else:  # The last register overlaps the one before it.
+                for k in range(place, place + r - 3, 4):
+                    store(row, k, factor * load4(plane, k))
+                store(row, place + r - 3, factor * load4(plane, place + r - 3))
+            place += r + 1
+        row = at(row, place)
+
+
 @Kernel
-def matrix(team: Team, n: int, points: In2, out: Out2) -> None:
+def matrix(team: Team, n: int, chunk: int, points: In2, out: Out2) -> None:
     """``out[point, product]``. Scratch: ``48 (n + 1) + (n + 1)(n + 2) / 2``."""
     table = scratch(team)
-    plane = at(table, 48 * (n + 1))
     count, dim = out.shape
-    for task in tasks(team, (count + 15) // 16):
-        _sixteen(table, points, 16 * task, n)
-        for lane in range(min(16, count - 16 * task)):
-            tx, ty, tz = (
-                at(table, lane),
-                at(table, 16 * (n + 1) + lane),
-                at(table, 32 * (n + 1) + lane),
-            )
-            place = 0
-            for r in range(n + 1):
-                for k in range(r + 1):
-                    plane[place + k] = ty[16 * (r - k)] * tz[16 * k]
-                place += r + 1
-            row = at(out, (16 * task + lane) * dim)
-            for d in range(n + 1):
-                place = 0
-                for r in range(d + 1):
-                    factor = tx[16 * (d - r)]
-                    if r < 3:
-                        for k in range(r + 1):
-                            row[place + k] = factor * plane[place + k]
-                    else:  # The last register overlaps the one before it.
-                        for k in range(place, place + r - 3, 4):
-                            store(row, k, factor * load4(plane, k))
-                        store(row, place + r - 3, factor * load4(plane, place + r - 3))
-                    place += r + 1
-                row = at(row, place)
+    for task in tasks(team, (count + chunk - 1) // chunk):
+        stop = min(count, (task + 1) * chunk)
+        for first in range(task * chunk, stop, 16):
+            _sixteen(table, points, first, n)
+            for lane in range(min(16, stop - first)):
+                _row(at(out, (first + lane) * dim), n, at(table, lane), at(table, 48 * (n + 1)))
 
 
 @Kernel

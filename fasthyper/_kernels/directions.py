@@ -7,8 +7,8 @@ _CHUNK = 1 << 14
 
 
 @inline
-def four_directions(points: In2, first: int) -> tuple[Vector, Vector, Vector]:
-    """x, y and z of four points from ``first`` on. Past the end, the last point repeats."""
+def four_points(points: In2, first: int) -> tuple[Vector, Vector, Vector]:
+    """x, y and z of four points from ``first`` on, rescaled. Past the end, the last repeats."""
     last = len(points) - 1
     a, b = at(points, 3 * min(first, last)), at(points, 3 * min(first + 1, last))
     c, d = at(points, 3 * min(first + 2, last)), at(points, 3 * min(first + 3, last))
@@ -20,7 +20,12 @@ def four_directions(points: In2, first: int) -> tuple[Vector, Vector, Vector]:
     # An exact power of two keeps the squares of huge and tiny vectors in range.
     size = absolute(x) + absolute(y) + absolute(z)
     scale = if_greater(size, 2.0**300, 2.0**-700, if_greater(size, 2.0**-300, 1.0, 2.0**700))
-    x, y, z = x * scale, y * scale, z * scale
+    return x * scale, y * scale, z * scale
+
+
+@inline
+def four_directions(points: In2, first: int) -> tuple[Vector, Vector, Vector]:
+    x, y, z = four_points(points, first)
     length = sqrt(x * x + y * y + z * z)
     return x / length, y / length, z / length
 

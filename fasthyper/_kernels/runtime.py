@@ -52,6 +52,7 @@ public: Callable[[Callable[..., Any]], Any] = numba.njit(nogil=True, error_model
 _PARALLEL_WORK = 400_000
 # A team is [next task, next worker, scratch stride], padding, then every worker's scratch.
 _HEADER = 16
+_INT64 = np.dtype(np.int64)
 
 
 class _TasksType(types.SimpleIteratorType):
@@ -218,7 +219,7 @@ class Kernel:
         """Run on about ``work`` multiply-adds, with ``scratch`` doubles for each thread."""
         serial = self._serial or self._prepare()
         workers = numba.get_num_threads() if work > _PARALLEL_WORK else 1
-        team = np.empty(_HEADER + workers * (scratch + 16), np.int64)
+        team = np.empty(_HEADER + workers * (scratch + 16), _INT64)
         team[0] = team[1] = 0
         team[2] = scratch + 16
         if workers == 1:
@@ -227,6 +228,13 @@ class Kernel:
             (self._parallel or self._prepare_parallel())(workers, (team, *args))
         else:
             _on_python_threads(functools.partial(serial, team, *args), workers)
+
+    def alone(self) -> Callable[..., None]:
+        """The compiled function, for a job so short that ``__call__`` would double its time.
+
+        Its team is ``np.zeros(lone_team(scratch), np.int64)``, new for each call.
+        """
+        return self._serial or self._prepare()
 
     def _prepare(self) -> Any:
         scalars = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -242,6 +250,10 @@ class Kernel:
         launch = _compile(_launch, (types.int64,) * 3 + (arguments,), **_ENTRY)
         self._parallel = functools.partial(launch, _entry(_driver()), _entry(self._serial))
         return self._parallel
+
+
+def lone_team(scratch: int) -> int:
+    return _HEADER + scratch + 16
 
 
 def _on_python_threads(job: Callable[[], None], workers: int) -> None:

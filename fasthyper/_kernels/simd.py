@@ -111,7 +111,7 @@ def _unary(name: str) -> Any:
     return intrinsic(lambda typer, v: (v(v), generate))
 
 
-absolute, sqrt, floor = _unary("fabs"), _unary("sqrt"), _unary("floor")
+absolute, sqrt = _unary("fabs"), _unary("sqrt")
 
 
 @intrinsic
@@ -276,3 +276,17 @@ def increment(typer: Any, base: Any, index: Any) -> Any:
         return builder.atomic_rmw("add", place, _I64(1), "monotonic")
 
     return types.int64(base, index), generate
+
+
+@intrinsic
+def opaque(typer: Any, number: Any) -> Any:
+    """The same integer, hidden from the optimiser.
+
+    A loop that counts through this is not unrolled. On a few iterations, choosing among the
+    unrolled forms costs more than the loop.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", args, False)
+
+    return types.int64(types.int64), generate

@@ -11,7 +11,7 @@ column of a point's first tap, with the offset as the fraction, and then its ori
 
 import math
 
-from .directions import four_directions
+from .directions import four_points
 from .runtime import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team, inline, scratch, tasks
 from .simd import (
     Pointer,
@@ -35,11 +35,17 @@ WIDTH, TERMS = 16, 7
 TILE = 5
 _CHUNK = 2048
 _TAN_EIGHTH = math.tan(math.pi / 8)
+#: atan(t) / t in powers of t^2, the highest first: Chebyshev interpolation up to tan(pi / 8).
+_ARCTANGENT = (
+    -0.017805397205419446, 0.03796525745386593, -0.05035102456601552, 0.05846878297330872,
+    -0.06662951813629191, 0.07692045330902225, -0.09090896809064027, 0.11111110744919658,
+    -0.14285714279250245, 0.19999999999940893, -0.3333333333333312, 1.0,
+)  # fmt: skip
 
 
 @inline
 def _angle(y: Vector, x: Vector) -> Vector:
-    """``atan2(y, x)`` in ``[0, 2 pi]``: reduction to an eighth of a turn, then Taylor's series."""
+    """``atan2(y, x)`` in ``[0, 2 pi]``: reduction to an eighth of a turn, then a polynomial."""
     ax, ay = absolute(x), absolute(y)
     small, large = if_greater(ax, ay, ay, ax), if_greater(ax, ay, ax, ay) + 1e-300
     edge = _TAN_EIGHTH * large
@@ -47,8 +53,8 @@ def _angle(y: Vector, x: Vector) -> Vector:
         small, edge, small + large, large
     )
     square, series = t * t, splat16(0.0)
-    for k in range(39, 0, -2):
-        series = 1.0 / k - square * series
+    for k in range(12):
+        series = _ARCTANGENT[k] + square * series
     angle = t * series + if_greater(small, edge, 0.25 * math.pi, 0.0)
     angle = if_greater(ay, ax, 0.5 * math.pi - angle, angle)
     angle = if_greater(0.0, x, math.pi - angle, angle)
@@ -62,20 +68,25 @@ def _tile(row: float, column: float, across: int) -> int:
 
 @Kernel
 def locate(team: Team, points: In2, rings: int, across: int, places: Out2, counts: Ints2) -> None:
-    """Write each point's row and column, and count ``counts[slab, tile]``. Scratch: 16."""
+    """Write each point's row and column, and count ``counts[slab, tile]``. Scratch: 256."""
     count, slabs = len(points), len(counts)
     chunk = (count + slabs - 1) // slabs
     found = scratch(team)
     for slab in tasks(team, slabs):
         stop = min(count, (slab + 1) * chunk)
-        for j in range(slab * chunk, stop, 8):
-            x0, y0, z0 = four_directions(points, j)
-            x1, y1, z1 = four_directions(points, j + 4)
-            x, y = join(x0, x1), join(y0, y1)
-            angles = _angle(join(sqrt(x * x + y * y), y), join(join(z0, z1), x))
-            store(found, 0, angles * (rings / math.pi))
-            for i in range(min(8, stop - j)):
-                row, column, place = found[i] + 0.5, found[8 + i], at(places, 2 * (j + i))
+        for j in range(slab * chunk, stop, 64):  # Short loops, whose iterations overlap.
+            for i in range(0, 64, 4):
+                x, y, z = four_points(points, j + i)
+                store(found, i, sqrt(x * x + y * y))
+                store(found, 64 + i, y)
+                store(found, 128 + i, z)
+                store(found, 192 + i, x)
+            for i in range(0, 128, 16):
+                store(
+                    found, i, _angle(load16(found, i), load16(found, 128 + i)) * (rings / math.pi)
+                )
+            for i in range(min(64, stop - j)):
+                row, column, place = found[i] + 0.5, found[64 + i], at(places, 2 * (j + i))
                 place[0], place[1] = row, column
                 counts[slab, _tile(row, column, across)] += 1
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import elementwise
-from .._types import Floats
+from .._types import Floats, Values
 
 
 def last_nonzero(coefficients: Floats) -> int:
@@ -20,10 +20,12 @@ def last_nonzero(coefficients: Floats) -> int:
     return 0
 
 
-def is_moderate(values: Floats) -> bool:
+def is_moderate(values: Values) -> bool:
     """Whether contiguous values are all finite and too small to overflow a transform."""
+    if values.dtype.kind == "c":
+        values = values.reshape(-1).view(np.float64)
     if values.size <= 8192:  # Below this, BLAS starts no threads of its own.
-        return bool(np.vdot(values, values) < 1e300)
+        return float(np.vdot(values, values)) < 1e300
     sums = np.empty(-(-values.size // elementwise.CHUNK))
     elementwise.sums_of_squares(values.reshape(-1), sums, work=2 * values.size)
     return bool(sums.max() < 1e300)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels import chebyshev, cube
 from .._types import Floats
-from . import cosine
+from . import cosine, workspace
 
 
 def dimension(degree: int) -> int:
@@ -19,7 +19,9 @@ def node_count(degree: int) -> int:
 
 def matrix(degree: int, points: Floats, out: Floats) -> None:
     room = 48 * (degree + 1) + (degree + 1) * (degree + 2) // 2
-    chebyshev.matrix(degree, points, out, work=4 * out.size, scratch=room)
+    chebyshev.matrix(
+        degree, workspace.rows_per_task(*out.shape), points, out, work=4 * out.size, scratch=room
+    )
 
 
 def evaluate(degree: int, coefficients: Floats, points: Floats) -> Floats:
@@ -61,8 +63,13 @@ class CubeTransform:
 
     def _transpose(self, plan: cosine.Plan, scale: float, samples: Floats) -> Floats:
         n = self._degree
-        partial, coefficients = np.empty_like(samples), np.empty((len(samples), dimension(n)))
+        memory, coefficients = (
+            workspace.borrow(samples.size),
+            np.empty((len(samples), dimension(n))),
+        )
+        partial = memory[: samples.size].reshape(samples.shape)
         work, room = 50 * samples.size, cube.scratch_size(n, len(plan.slots))
         cube.along_x(*plan, n, samples, partial, work=work, scratch=room)
         cube.analyze_slabs(*plan, n, scale, partial, coefficients, work=work, scratch=room)
+        workspace.give_back(memory)
         return coefficients

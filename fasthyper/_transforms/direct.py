@@ -4,8 +4,12 @@ import functools
 
 import numpy as np
 
-from .._kernels import harmonics
+from .._kernels import harmonic_rows, harmonics
 from .._types import Floats
+from .workspace import rows_per_task
+
+#: Up to this degree the matrix comes from a table of the recurrence, of at most 1 MB.
+_TABULATED = 255
 
 
 @functools.lru_cache(maxsize=8)
@@ -16,12 +20,25 @@ def _roots(degree: int) -> Floats:
     return roots
 
 
+@functools.lru_cache(maxsize=4)
+def _factors(degree: int) -> Floats:
+    l = np.arange(degree + 1.0).repeat(2 * np.arange(degree + 1) + 1)
+    m = np.abs(np.arange(len(l)) - l * (l + 1))
+    a = np.where(m < l, (4 * l * l - 1) / (l * l - m * m).clip(1), 1 + 0.5 / l.clip(1))
+    return np.sqrt([a, a * ((l - 1) ** 2 - m * m).clip(0) / np.abs(4 * (l - 1) ** 2 - 1)])
+
+
 def cost(degree: int, count: int, fields: int = 1) -> int:
     """In the multiply-adds of a matrix product."""
     return count * ((degree + 4) ** 2 * (4 + fields) + 50)
 
 
 def matrix(degree: int, points: Floats, out: Floats) -> None:
+    if 2 <= degree <= _TABULATED:
+        chunk, room = rows_per_task(*out.shape), harmonic_rows.SCRATCH
+        factors = _factors(degree)
+        harmonic_rows.matrix(factors, degree, chunk, points, out, work=6 * out.size, scratch=room)
+        return
     work, room = cost(degree, len(points)), harmonics.scratch_size(degree)
     harmonics.matrix(_roots(degree), degree, points, out, work=work, scratch=room)
 

@@ -1,19 +1,28 @@
 """Spherical harmonic transforms on rings that are symmetric about the equator."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._kernels import legendre, legendre_tables, rings
+from .._kernels.runtime import lone_team
 from .._types import Floats, Ints
-from . import fft
+from . import fft, workspace
 from .arrays import last_nonzero
 
 #: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
 _PHASE_BUDGET = 1 << 21
 #: Fields that share a recurrence. More would gain under 3% and push their rows out of L2.
 _SHARE = 4
+#: On up to this many nodes, Python's overhead in one analysis rivals the arithmetic.
+_FEW_NODES = 4096
+
+#: A compiled kernel, the size of its team, and its first arguments.
+_Lone: TypeAlias = tuple[Callable[..., None], int, tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,7 @@ class LegendreStage:
         np.cumsum((degree - 3 * np.arange(groups)) // 2 + 4 & -4, out=offsets[1:])
         steps = np.empty(legendre_tables.STEP * offsets[-1])
         legendre_tables.fill_steps(offsets, steps, work=25 * len(steps))
-        self._longest = int(offsets[1])
+        self._scratch = [legendre.scratch_size(int(offsets[1]), k) for k in range(_SHARE + 1)]
 
         j = np.arange(-1.0, 2 * degree + 16).repeat(2)
         ladder = np.array([np.sqrt(j * (j + 1)), 1 / np.sqrt(np.abs(2 * j + 1))])
@@ -82,20 +91,21 @@ class LegendreStage:
         self.size = 12 * groups * len(x)
 
     def synthesize(self, degree: int, coefficients: Floats, phases: Floats) -> None:
-        share = min(len(coefficients), _SHARE)
-        legendre.synthesize(
-            *self._tables, degree, share, coefficients, phases,
-            work=self._work * len(coefficients),
-            scratch=legendre.scratch_size(self._longest, share),
-        )  # fmt: skip
+        share = min(fields := len(coefficients), _SHARE)
+        arguments = (*self._tables, degree, share, coefficients, phases)
+        legendre.synthesize(*arguments, work=self._work * fields, scratch=self._scratch[share])
 
     def analyze(self, phases: Floats, coefficients: Floats) -> None:
-        share = min(len(coefficients), _SHARE)
-        legendre.analyze(
-            *self._tables, self.degree, share, phases, coefficients,
-            work=self._work * len(coefficients),
-            scratch=legendre.scratch_size(self._longest, share),
-        )  # fmt: skip
+        share = min(fields := len(coefficients), _SHARE)
+        arguments = (*self._tables, self.degree, share, phases, coefficients)
+        legendre.analyze(*arguments, work=self._work * fields, scratch=self._scratch[share])
+
+    def lone_analysis(self) -> _Lone:
+        return (
+            legendre.analyze.alone(),
+            lone_team(self._scratch[1]),
+            (*self._tables, self.degree, 1),
+        )
 
 
 class FourierStage:
@@ -112,14 +122,15 @@ class FourierStage:
         self._scratch = 17 * grid.longitudes + 1
 
     def synthesize(self, degree: int, phases: Floats, samples: Floats) -> None:
-        work = self._work * len(samples)
-        rings.synthesize(*self._tables, degree, phases, samples, work=work, scratch=self._scratch)
+        arguments = (*self._tables, degree, phases, samples)
+        rings.synthesize(*arguments, work=self._work * len(samples), scratch=self._scratch)
 
     def analyze(self, weights: Floats, seam: bool, samples: Floats, phases: Floats) -> None:
-        work = self._work * len(samples)
-        rings.analyze(
-            *self._tables, weights, seam, samples, phases, work=work, scratch=self._scratch
-        )
+        arguments = (*self._tables, weights, seam, samples, phases)
+        rings.analyze(*arguments, work=self._work * len(samples), scratch=self._scratch)
+
+    def lone_analysis(self, weights: Floats, seam: bool) -> _Lone:
+        return rings.analyze.alone(), lone_team(self._scratch), (*self._tables, weights, seam)
 
 
 class GridTransform:
@@ -136,7 +147,7 @@ class GridTransform:
         self._piece = max(1, _PHASE_BUDGET // self._legendre.size)
 
     def _phases(self, fields: int) -> Floats:
-        return np.empty(min(fields, self._piece) * self._legendre.size + 8)
+        return workspace.borrow(min(fields, self._piece) * self._legendre.size + 8)
 
     def synthesize(self, coefficients: Floats) -> Floats:
         fields = len(coefficients)
@@ -146,13 +157,11 @@ class GridTransform:
             degree = math.isqrt(last_nonzero(coefficients[piece]))
             self._legendre.synthesize(degree, coefficients[piece], phases)
             self._fourier.synthesize(degree, phases, samples[piece])
+        workspace.give_back(phases)
         if self._seam:
             pitch = self._grid.pitch
             samples[:, pitch - 1 :: pitch] = samples[:, ::pitch]
         return samples
-
-    def analyze(self, samples: Floats) -> Floats:
-        return self._transpose(samples, self._weights)
 
     def adjoint(self, samples: Floats) -> Floats:
         if self._seam:  # The kernel averages the two copies, and A' adds them.
@@ -161,6 +170,21 @@ class GridTransform:
             samples[:, pitch - 1 :: pitch] *= 2
         return self._transpose(samples, np.ones_like(self._weights))
 
+    def analyze(self, samples: Floats) -> Floats:
+        if len(samples) > 1 or self._nodes > _FEW_NODES:
+            return self._transpose(samples, self._weights)
+        (first, first_team, first_tables), (second, second_team, second_tables) = self._lone
+        phases, coefficients = np.empty(self._legendre.size + 8), np.empty((1, self._dim))
+        first(np.zeros(first_team, np.int64), *first_tables, samples, phases)
+        second(np.zeros(second_team, np.int64), *second_tables, phases, coefficients)
+        return coefficients
+
+    @cached_property
+    def _lone(self) -> tuple[_Lone, _Lone]:
+        return self._fourier.lone_analysis(
+            self._weights, self._seam
+        ), self._legendre.lone_analysis()
+
     def _transpose(self, samples: Floats, weights: Floats) -> Floats:
         fields = len(samples)
         coefficients, phases = np.empty((fields, self._dim)), self._phases(fields)
@@ -168,4 +192,5 @@ class GridTransform:
             piece = slice(first, first + self._piece)
             self._fourier.analyze(weights, self._seam, samples[piece], phases)
             self._legendre.analyze(phases, coefficients[piece])
+        workspace.give_back(phases)
         return coefficients

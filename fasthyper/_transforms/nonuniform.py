@@ -5,15 +5,17 @@ divided by the window's spectrum, resampled on a finer grid, and interpolated wi
 ``exp(beta (sqrt(1 - t^2) - 1))`` of Barnett, Magland and af Klinteberg.
 """
 
+import contextlib
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._kernels import window
 from .._kernels.resample import resample
 from .._types import Floats
-from . import fft
+from . import fft, workspace
 from .gauss import gauss_legendre
 from .grid import FourierStage, LegendreStage, Rings, mirrored_rows
 
@@ -60,13 +62,15 @@ class SortedPoints:
         rings, count = fine_rings(degree), len(points)
         across, down = (2 * rings >> window.TILE) + 1, (rings >> window.TILE) + 1
         counts = np.zeros((min(16, count // 16384 + 1), down * across), np.int64)
-        unsorted = np.empty((count, 2))
-        window.locate(points, rings, across, unsorted, counts, work=150 * count, scratch=16)
+        memory = workspace.borrow(2 * count)
+        unsorted = memory[: 2 * count].reshape(count, 2)
+        window.locate(points, rings, across, unsorted, counts, work=150 * count, scratch=256)
         by_tile = counts.T.ravel()
         cursors = (np.cumsum(by_tile) - by_tile).reshape(-1, len(counts)).T.copy()
         self.bands = np.append(cursors[0, ::across], count)
         self.places = np.empty((count, 3))
         window.sort(unsorted, across, cursors, self.places, work=50 * count)
+        workspace.give_back(memory)
 
 
 class NonuniformTransform:
@@ -94,11 +98,14 @@ class NonuniformTransform:
         self._fine_size = 192 * groups * blocks
         self._resampling = {"work": 400 * groups * self._rings, "scratch": 48 * self._rings}
 
-    def _buffers(self) -> tuple[Floats, Floats, Floats]:
+    @contextlib.contextmanager
+    def _buffers(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Coarse phases, fine phases and the grid, which reuses the coarse phases' memory."""
         cells = math.prod(self._shape)
-        shared = np.empty(max(self._legendre.size + 8, cells))
-        return shared, np.empty(self._fine_size + 8), shared[:cells].reshape(self._shape)
+        shared = max(self._legendre.size + 8, cells)
+        memory = workspace.borrow(shared + self._fine_size + 8)
+        yield memory[:shared], memory[shared:], memory[:cells].reshape(self._shape)
+        workspace.give_back(memory)
 
     def _beyond_poles(self, grid: Floats) -> list[tuple[Floats, Floats]]:
         """Pairs of a block of the halo and the block of the grid that it repeats."""
@@ -112,42 +119,32 @@ class NonuniformTransform:
 
     def evaluate(self, coefficients: Floats, points: SortedPoints) -> Floats:
         n, (few, many), reach = self._degree, self._plans, self._legendre.reach
-        out = np.empty((len(coefficients), len(points.places)))
-        coarse, fine, grid = self._buffers()
-        for field, values in zip(coefficients, out, strict=True):
-            self._legendre.synthesize(n, field[None], coarse)
-            resample(*few, *many, self._gains.view(float), reach, coarse, fine, **self._resampling)
-            self._fourier.synthesize(n, fine, grid.reshape(1, -1))
-            for halo, inside in self._beyond_poles(grid):
-                halo[:] = inside
-            grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
-            window.interpolate(
-                _taps(), points.places, grid, values, work=700 * len(values), scratch=512
-            )
+        out, gains = np.empty((len(coefficients), len(points.places))), self._gains.view(float)
+        sizes = {"work": 700 * out.shape[1], "scratch": 512}
+        with self._buffers() as (coarse, fine, grid):
+            for field, values in zip(coefficients, out, strict=True):
+                self._legendre.synthesize(n, field[None], coarse)
+                resample(*few, *many, gains, reach, coarse, fine, **self._resampling)
+                self._fourier.synthesize(n, fine, grid.reshape(1, -1))
+                for halo, inside in self._beyond_poles(grid):
+                    halo[:] = inside
+                grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
+                window.interpolate(_taps(), points.places, grid, values, **sizes)
         return out
 
     def adjoint(self, values: Floats, points: SortedPoints) -> Floats:
         (few, many), gains = self._plans, self._gains.conj().view(float)
-        out = np.empty((len(values), (self._degree + 1) ** 2))
-        coarse, fine, grid = self._buffers()
-        ones, work = np.ones(16 * len(self._reach)), 500 * values.shape[1]
-        for field, coefficients in zip(values, out, strict=True):
-            grid[:] = 0.0
-            for parity in (0, 1):
-                window.spread(
-                    _taps(),
-                    points.places,
-                    points.bands,
-                    parity,
-                    field,
-                    grid,
-                    work=work,
-                    scratch=512,
-                )
-            grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
-            for halo, inside in self._beyond_poles(grid):
-                inside += halo
-            self._fourier.analyze(ones, False, grid.reshape(1, -1), fine)
-            resample(*many, *few, gains, self._reach, fine, coarse, **self._resampling)
-            self._legendre.analyze(coarse, coefficients[None])
+        out, ones = np.empty((len(values), (self._degree + 1) ** 2)), np.ones(16 * len(self._reach))
+        sizes = {"work": 500 * values.shape[1], "scratch": 512}
+        with self._buffers() as (coarse, fine, grid):
+            for field, coefficients in zip(values, out, strict=True):
+                grid[:] = 0.0
+                for odd in (0, 1):
+                    window.spread(_taps(), points.places, points.bands, odd, field, grid, **sizes)
+                grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
+                for halo, inside in self._beyond_poles(grid):
+                    inside += halo
+                self._fourier.analyze(ones, False, grid.reshape(1, -1), fine)
+                resample(*many, *few, gains, self._reach, fine, coarse, **self._resampling)
+                self._legendre.analyze(coarse, coefficients[None])
         return out

@@ -70,7 +70,7 @@ class GridRule(ProductRule):
     """Rings of one ``family``, from the north unless ``northward``, by evenly spaced longitudes."""
 
     _domain = WholeSphere()
-    _ambient = 3
+    _ambient, _has_unit_nodes = 3, True
 
     def __init__(
         self,

@@ -39,6 +39,7 @@ class Rule:
     """
 
     _domain: Domain | None = None
+    _has_unit_nodes = False
     _shape: tuple[int, ...]
     _ambient: int
     _exactness: int | None
@@ -163,6 +164,9 @@ def checked_rule(rule: Any, ambient: int | None = None) -> Rule:
 
 def require_unit_nodes(rule: Rule) -> None:
     """Nodes may be rounded, as in a table with four decimals, but no further from the sphere."""
+    if rule._has_unit_nodes:
+        return
     off = np.abs(np.sqrt(np.einsum("ij,ij->i", rule.nodes, rule.nodes)) - 1) > 2e-4
     expected = "unit vectors (rules.scattered takes any directions)"
     _checks.refuse(off, "rule", "node(s) off the unit sphere", expected)
+    rule._has_unit_nodes = True

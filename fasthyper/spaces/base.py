@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _lazy
 from .._search import maximize
+from .._transforms.arrays import is_moderate
 from .._transforms.dense import DenseTransform, Transform, row_blocks
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
@@ -56,6 +57,8 @@ class Space(ABC):
         """``offsets[d]:offsets[d + 1]`` are the coefficients of degree ``d``."""
         self._degree, self._rule, self._offsets, self._volume = degree, rule, offsets, volume
         self._dim, self._count = int(offsets[-1]), len(rule)
+        #: The shapes of samples with no batch axes. A grid of one row reads as a batch of one.
+        self._one_field = [(self._count,), rule.shape if rule.shape[-1] < self._count else None]
 
     @property
     def degree(self) -> int:
@@ -127,7 +130,8 @@ class Space(ABC):
         ExactnessWarning
             If the rule is not exact to twice the degree. ``least_squares`` is then the tool.
         """
-        coefficients = self._from_samples(self._transform.analyze, self._sampled(data))
+        samples = self._sampled(data) if callable(data) else data
+        coefficients = self._from_samples(self._transform.analyze, samples)
         if not self._is_exact:
             warn(
                 f"{self._inexactness()}, so the fit is not a projection; use least_squares",
@@ -336,10 +340,13 @@ class Space(ABC):
 
     def _from_samples(self, operation: Callable[[Floats], Floats], samples: ArrayLike) -> Values:
         array = _checks.numbers(samples, "samples", True)
-        result = _linear(operation, self._samples(array), (self._dim,))
+        if array.shape in self._one_field and array.dtype.kind == "f":
+            result = operation(array.reshape(1, -1))[0]
+        else:
+            result = _linear(operation, self._samples(array), (self._dim,))
         # Every sample is a term of the first coefficient, even with weight zero, so a NaN or an
         # infinity shows in the result, which is the smaller array to search.
-        if not _checks.moderate(result):
+        if not is_moderate(result):
             _checks.require_finite(array, "samples")
             _checks.no_overflow(result, "samples")
         return result
@@ -348,7 +355,7 @@ class Space(ABC):
         self, operation: Callable[[Floats], Floats], coefficients: ArrayLike, shape: tuple[int, ...]
     ) -> Values:
         array = self._coefficients(coefficients)
-        if _checks.moderate(array):
+        if is_moderate(array):
             return _linear(operation, array, shape)[()]
         _checks.require_finite(array, "coefficients")
         return _checks.no_overflow(_linear(operation, array, shape), "coefficients")[()]

@@ -42,8 +42,7 @@ class Sphere(Space):
     def __init__(self, degree: int, rule: Rule | None = None) -> None:
         degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
         rule = gauss_grid(2 * degree) if rule is None else checked_rule(rule, 3)
-        if not isinstance(rule, GridRule):
-            require_unit_nodes(rule)
+        require_unit_nodes(rule)
         super().__init__(degree, rule, np.arange(degree + 2) ** 2, 4 * math.pi)
 
     @property
