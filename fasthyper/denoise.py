@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 METHODS = "auto", "hard", "lasso", "wiener"
 #: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
 _JUMP_WINDOW = 0.5
+#: Wiener shrinkage keeps far more terms, so its estimate must win by this many standard deviations
+#: of the noise's energy.
+_MARGIN = 0.8
 
 
 class Denoised(Expansion):
@@ -130,7 +133,8 @@ def _choose(space: Space, coefficients: Values, variance: Floats, method: str) -
     wiener = _wiener(space, energy, variance, parts)
     if method == "wiener":
         return wiener
-    return min(_hard(energy, variance, parts), wiener, key=lambda choice: choice.risk)
+    hard, spread = _hard(energy, variance, parts), math.sqrt(2 * _dot(variance, variance) / parts)
+    return wiener if wiener.risk < hard.risk - _MARGIN * spread else hard
 
 
 def _unit_noise(space: Space) -> tuple[Floats, float]:

@@ -33,13 +33,14 @@ def cost(degree: int, count: int, fields: int = 1) -> int:
     return count * ((degree + 4) ** 2 * (4 + fields) + 50)
 
 
-def matrix(degree: int, points: Floats, out: Floats) -> None:
+def matrix(degree: int, points: Floats, out: Floats, threads: bool = True) -> None:
+    work = cost(degree, len(points)) if threads else 0
     if 2 <= degree <= _TABULATED:
         chunk, room = rows_per_task(*out.shape), harmonic_rows.SCRATCH
         factors = _factors(degree)
-        harmonic_rows.matrix(factors, degree, chunk, points, out, work=6 * out.size, scratch=room)
+        harmonic_rows.matrix(factors, degree, chunk, points, out, work=work, scratch=room)
         return
-    work, room = cost(degree, len(points)), harmonics.scratch_size(degree)
+    room = harmonics.scratch_size(degree)
     harmonics.matrix(_roots(degree), degree, points, out, work=work, scratch=room)
 
 

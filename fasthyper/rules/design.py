@@ -24,8 +24,8 @@ Progress = Callable[[int, float], None]
 
 def _harmonics(t: int, points: Floats, columns: Ints) -> Floats:
     out = np.empty((len(points), (t + 1) ** 2))
-    direct.matrix(t, points, out)
-    return out[:, columns]
+    direct.matrix(t, points, out, threads=False)
+    return out.take(columns, axis=1)
 
 
 def _tangents(points: Floats) -> tuple[Floats, Floats]:
@@ -35,40 +35,40 @@ def _tangents(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _solve(t: int, points: Floats, columns: Ints, report: Callable[[float], None]) -> Floats | None:
-    """Move the points until the chosen harmonics sum to zero, or give up."""
-    from scipy.linalg import cho_factor, cho_solve
-    from scipy.linalg.blas import dsyrk
+    """Move the points until the chosen harmonics sum to zero, or give up.
 
-    residual, damping, history = _harmonics(t, points, columns).sum(axis=0), 0.1, []
+    Only SciPy's BLAS uses threads here. NumPy's and ours would spin against it.
+    """
+    from scipy.linalg import cho_factor, cho_solve
+    from scipy.linalg.blas import dgemv, dnrm2, dsyrk
+
+    residual, damping, history = _harmonics(t, points, columns).sum(axis=0), 0.1, [math.inf]
+    rounding = 8e-15 * (t + 1) * math.sqrt(len(points))
     for _ in range(_STEPS):
-        size = float(np.linalg.norm(residual))
-        history.append(size)
+        history.append(size := dnrm2(residual))
         report(size / len(points))
-        if size < 2e-15 * (t + 1) * len(points) ** 0.5 * 4 or (
-            size < 1e-10 and len(history) > 1 and size > history[-2] / 2
-        ):
+        if size < rounding or history[-2] / 2 < size < 1e-10:
             return points
         if len(history) > 30 and size > 0.8 * history[-30]:  # A local minimum.
             return None
         # Central differences are good to 1e-10, which only slows the last step a little.
         h, tangents = 1e-5 / t, _tangents(points)
-        jacobian = np.concatenate(
-            [
-                _harmonics(t, points + h * e, columns) - _harmonics(t, points - h * e, columns)
-                for e in tangents
-            ]
-        ) / (2 * h)
-        scale = 1 / np.linalg.norm(jacobian, axis=0).clip(1e-3)
-        normal = dsyrk(1.0, (jacobian * scale).T)
-        merit = np.linalg.norm(scale * residual)
+        steps, twice = h * np.concatenate(tangents), np.tile(points, (2, 1))
+        jacobian = _harmonics(t, twice + steps, columns)
+        jacobian -= _harmonics(t, twice - steps, columns)
+        scale = 1 / (np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian)) / (2 * h)).clip(1e-3)
+        jacobian *= scale / (2 * h)
+        normal, merit = dsyrk(1.0, jacobian.T, lower=True), dnrm2(scale * residual)
         for _ in range(12):
-            shifted = normal + (damping * merit * t + 1e-13) * np.eye(len(normal))
-            factor = cho_factor(shifted, overwrite_a=True, check_finite=False)
-            move = (jacobian @ (scale * cho_solve(factor, scale * residual))).reshape(2, -1, 1)
+            shifted = normal.copy("F")
+            shifted[np.diag_indices_from(shifted)] += damping * merit * t + 1e-13
+            factor = cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)
+            weights = cho_solve(factor, scale * residual, check_finite=False)
+            move = dgemv(1.0, jacobian.T, weights, trans=True).reshape(2, -1, 1)
             trial = points - move[0] * tangents[0] - move[1] * tangents[1]
             trial /= np.linalg.norm(trial, axis=1, keepdims=True)
             trial_residual = _harmonics(t, trial, columns).sum(axis=0)
-            if np.linalg.norm(scale * trial_residual) < merit:
+            if dnrm2(scale * trial_residual) < merit:
                 points, residual, damping = trial, trial_residual, damping / 2
                 break
             damping *= 4
