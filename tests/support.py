@@ -1,0 +1,86 @@
+"""Independent implementations to test against, and small helpers."""
+
+import functools
+import itertools
+import os
+import subprocess
+import sys
+
+import numpy as np
+from scipy.special import factorial, lpmv
+
+import fasthyper as fh
+
+L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
+BOX = [[0, 2], [-3, -1], [10, 15]]
+TRIANGLES = {
+    "octant": np.eye(3),
+    "tiny": fh.from_latlon([10, 10.01, 10], [0, 0, 0.01]),
+    "thin": fh.from_latlon([0, 0, 0.1], [0, 60, 25]),
+    "needle": fh.from_latlon([0, 0, 0.1], [0, 60, 60]),
+    "obtuse, on the date line": fh.from_latlon([0, 0, 20], [100, -95, 180]),
+    "across a pole": fh.from_latlon([70, 60, 80], [0, 130, 250]),
+    "nearly a hemisphere": fh.from_latlon([1, 1, 2], [0, 120, 240]),
+}
+_SMALL = {
+    "sphere": lambda: fh.Sphere(5),
+    "cube": lambda: fh.Cube(4, BOX),
+    "triangle": lambda: fh.SphericalTriangle(4, np.eye(3)),
+    "disk": lambda: fh.Region(5, fh.rules.disk(10)),
+    "interval": lambda: fh.Region(9, fh.rules.interval(24, 1, 4)),
+}
+KINDS = list(_SMALL)
+
+
+@functools.cache
+def small(kind):
+    return _SMALL[kind]()
+
+
+def error(got, expected):
+    """Relative, in the L2 norm."""
+    assert np.shape(got) == np.shape(expected)
+    return np.linalg.norm(np.ravel(got) - np.ravel(expected)) / np.linalg.norm(np.ravel(expected))
+
+
+def directions(rng, count):
+    points = rng.standard_normal((count, 3))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def harmonics(degree, points):
+    """From SciPy's associated Legendre functions; good to degree 60."""
+    x, y, z = (points / np.linalg.norm(points, axis=1, keepdims=True)).T[:, :, None]
+    l, m = np.array([(l, m) for l in range(degree + 1) for m in range(-l, l + 1)]).T
+    k, phi = np.abs(m), np.arctan2(y, x)
+    norm = np.sqrt((2 - (m == 0)) * (2 * l + 1) / (4 * np.pi) * factorial(l - k) / factorial(l + k))
+    heights, ring = np.unique(z.ravel(), return_inverse=True)
+    legendre = lpmv(k, l, heights[:, None])[ring]
+    return (-1.0) ** k * norm * legendre * np.where(m < 0, np.sin(k * phi), np.cos(k * phi))
+
+
+def triples(degree):
+    every = (t for t in itertools.product(range(degree + 1), repeat=3) if sum(t) <= degree)
+    return np.array(sorted(every, key=lambda t: (sum(t), -t[0], -t[1])))
+
+
+def chebyshev(degree, points):
+    """From the cosine form."""
+    k, index = np.arange(degree + 1), triples(degree)
+    x, y, z = np.cos(np.arccos(points.T)[..., None] * k) * np.where(k, np.sqrt(2), 1)
+    return x[:, index[:, 0]] * y[:, index[:, 1]] * z[:, index[:, 2]]
+
+
+def gram_error(space, rule):
+    matrix = np.sqrt(rule.weights)[:, None] * space.basis(rule.nodes)
+    return np.abs(np.linalg.eigvalsh(matrix.T @ matrix) - 1).max()
+
+
+def python(*arguments, cwd=None, **environment):
+    """The output of a new interpreter, which must succeed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=900,
+    )  # fmt: skip
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
