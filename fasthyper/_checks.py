@@ -170,6 +170,6 @@ def matrix_size(rows: int, columns: int) -> None:
 def frozen(array: _Array) -> _Array:
     """Make an array of our own read-only, and hand out a view that cannot be made writable."""
     if isinstance(base := array.base, np.ndarray):
-        base.setflags(False)
-    array.setflags(False)
+        base.setflags(write=False)
+    array.setflags(write=False)
     return array.view()

@@ -37,12 +37,12 @@ def gram_error(space: Space) -> float:
     if space.dim <= 64:
         return float(np.linalg.norm(space._gram(np.eye(space.dim)) - np.eye(space.dim), 2))
     defect = _square(space, lambda c: space._gram(c) - c)
-    vector = space._probe()
-    if space._defect < 1e-11:  # Mostly rounding, on which Lanczos cannot converge.
+    vector = space._diagnosis.probe()
+    if space._diagnosis.defect < 1e-11:  # Mostly rounding, on which Lanczos cannot converge.
         for _ in range(8):
             vector = defect @ (vector / (np.linalg.norm(vector) or 1.0))
         return float(np.linalg.norm(vector))
-    tolerance = max(1e-6, 1e-13 / space._defect)
+    tolerance = max(1e-6, 1e-13 / space._diagnosis.defect)
     return float(abs(eigsh(defect, 1, v0=vector, tol=tolerance, return_eigenvectors=False)[0]))
 
 
@@ -60,7 +60,7 @@ def weakest_share(space: Space) -> float:
         if not np.abs(x).max() < 1 / INVISIBLE:
             raise Unbounded
 
-    scale, probe = space.volume / space.weights.sum(), space._probe()
+    scale, probe = space.volume / space.weights.sum(), space._diagnosis.probe()
     gram = _square(space, lambda c: scale * space._gram(c))
     try:
         with np.errstate(divide="ignore", invalid="ignore"):

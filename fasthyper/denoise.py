@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from .spaces.base import Space
 
 METHODS = "auto", "hard", "lasso", "wiener"
+#: The two levels of hard thresholding, as multiples of the universal one.
+_HIGH, _LOW = 1.1, 0.85
 #: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
 _JUMP_WINDOW = 0.5
 #: Wiener shrinkage keeps far more terms, so its estimate must win by this many standard deviations
@@ -65,7 +67,10 @@ class Denoised(Expansion):
 
     @property
     def threshold(self) -> Any:
-        """The threshold in standard deviations of each coefficient's noise; 0 for Wiener."""
+        """The threshold in standard deviations of each coefficient's noise; 0 for Wiener.
+
+        In a degree where a coefficient passes it, ``"hard"`` lowers it by 23% for the others.
+        """
         return self._threshold
 
 
@@ -81,14 +86,22 @@ def _dot(a: Floats, b: Values) -> float:
     return float(np.einsum("i,i", a, b))  # BLAS would wake a second pool of threads.
 
 
-def _hard(energy: Floats, variance: Floats, parts: int) -> _Choice:
-    """At the universal threshold, which pure noise is unlikely to pass anywhere."""
-    level = math.sqrt(2 * math.log(len(energy)) / parts)
-    ratio = energy / variance
-    keep = ratio > level**2
-    near = (ratio > max(level - _JUMP_WINDOW, 0) ** 2) & (ratio < (level + _JUMP_WINDOW) ** 2)
-    jump = variance[near].sum() * level / (_JUMP_WINDOW * parts)
-    return _Choice("hard", keep, level, _dot(energy, ~keep) + 2 * _dot(variance, keep) + jump)
+def _hard(space: Space, energy: Floats, variance: Floats, parts: int) -> _Choice:
+    """Near the universal threshold, which pure noise is unlikely to pass anywhere.
+
+    Signal clusters by degree. So the level is a little higher than that, and a little lower
+    within a degree where some coefficient has passed the higher one.
+    """
+    universal = math.sqrt(2 * math.log(len(energy)) / parts)
+    high, low = _HIGH * universal, _LOW * universal
+    candidates = np.flatnonzero(energy > max(low - _JUMP_WINDOW, 0) ** 2 * variance)
+    e, v = energy[candidates], variance[candidates]
+    size, degrees = np.sqrt(e / v), np.searchsorted(space._offsets, candidates, "right")
+    level = np.where(np.bincount(degrees, size > high)[degrees] > 0, low, high)
+    kept, gain = size > level, np.zeros(len(energy), bool)
+    gain[candidates[kept]] = True
+    jump = _dot(v * level, np.abs(size - level) < _JUMP_WINDOW) / (_JUMP_WINDOW * parts)
+    return _Choice("hard", gain, high, energy.sum(where=~gain) + 2 * v[kept].sum() + jump)
 
 
 def _lasso(energy: Floats, variance: Floats, parts: int) -> _Choice:
@@ -129,11 +142,12 @@ def _choose(space: Space, coefficients: Values, variance: Floats, method: str) -
     if method == "lasso":
         return _lasso(energy, variance, parts)
     if method == "hard":
-        return _hard(energy, variance, parts)
+        return _hard(space, energy, variance, parts)
     wiener = _wiener(space, energy, variance, parts)
     if method == "wiener":
         return wiener
-    hard, spread = _hard(energy, variance, parts), math.sqrt(2 * _dot(variance, variance) / parts)
+    hard = _hard(space, energy, variance, parts)
+    spread = math.sqrt(2 * _dot(variance, variance) / parts)
     return wiener if wiener.risk < hard.risk - _MARGIN * spread else hard
 
 

@@ -89,8 +89,8 @@ def threshold_path(
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.
     exact = _one_field(finer, truth, "truth")
-    if finer is not space and not finer._is_exact and finer._defect > _ROUGH:
-        warn(f"{finer._inexactness()}, so the errors are approximate", ExactnessWarning)
+    if finer is not space and not finer._is_exact and finer._diagnosis.defect > _ROUGH:
+        warn(f"{finer._diagnosis.inexactness()}, so the errors are approximate", ExactnessWarning)
     target = finer.analyze(exact)
     floor = np.sum(finer.weights * np.abs(exact - finer.synthesize(target)) ** 2)
 

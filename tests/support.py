@@ -15,6 +15,8 @@ L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 BOX = [[0, 2], [-3, -1], [10, 15]]
 TRIANGLES = {
     "octant": np.eye(3),
+    "two right angles": fh.from_latlon([90, 0, 0], [0, 0, 50]),
+    "obtuse beside its longest side": fh.from_latlon([29, 3, -11], [163, 6, -94]),
     "tiny": fh.from_latlon([10, 10.01, 10], [0, 0, 0.01]),
     "thin": fh.from_latlon([0, 0, 0.1], [0, 60, 25]),
     "needle": fh.from_latlon([0, 0, 0.1], [0, 60, 60]),

@@ -20,7 +20,9 @@ from . import names
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _PUNCTUATION = " \t;,|\"'"
-_COMMENTS = "#", "%", "!", "//"
+_COMMENTS = "#", "%", "!", "//", "```"
+#: A spreadsheet's #N/A or #DIV/0!, in any language, starts a damaged row and not a comment.
+_FAILED_CELL = re.compile(r'#(N/A|[^\s,;]+[!?])"?[\s,;|]|#(#+|[A-Z/]+)"?[\t,;|]')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -170,7 +172,10 @@ def _split(lines: list[str], delimiter: str | None) -> Iterable[list[str]]:
 
 
 def _is_blank(line: str) -> bool:
-    return not line.strip(_PUNCTUATION) or line.lstrip(' \t"').startswith(_COMMENTS)
+    start = line.lstrip(' \t"')
+    if start.startswith(_COMMENTS):
+        return not (_FAILED_CELL.match(start) and _numeric_share(start)[0])
+    return not line.strip(_PUNCTUATION)
 
 
 def _first_data(lines: list[str]) -> int | None:
@@ -232,7 +237,9 @@ def _from_text(source: str, text: str, decimal: str | None) -> Table:
     for row, cells in enumerate(_split(rows, delimiter)):
         if len(cells) != width:
             if len(cells) < width or "".join(cells[width:]).strip():
-                raise table.error(f"found {len(cells)} columns, but line {model} has {width}", row)
+                raise table.error(
+                    f"line {model} has {width} columns, and this has {len(cells)}", row
+                )
             del cells[width:]
         flat += cells
     table.cells = [flat[i::width] for i in range(width)]

@@ -156,8 +156,10 @@ def records(
 
 def require_degrees(found: Records) -> None:
     """Refuse latitudes and longitudes that are meant to cover the sphere, but in radians."""
-    lat, lon = np.abs(found.coordinates).max(axis=0)[:2]
-    if found.axes[0] == "lat" and lat <= math.pi + 1e-3 and lon <= 2 * math.pi + 1e-3:
+    if found.axes[0] != "lat":
+        return
+    lat, lon = np.abs(found.coordinates).max(axis=0)
+    if lat <= math.pi + 1e-3 and lon <= 2 * math.pi + 1e-3:
         raise found.table.error(
             f"lat and lon reach only {lat:.3g} and {lon:.3g}: radians, or a small region; expected "
             "degrees over the sphere"

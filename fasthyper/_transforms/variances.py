@@ -13,10 +13,11 @@ _BUDGET = 2e10
 
 
 def on_grid(degree: int, grid: Rings, weights: Floats) -> Floats:
-    """Exact up to degree 255, and within 1% above it.
+    """Exact up to degree 255, and within 1% above it but for a few terms.
 
     There ``Y(l, m)^2`` is taken as the time that a great circle with ``cos(tilt) = m / (l + 1/2)``
-    spends at each latitude, so the sum is the mean of the weight along that circle.
+    spends at each latitude, so the sum is the mean of the weight along that circle. That misses
+    aliasing: at low orders of the last few degrees of a Gauss grid, it is up to 50% low.
     """
     low = min(degree, _EXACT_DEGREE)
     meridian = np.stack([grid.sine, np.zeros_like(grid.sine), grid.cosine], axis=1)

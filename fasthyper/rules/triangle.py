@@ -1,6 +1,6 @@
 """Rules on spherical triangles.
 
-A triangle is cut into pieces with sides of at most 100 degrees. Each piece is a fan of great arcs
+A triangle is cut into pieces with sides of at most 90 degrees. Each piece is a fan of great arcs
 from one vertex to the opposite side. On an arc of length ``L``, the substitution
 ``sin(angle / 2) = s sin(L / 4)``, measured from its middle, turns the even part of a trigonometric
 polynomial of degree ``t`` into a polynomial of degree ``2t`` in ``s``. So ``t + 1`` Gauss points do
@@ -20,7 +20,7 @@ from .domain import Domain, Patch, triangle_patch
 from .rule import Rule
 
 MAX_EXACTNESS = 511
-_LONGEST_CHORD = 2 * math.sin(math.radians(50))
+_LONGEST_CHORD = math.sqrt(2) * (1 + 1e-9)
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -90,6 +90,7 @@ def _well_shaped(corners: Floats) -> list[Floats]:
 
     An apex close to the middle of a long side would put a singularity next to it. Cutting at the
     foot of the altitude gives two right triangles, and each is a fan from its end of that side.
+    The foot is on the side because no side is longer than a quarter turn.
     """
     a, b, c = corners
     chords = _chords(corners)
@@ -99,6 +100,9 @@ def _well_shaped(corners: Floats) -> list[Floats]:
         return [np.roll(corners, -int(np.argmin(chords)), axis=0)]
     normal = _unit(np.cross(b, c - b))
     foot = _unit(a - ((a - b) @ normal) * normal)
+    for near, far in (b, c), (c, b):
+        if np.linalg.norm(foot - near) < 1e-3 * chords.max():  # It is a right triangle already.
+            return [np.array([far, a, near])]
     return [np.array([b, a, foot]), np.array([c, a, foot])]
 
 

@@ -18,10 +18,11 @@ from .._transforms.dense import DenseTransform, Transform, row_blocks
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
 from ..denoise import Denoised, denoise
-from ..errors import AccuracyWarning, ExactnessWarning, warn
+from ..errors import ExactnessWarning, warn
 from ..expansion import Expansion
 from ..rules.domain import Domain
 from ..rules.rule import Rule
+from .diagnosis import Diagnosis
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -134,7 +135,7 @@ class Space(ABC):
         coefficients = self._from_samples(self._transform.analyze, samples)
         if not self._is_exact:
             warn(
-                f"{self._inexactness()}, so the fit is not a projection; use least_squares",
+                f"{self._diagnosis.inexactness()}; use least_squares to get a projection",
                 ExactnessWarning,
             )
         return Expansion._adopt(self, coefficients)
@@ -157,7 +158,7 @@ class Space(ABC):
         from .._solvers import least_squares
 
         samples = _checks.finite(self._samples(self._sampled(data)), "samples", True)
-        self._require_determined()
+        self._diagnosis.require_determined()
         solution = _linear(lambda fields: least_squares(self, fields), samples, (self._dim,))
         return Expansion._adopt(self, _checks.no_overflow(solution, "samples"))
 
@@ -258,6 +259,9 @@ class Space(ABC):
     def _exact_by_construction(self) -> bool:
         """Whether the rule's stated exactness is ours, and so needs no test."""
         return False
+
+    def _defect_tolerance(self) -> float:
+        return 1e-10
 
     def _require_no_hole(self) -> None:  # noqa: B027
         """Refuse at once what the general test would take thousands of transforms to find."""
@@ -366,62 +370,13 @@ class Space(ABC):
     def _gram(self, coefficients: Floats) -> Floats:
         return self.analyze(self.synthesize(coefficients))
 
-    def _probe(self) -> Floats:
-        return np.random.default_rng(0).standard_normal(self._dim)
-
     @cached_property
-    def _defect(self) -> float:
-        """The relative error of one round trip: about the root mean square of A'WA - I."""
-        probe = self._probe()
-        return math.sqrt(np.square(self._gram(probe) - probe).sum() / np.square(probe).sum())
-
-    def _defect_tolerance(self) -> float:
-        return 1e-10
+    def _diagnosis(self) -> Diagnosis:
+        return Diagnosis(self)
 
     @cached_property
     def _is_exact(self) -> bool:
         stated = self._rule.exactness
         if stated is not None and stated < 2 * self._degree:
             return False
-        return self._exact_by_construction() or self._defect <= self._defect_tolerance()
-
-    def _inexactness(self) -> str:
-        stated, needed = self._rule.exactness, 2 * self._degree
-        if stated is not None and stated < needed:
-            return f"the rule is exact to degree {stated}, but degree {self._degree} needs {needed}"
-        total = self.weights.sum()
-        mass = (
-            ""
-            if math.isclose(total, self._volume, rel_tol=1e-3)
-            else (f", and its weights sum to {total:.6g}, not {self._volume:.6g}")
-        )
-        evidence = f"a test polynomial came back off by {self._defect:.1e}{mass}"
-        return f"the rule is not exact to degree {needed}: {evidence}"
-
-    @cached_property
-    def _weakest_share(self) -> float:
-        from .._solvers import weakest_share
-
-        return weakest_share(self)
-
-    def _require_determined(self) -> None:
-        from .._solvers import INVISIBLE
-
-        used = int(np.count_nonzero(self.weights))
-        if used < self._dim:
-            raise ValueError(
-                f"too few points: degree {self._degree} has {self._dim} coefficients, and the "
-                f"rule has {used} nodes of positive weight"
-            )
-        self._require_no_hole()
-        cause = f"the nodes leave a hole or are too few for degree {self._degree}"
-        if self._weakest_share < INVISIBLE:
-            raise ValueError(
-                f"{cause}: some polynomial is nearly zero at all of them; lower the degree"
-            )
-        if self._weakest_share < 1e-3:
-            gain = self._weakest_share**-0.5
-            warn(
-                f"{cause}: errors in the samples can grow about {gain:.0f} times there",
-                AccuracyWarning,
-            )
+        return self._exact_by_construction() or self._diagnosis.defect <= self._defect_tolerance()

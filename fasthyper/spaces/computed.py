@@ -74,6 +74,19 @@ class ComputedBasis:
             source = lanczos.Basis(array("centre"), whitening, float(array("constant")), steps)
         mix = array("mix") if "mix" in state else None
         offsets = np.array(state["offsets"], np.int64)
+        if isinstance(source, lanczos.Basis):
+            ends = np.cumsum([0, *source.sizes])
+            sound = (
+                np.array_equal(offsets, ends)
+                if mix is None
+                else mix.shape == (ends[-1], offsets[-1])
+            )
+            if (
+                not sound
+                or np.diff(offsets).min() < 0
+                or source.centre.shape != whitening.shape[:1]
+            ):
+                raise ValueError("the arrays of the basis do not fit together")
         return ComputedBasis(
             Domain.restore(state),
             source,
@@ -178,33 +191,37 @@ def _gram_error(basis: ComputedBasis, points: Floats, weights: Floats) -> float:
     return float(np.linalg.norm(vector))
 
 
-def build(
-    degree: int, domain: Domain | None, rule: Rule | None, function: Function | None = None
-) -> ComputedBasis:
-    """The basis on a known region, whatever the rule, or else on the rule's own measure."""
-    if domain is not None:
-        dim = sum(domain.new_terms(d) for d in range(degree + 1))
-        _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
-        rule, check = domain.rule(2 * degree + 2), domain.rule(2 * degree + 7)
-        coordinates, second = domain.coordinates(rule.nodes), (check.nodes, check.weights)
+def _second_rule(rule: Rule) -> tuple[Floats, Floats]:
+    """Nodes and weights on which to check a basis that was built on this rule."""
+    if rule._domain is None or rule.exactness is None:
+        # With no other rule to be had, nodes moved by their last bit get other rounding errors.
+        return np.nextafter(rule.nodes, 0), rule.weights
+    finer = rule._domain.rule(rule.exactness + 5)
+    return finer.nodes, finer.weights
+
+
+def build(degree: int, given: Rule, function: Function | None = None) -> ComputedBasis:
+    """The basis of the rule's region if that is known, or else of the rule's own measure."""
+    domain = given._domain
+    if domain is None:
+        dim = min(math.comb(degree + given._ambient, degree), len(given))
     else:
-        assert rule is not None
-        dim = min(math.comb(degree + rule._ambient, degree), len(rule))
-        _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
-        # With no second rule to be had, nodes moved by their last bit get other rounding errors.
-        coordinates, second = rule.nodes, (np.nextafter(rule.nodes, 0), rule.weights)
+        dim = sum(domain.new_terms(d) for d in range(degree + 1))
+    _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
+    rule = domain.rule(2 * degree + 2) if domain else given
     _checks.matrix_size(len(rule), dim)
+    coordinates = domain.coordinates(rule.nodes) if domain else rule.nodes
     source = lanczos.build(degree, coordinates, rule.weights, domain.new_terms if domain else None)
-    basis = ComputedBasis(
-        domain, source, None, np.cumsum([0, *source.sizes]), float(rule.weights.sum())
-    )
-    basis = replace(
-        basis, error=max(_gram_error(basis, *second), 0.0 if domain else source.discarded)
-    )
+    offsets, volume = np.cumsum([0, *source.sizes]), float(rule.weights.sum())
+    basis = ComputedBasis(domain, source, None, offsets, volume)
+    error = _gram_error(basis, *_second_rule(rule))
+    basis = replace(basis, error=error if domain else max(error, source.discarded))
     if function is not None and basis.error <= _REFUSE_ABOVE:
+        # Functions that are not polynomials gain from a rule that is finer than ours.
+        rule = max(rule, given, key=lambda candidate: candidate.exactness or 0)
         basis = _with_function(basis, function, rule)
         if basis.source is function:
-            basis = replace(basis, error=_gram_error(basis, *second))
+            basis = replace(basis, error=_gram_error(basis, *_second_rule(rule)))
     message = f"the computed basis of degree {degree} is orthonormal only to {basis.error:.1e}"
     if basis.error > _REFUSE_ABOVE and basis.source is not function:
         raise ValueError(f"{message}: accuracy is lost; lower the degree")

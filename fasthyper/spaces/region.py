@@ -54,7 +54,7 @@ class Region(Space):
             )
         if basis is not None and not callable(basis):
             raise TypeError(f"basis must be a function of points, got {type(basis).__name__}")
-        self._set_up(degree, rule, computed.build(degree, rule._domain, rule, basis))
+        self._set_up(degree, rule, computed.build(degree, rule, basis))
 
     def _set_up(self, degree: int, rule: Rule, basis: computed.ComputedBasis) -> Self:
         if not basis.offsets[degree + 1]:
@@ -120,7 +120,9 @@ class Region(Space):
     def _integral(self, coefficients: Values) -> Values:
         if self._basis.mix is None:
             return super()._integral(coefficients)
-        rule = self._domain.rule(2 * self._degree + 2) if self._domain else self._rule
+        rule, needed = self._rule, 2 * self._degree + 2
+        if self._domain is not None and (rule.exactness or 0) < needed:
+            rule = self._domain.rule(needed)
         return self.evaluate(coefficients, rule.nodes) @ rule.weights
 
     def _variant(self, degree: int, rule: Rule) -> Space:
@@ -173,7 +175,7 @@ class SphericalTriangle(Region):
             _checks.refuse(
                 outside, "rule", "node(s) outside the triangle", "a rule on these vertices"
             )
-        self._set_up(degree, rule, computed.build(degree, domain, None))
+        self._set_up(degree, rule, computed.build(degree, domain.rule(0)))
 
     @property
     def vertices(self) -> Floats:

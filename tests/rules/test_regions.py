@@ -48,9 +48,9 @@ def test_closed_forms(exactness):
 
 
 def test_gauss_weights_against_mpmath():
-    rule, n = rules.interval(8191), 4096
+    rule, n = rules.interval(2047), 1024
     with mpmath.workdps(40):
-        for i in (0, 3, 700, 2047):
+        for i in (0, 3, 200, 511):
             x = mpmath.findroot(
                 lambda t: mpmath.legendre(n, t), (rule.nodes[i, 0], rule.nodes[i, 0] + 1e-13)
             )

@@ -73,7 +73,9 @@ def test_the_basis_depends_on_the_region_alone():
     expected = fh.SphericalTriangle(12, np.eye(3)).basis(point)
     other = fh.SphericalTriangle(15, np.eye(3)[::-1], rules.spherical_triangle(41, np.eye(3)))
     assert error(other.basis(point)[:169], expected) < 1e-11
-    code = "import fasthyper as fh; print(*fh.SphericalTriangle(12, fh.examples.OCTANT).basis([1, 2, 3]))"
+    code = (
+        "from fasthyper import *; print(*SphericalTriangle(12, examples.OCTANT).basis([1, 2, 3]))"
+    )
     alone = python("-c", code, OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     assert error(np.array(alone.split(), float), expected) < 1e-11
 

@@ -1,0 +1,103 @@
+"""Life inside someone else's process."""
+
+import functools
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from support import python
+
+import fasthyper as fh
+
+HOSTS, TESTS = Path(__file__).with_name("hosts.py"), Path(__file__).parents[1]
+
+
+@functools.cache
+def is_available(layer):
+    command = [sys.executable, "-c", "import numba; numba.get_num_threads()"]
+    environment = os.environ | {"NUMBA_THREADING_LAYER": layer}
+    return not subprocess.run(command, env=environment, capture_output=True).returncode
+
+
+@pytest.fixture(params=["omp", "workqueue"])
+def layer(request):
+    if not is_available(request.param):
+        pytest.skip(f"Numba has no {request.param} layer here")
+    return {"NUMBA_THREADING_LAYER": request.param, "NUMBA_NUM_THREADS": "2"}
+
+
+@pytest.mark.parametrize("host", ["threads", "fork", "spawn", "beside_the_hosts_own_parallel_loop"])
+def test_hosts(layer, host):
+    if host == "fork" and not hasattr(os, "fork"):
+        pytest.skip("this system cannot fork")
+    assert f"layer {layer['NUMBA_THREADING_LAYER']}" in python(HOSTS, host, **layer)
+
+
+def test_processes_fill_a_cold_cache_at_once(layer, tmp_path):
+    run = functools.partial(python, HOSTS, "one_fit", NUMBA_CACHE_DIR=str(tmp_path), **layer)
+    with ThreadPoolExecutor(3) as pool:
+        assert all("layer" in out for out in pool.map(lambda _: run(), range(3)))
+    log = run(NUMBA_DEBUG_CACHE="1")
+    assert "data loaded" in log
+    assert "data saved" not in log
+
+
+def test_nowhere_to_write(layer, tmp_path):
+    # A file where each folder would go stops even a user whom permissions do not.
+    package = tmp_path / "site" / "fasthyper"
+    shutil.copytree(Path(fh.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in {path.parent for path in package.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    before, home = set(tmp_path.rglob("*")), str(tmp_path / "home")
+    nowhere = {"HOME": home, "XDG_CACHE_HOME": home, "LOCALAPPDATA": home, "NUMBA_CACHE_DIR": ""}
+    assert str(package) in python(
+        HOSTS, "one_fit", PYTHONPATH=str(package.parent), **nowhere, **layer
+    )
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_importing_is_silent_and_changes_nothing(tmp_path):
+    code = """
+import os, sys, threading, warnings
+import numba, numpy as np
+from numba.core import event
+
+def settings():
+    config = {k: v for k, v in vars(numba.config).items() if k.isupper()}
+    return repr((config, np.geterr(), np.get_printoptions(), dict(os.environ), warnings.filters,
+                 threading.active_count(), numba.np.ufunc.parallel._is_initialized))
+
+before = settings()
+with event.install_recorder("numba:compile") as compiled:
+    import fasthyper as fh
+    fh.jit, fh.interop, fh.plot, fh.rules
+assert settings() == before
+assert not compiled.buffer
+assert not {"matplotlib", "dask", "shapely", "scipy.sparse"} & set(sys.modules)
+"""
+    assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)) == ""
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_generic_cpu():
+    chosen = "sphere or rings or scattered or evaluation or lengths or formulas or mpmath"
+    files = TESTS / "kernels", TESTS / "test_bases.py"
+    assert " passed" in python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
+
+
+@pytest.mark.parametrize(
+    ("module", "call", "extra"),
+    [
+        ("shapely", lambda: fh.rules.polygon(2, [[0, 0], [1, 0], [0, 1]]), "polygon"),
+        ("matplotlib.pyplot", lambda: fh.plot.spectrum(fh.Expansion(fh.Sphere(0), [1])), "plot"),
+    ],
+)
+def test_a_missing_extra_says_how_to_install_it(monkeypatch, module, call, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf"pip install '\.\[{extra}\]'"):
+        call()

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from support import KINDS, L_SHAPE, small
+
+import fasthyper as fh
+
+pyplot = pytest.importorskip("matplotlib.pyplot")
+
+
+@pytest.fixture
+def ax():
+    yield pyplot.subplots()[1]
+    pyplot.close("all")
+
+
+def test_the_map_has_north_up_and_east_right(ax):
+    peak = fh.from_latlon(40, 100)
+    assert fh.plot.field(fh.Sphere(2).fit(lambda x: x @ peak), ax=ax) is ax
+    mesh = ax.collections[0]
+    place = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
+    assert np.asarray(mesh.get_coordinates()[place]) == pytest.approx([100, 40], abs=1)
+
+
+def test_slices_show_the_right_plane(ax):
+    p = small("cube").fit(lambda x: x @ [1, 10, 100])
+    fh.plot.slices(p, ax=ax, axis="y", at=-2, resolution=2)
+    assert np.asarray(ax.images[0].get_array()) == pytest.approx(
+        np.array([0.5, 1.5]) - 20 + 100 * np.array([[11.25], [13.75]])
+    )
+    assert len(fh.plot.slices(fh.Region(2, fh.rules.ball(4)).fit(lambda x: x[:, 0]))) == 3
+
+
+def test_a_polygon_is_drawn_only_inside(ax):
+    fh.plot.field(
+        fh.Region(2, fh.rules.polygon(4, L_SHAPE)).fit(lambda x: x[:, 0]), ax=ax, resolution=30
+    )
+    centres = np.array([path.vertices[:3].mean(axis=0) for path in ax.collections[0].get_paths()])
+    assert centres.min(axis=1).max() <= 1 < centres.max()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_picture_renders(ax, kind):
+    def truth(x):
+        return np.sin(x[:, 0])
+
+    space = small(kind)
+    p, path = space.fit(truth), fh.threshold_path(space, truth(space.nodes), truth)
+    for drawn in fh.plot.field(p, resolution=20), fh.plot.samples(space, p.values()):
+        drawn.figure.canvas.draw()
+        assert drawn.has_data()
+    assert np.array_equal(fh.plot.path(path, ax=ax).lines[-1].get_ydata(), path.hard_error)
+    assert np.nansum(fh.plot.spectrum(p).lines[0].get_ydata()) == pytest.approx(p.norm() ** 2)
+    with pytest.raises(ValueError, match="one real field"):
+        fh.plot.field(1j * p, ax=ax, resolution=20)
