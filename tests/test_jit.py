@@ -46,7 +46,8 @@ print(rtsys.get_allocation_stats().alloc)
 
 @pytest.mark.parametrize("basis", [fh.jit.spherical_harmonics, fh.jit.chebyshev_basis])
 @pytest.mark.parametrize(
-    "arguments", [(9, 0.1, 0.1, 0.1), (-1, 0.1, 0.1, 0.1), (1, 0.1, np.nan, 0.1)]
+    "arguments",
+    [(9, 0.1, 0.1, 0.1), (-1, 0.1, 0.1, 0.1), (0.5, 0.1, 0.1, 0.1), (1, 0.1, np.nan, 0.1)],
 )
 def test_bad_input_writes_nothing_outside(basis, arguments):
     memory = np.zeros(500)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -19,10 +20,9 @@ class _Peak:
 
     def setup(self, size):
         # Another process fills the cache, since the compiler's memory would count here.
-        code = f"from {__name__} import *; {type(self).__name__}().peakmem_job({self.params[0]})"
-        subprocess.run(
-            [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path}; {code}"], check=True
-        )
+        job = f"{type(self).__name__}().peakmem_job({self.params[0]})"
+        command = [sys.executable, "-c", f"from suite.memory import *; {job}"]
+        subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
 
 
 class Sphere(_Peak):

@@ -11,6 +11,16 @@ _HUGE, _LIMIT = 2.0**400, 2.0**200
 
 
 @public
+def _check(degree: int, dim: float, out: Floats) -> None:
+    if not (degree >= 0 and degree % 1 == 0 and len(out) >= dim):
+        out[:] = math.nan
+        raise ValueError("degree must be a non-negative integer, and out must hold the whole basis")
+    out[0] = 0.5
+    if out[0] != 0.5:
+        raise TypeError("out must be an array of floats")
+
+
+@public
 def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) -> None:
     """Write the harmonics at the direction of ``(x, y, z)`` to ``out[:(degree + 1)**2]``.
 
@@ -18,9 +28,7 @@ def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) 
     ``A = sqrt((4 l^2 - 1) / (l^2 - m^2))`` and ``A'`` is the one before. A value that would
     underflow is kept times ``_HUGE**depth``.
     """
-    if not 0 <= degree < 1 << 20 or len(out) < (degree + 1) * (degree + 1):
-        out[:] = math.nan
-        raise ValueError("degree must be non-negative, and out must hold (degree + 1)**2 values")
+    _check(degree, (degree + 1.0) * (degree + 1.0), out)
     size = max(abs(1.0 * x), abs(1.0 * y), abs(1.0 * z))
     if not (size > 0.0 and 0.0 * x + 0.0 * y + 0.0 * z == 0.0):
         out[:] = math.nan
@@ -56,9 +64,7 @@ def chebyshev_basis(degree: int, x: float, y: float, z: float, out: Floats) -> N
     is ``2 t`` times one of degree ``d - 1``, less one of degree ``d - 2``, along its first axis
     that is not constant. The two earlier degrees are already in ``out``.
     """
-    if not 0 <= degree < 1 << 20 or 6 * len(out) < (degree + 1) * (degree + 2) * (degree + 3):
-        out[:] = math.nan
-        raise ValueError("degree must be non-negative, and out must hold the whole basis")
+    _check(degree, (degree + 1.0) * (degree + 2.0) * (degree + 3.0) / 6.0, out)
     if not (abs(x) <= 1 + 4e-15 and abs(y) <= 1 + 4e-15 and abs(z) <= 1 + 4e-15):
         out[:] = math.nan
         raise ValueError("the point must lie in [-1, 1]^3")

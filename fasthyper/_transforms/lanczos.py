@@ -30,7 +30,7 @@ def _candidates(u: Floats, last: Floats, before: Floats) -> Floats:
     """Functions in rows, points in columns."""
     stacked = np.empty(((len(u) + 1) * len(last) + len(before), u.shape[1]))
     products = len(u) * len(last)
-    np.multiply(u[:, None], last, out=stacked[:products].reshape(len(u), len(last), -1))
+    np.multiply(u[:, None], last, out=stacked[:products].reshape(len(u), *last.shape))
     stacked[products : products + len(last)], stacked[products + len(last) :] = last, before
     return stacked
 

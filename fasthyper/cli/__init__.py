@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     fit = command(commands.fit)
     add = fit.add_argument
     add("file", type=Path, help="x y z value, or lat lon value, with an optional weight")
-    add("-n", "--degree", type=int, help="default: the highest that the nodes support")
+    add("-n", "--degree", type=int, help="default: chosen from the nodes")
     add("--region", choices=("sphere", "cube", "triangle"), help="default: told from the points")
     _add_region_options(fit)
     _add_table_options(fit)

@@ -84,6 +84,17 @@ assert not {"matplotlib", "dask", "shapely", "scipy.sparse"} & set(sys.modules)
     assert not list(tmp_path.iterdir())
 
 
+def test_a_copy_inside_another_package(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(fh.__file__).parent, tmp_path / "app" / "core", ignore=ignored)
+    code = """
+import sys
+from app import core
+print(round(core.Sphere(4).fit(lambda x: x[:, 2])([0, 3, 4]), 9), "fasthyper" in sys.modules)
+"""
+    assert python("-c", code, cwd=tmp_path) == "0.8 False\n"
+
+
 def test_a_generic_cpu():
     chosen = "sphere or rings or scattered or evaluation or lengths or formulas or mpmath"
     files = TESTS / "kernels", TESTS / "test_bases.py"

@@ -55,8 +55,9 @@ def test_dimension_on_a_curve():
     t = np.arange(40) * np.pi / 20
     circle = np.stack([np.cos(t), np.sin(t), 1 + np.cos(t)], axis=1)
     assert fh.Region(7, fh.Rule(circle, np.ones(40))).dim == 15
-    with pytest.raises(ValueError, match="cannot tell the polynomials"):
-        fh.Region(9, fh.Rule(np.arange(5), np.ones(5)))
+    for count in (1, 5):
+        with pytest.raises(ValueError, match="cannot tell the polynomials"):
+            fh.Region(9, fh.Rule(np.arange(count), np.ones(count)))
 
 
 def test_lost_accuracy_warns_and_then_refuses():

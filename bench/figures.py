@@ -1,0 +1,98 @@
+"""Print the measured figures of docs/accuracy.md, docs/denoising.md and docs/paper.md."""
+
+import argparse
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import fasthyper as fh
+from fasthyper import examples, rules
+
+
+def _error(got, expected):
+    return np.sqrt(np.square(got - expected).sum() / np.square(expected).sum())
+
+
+def round_trip(kind, degree):
+    """One transform each way: times, the error, and the peak memory of the process."""
+    make = {"sphere": fh.Sphere, "cube": fh.Cube}[kind]
+    make(200).fit(make(200).fit(lambda x: x[:, 0]).values())
+    space = make(int(degree))
+    coefficients, clock = np.random.default_rng(0).standard_normal(space.dim), [time.perf_counter()]
+    samples = space.synthesize(coefficients)
+    clock.append(time.perf_counter())
+    back = space.analyze(samples)
+    synthesis, analysis = np.diff([*clock, time.perf_counter()])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    del samples
+    print(
+        f"{kind} {degree}: set-up and synthesis {synthesis:.3g} s, analysis {analysis:.3g} s, "
+        f"peak {peak / 1e9:.2g} GB, error {_error(back, coefficients):.1e}"
+    )
+
+
+def octant():
+    """The computed basis, on a rule that took no part in it."""
+    warnings.simplefilter("ignore", fh.AccuracyWarning)
+    fh.SphericalTriangle(10, examples.OCTANT)
+    for degree in (10, 20, 30, 40, 50):
+        start = time.perf_counter()
+        space = fh.SphericalTriangle(degree, examples.OCTANT)
+        seconds = time.perf_counter() - start
+        rule = rules.spherical_triangle(2 * degree + 15, examples.OCTANT)
+        matrix = np.sqrt(rule.weights)[:, None] * space.basis(rule.nodes)
+        error = np.abs(np.linalg.eigvalsh(matrix.T @ matrix) - 1).max()
+        print(f"octant {degree}: Gram error {error:.1e}, built in {seconds:.2g} s")
+
+
+def paper():
+    """The three examples, over 200 draws each."""
+    rng = np.random.default_rng(0)
+    for space, truth, sigma, level in (
+        (fh.Sphere(15, rules.spherical_design(30)), examples.sphere_function, 0.02, 0.02),
+        (fh.SphericalTriangle(10, examples.OCTANT), examples.triangle_function, 0.2, 0.1),
+        (fh.Cube(20), examples.cube_function, 0.2, 0),
+    ):
+        shape, fine = (200, len(space.rule)), space._domain.rule(70)
+        draws = truth(space.nodes) + examples.gaussian_noise(shape, sigma, rng)
+        draws += examples.impulse_noise(shape, level, rng)
+        paths = [fh.threshold_path(space, draw, truth, rule=fine) for draw in draws]
+        hard = np.array([path.hard_error.min() for path in paths])
+        lasso = np.array([path.lasso_error.min() for path in paths])
+        print(space)
+        for name, errors in ("hard", hard), ("Lasso", lasso):
+            low, middle, high = np.percentile(errors, [0, 50, 100])
+            print(f"  best {name}: median {middle:.4f}, from {low:.4f} to {high:.4f}")
+        for method in ("hard", "auto", "wiener", "lasso"):
+            miss = space.denoise(draws, method)(fine.nodes) - truth(fine.nodes)
+            ratio = np.median(np.sqrt(miss**2 @ fine.weights) / hard)
+            print(f"  denoise {method} over the best hard: median {ratio:.2f}")
+
+
+def earth(path):
+    """Topography with 1000 m of noise, from SHTOOLS's srtmp300.msl."""
+    l, m, cosine, sine = np.loadtxt(path).T
+    cilm = np.zeros((2, 301, 301))
+    cilm[:, l.astype(int), m.astype(int)] = cosine, sine
+    truth = fh.interop.from_shtools(cilm)
+    samples = truth.values() + examples.gaussian_noise(len(truth.space.rule), 1000, 0)
+    best = fh.threshold_path(truth.space, samples, truth).hard_error.min()
+    for method in ("hard", "auto", "wiener", "lasso"):
+        ratio = (truth.space.denoise(samples, method) - truth).norm() / best
+        print(f"denoise {method} over the best hard: {ratio:.2f}")
+
+
+if __name__ == "__main__":
+    figures = {figure.__name__: figure for figure in (round_trip, octant, paper, earth)}
+    parser = argparse.ArgumentParser(prog="python -m bench.figures", description=__doc__)
+    parser.add_argument("figure", choices=figures)
+    parser.add_argument(
+        "arguments", nargs="*", help="'sphere 8191' for round_trip; a path for earth"
+    )
+    options = parser.parse_args()
+    figures[options.figure](*options.arguments)
