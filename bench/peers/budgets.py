@@ -1,5 +1,6 @@
 """The targets that are not races: threads, memory, start-up and accuracy."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -78,6 +79,7 @@ def _peak(code: str) -> float:
 
 
 def _warm_start() -> float:
+    compileall.compile_dir(fh.__path__[0], quiet=2)  # As pip does, and has done for the others.
     return _ratio(
         partial(_python, _FIRST_FIT.format(255)), partial(_python, "import numba, scipy.fft"), 11
     )

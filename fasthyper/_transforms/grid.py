@@ -15,6 +15,7 @@ from . import fft, workspace
 from .arrays import last_nonzero
 
 #: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
+#: Sharing the recurrence gains more than that does, so it comes first while memory allows.
 _PHASE_BUDGET = 1 << 21
 #: Fields that share a recurrence. More would gain under 3% and push their rows out of L2.
 _SHARE = 4
@@ -144,7 +145,8 @@ class GridTransform:
         self._seam = grid.pitch > grid.longitudes
         self._nodes = (int(grid.rows.max()) + 1) * grid.pitch
         self._dim = (degree + 1) ** 2
-        self._piece = max(1, _PHASE_BUDGET // self._legendre.size)
+        size = self._legendre.size
+        self._piece = max(1, min(_SHARE, workspace.MOST // size), _PHASE_BUDGET // size & -_SHARE)
 
     def _phases(self, fields: int) -> Floats:
         return workspace.borrow(min(fields, self._piece) * self._legendre.size + 8)

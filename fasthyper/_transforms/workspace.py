@@ -9,14 +9,14 @@ import numpy as np
 from .._types import Floats
 
 #: Doubles: smaller arrays come from the allocator's own cache, and larger ones are not held on to.
-_LEAST, _MOST = 1 << 13, 12 << 20
+_LEAST, MOST = 1 << 13, 12 << 20
 #: At most one array. ``pop`` and slice assignment are atomic, so no lock can be lost in a fork.
 _spare: list[Floats] = []
 
 
 def borrow(size: int) -> Floats:
     """At least ``size`` uninitialised doubles."""
-    if _LEAST <= size <= _MOST:
+    if _LEAST <= size <= MOST:
         try:
             array = _spare.pop()
         except IndexError:
@@ -27,7 +27,7 @@ def borrow(size: int) -> Floats:
 
 
 def give_back(array: Floats) -> None:
-    if _LEAST <= len(array) <= _MOST:
+    if _LEAST <= len(array) <= MOST:
         _spare[:] = [array]
 
 
