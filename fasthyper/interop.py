@@ -123,7 +123,7 @@ def from_numpy_chebyshev(series: ArrayLike, box: ArrayLike | None = None) -> Exp
     if series.ndim < 3 or not series.size:
         raise ValueError(f"series must have shape (..., I, J, K), got {series.shape}")
     used = np.argwhere(series.reshape(-1, *series.shape[-3:]).any(axis=0))
-    space = Cube(used.sum(axis=1).max(initial=0), box)
+    space = Cube(int(used.sum(axis=1).max(initial=0)), box)
     present = (space.indices < series.shape[-3:]).all(axis=1)
     c = np.zeros((*series.shape[:-3], space.dim), series.dtype)
     c[..., present] = series[..., *space.indices[present].T]
