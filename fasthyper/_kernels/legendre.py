@@ -18,7 +18,7 @@ from .simd import Pointer, Vector, aligned, at, load12, load16, prefetch, splat1
 #: Steps in a tile: 8 KB of p_k and 6 KB of coefficients.
 _TILE = 64
 #: Groups in a task. Neighbouring groups share cache lines of the coefficients.
-_BUNDLE = 4
+_BUNDLE = 8
 
 
 def scratch_size(count: int, fields: int) -> int:
@@ -43,17 +43,17 @@ def _recur(
 @inline
 def _product(out: Pointer, a: Pointer, row: int, step: int, b: Pointer, count: int) -> None:
     """``out[r, :] += sum_t a[r * row + t * step] b[t, :]`` on 4 rows of 12."""
-    r0, r1, r2, r3 = load12(out, 0), load12(out, 12), load12(out, 24), load12(out, 36)
+    r0 = r1 = r2 = r3 = splat12(0.0)  # Adding `out` last hides the wait for it.
     for t in range(count):
         column, factor = load12(b, 12 * t), at(a, t * step)
         r0 += factor[0] * column
         r1 += factor[row] * column
         r2 += factor[2 * row] * column
         r3 += factor[3 * row] * column
-    store(out, 0, r0)
-    store(out, 12, r1)
-    store(out, 24, r2)
-    store(out, 36, r3)
+    store(out, 0, load12(out, 0) + r0)
+    store(out, 12, load12(out, 12) + r1)
+    store(out, 24, load12(out, 24) + r2)
+    store(out, 36, load12(out, 36) + r3)
 
 
 @inline
