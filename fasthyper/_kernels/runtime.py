@@ -50,7 +50,7 @@ public: Callable[[Callable[..., Any]], Any] = numba.njit(nogil=True, error_model
 
 # Multiply-adds that one core does in the time it takes to wake another.
 _PARALLEL_WORK = 400_000
-# A team is [next task, next worker, scratch stride], padding, then every worker's scratch.
+# A team is [next task, next worker, scratch stride, workers - 1], padding, then all the scratch.
 _HEADER = 16
 _INT64 = np.dtype(np.int64)
 
@@ -63,26 +63,50 @@ class _TasksType(types.SimpleIteratorType):
 @register_model(_TasksType)
 class _TasksModel(models.StructModel):
     def __init__(self, manager: Any, kind: _TasksType) -> None:
-        members = [("counter", types.CPointer(types.int64)), ("count", types.int64)]
+        pointer = types.CPointer(types.int64)
+        names = "counter", "cursor", "count", "run"
+        members = list(zip(names, (pointer, pointer, types.int64, types.int64), strict=True))
         super().__init__(manager, kind, members)
+
+
+def _iterator(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    counter = context.make_array(signature.args[0])(context, builder, args[0]).data
+    count = args[1]
+    cursor = cgutils.alloca_once_value(builder, count.type(0))
+    run = args[2] if len(args) > 2 else count.type(1)
+    return cgutils.pack_struct(builder, [counter, cursor, count, run])
 
 
 @intrinsic
 def tasks(typer: Any, team: Any, count: Any) -> Any:
     """Like ``range(count)``, but each number goes to one thread of the team. Once per kernel."""
+    return _TasksType()(team, types.int64), _iterator
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        counter = context.make_array(team)(context, builder, args[0]).data
-        return cgutils.pack_struct(builder, [counter, args[1]])
 
-    return _TasksType()(team, types.int64), generate
+@intrinsic
+def runs(typer: Any, team: Any, count: Any, length: Any) -> Any:
+    """``tasks``, with ``length`` successive numbers to a thread at a time."""
+    return _TasksType()(team, types.int64, types.int64), _iterator
+
+
+@inline
+def run_length(team: Team, count: int, doubles: int) -> int:
+    """The length of ``runs`` for ``count`` tasks, each on the next ``doubles`` of an array.
+
+    Threads that work side by side take cache lines from each other, and both clear a huge page
+    that they are the first to touch. So a run covers 4 MB, or less to leave each thread two.
+    """
+    return min((1 << 19) // doubles, max(count - 1, 0) // (2 * team[3] + 2)) + 1
 
 
 @lower_builtin("iternext", _TasksType)
 @iternext_impl(RefType.UNTRACKED)
 def _next_task(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    counter, count = cgutils.unpack_tuple(builder, args[0], 2)
-    task = builder.atomic_rmw("add", counter, count.type(1), "monotonic")
+    counter, cursor, count, run = cgutils.unpack_tuple(builder, args[0], 4)
+    with builder.if_then(cgutils.is_null(builder, builder.urem(builder.load(cursor), run))):
+        builder.store(builder.atomic_rmw("add", counter, run, "monotonic"), cursor)
+    task = builder.load(cursor)
+    builder.store(builder.add(task, task.type(1)), cursor)
     result.set_valid(builder.icmp_signed("<", task, count))
     result.yield_(task)
 
@@ -117,7 +141,8 @@ def _prange_is_safe() -> bool:
 def _sources(module: str) -> frozenset[bytes]:
     """The text of a kernel module and of every kernel module that it depends on."""
     text = Path(__file__).with_name(module + ".py").read_bytes()
-    imported = re.findall(rb"^from \.(\w+) import", text, re.MULTILINE)
+    lines = re.findall(rb"^from \.(\w*) import (.*)", text, re.MULTILINE)
+    imported = [name for module, names in lines for name in (module or names).strip().split(b", ")]
     return frozenset([text]).union(*(_sources(name.decode()) for name in imported))
 
 
@@ -221,7 +246,7 @@ class Kernel:
         workers = numba.get_num_threads() if work > _PARALLEL_WORK else 1
         team = np.empty(_HEADER + workers * (scratch + 16), _INT64)
         team[0] = team[1] = 0
-        team[2] = scratch + 16
+        team[2], team[3] = scratch + 16, workers - 1
         if workers == 1:
             serial(team, *args)
         elif _prange_is_safe():
