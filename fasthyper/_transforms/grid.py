@@ -147,9 +147,10 @@ class GridTransform:
         self._dim = (degree + 1) ** 2
         size = self._legendre.size
         self._piece = max(1, min(_SHARE, workspace.MOST // size), _PHASE_BUDGET // size & -_SHARE)
+        self._pool = workspace.pool_for(size + 8)
 
     def _phases(self, fields: int) -> Floats:
-        return workspace.borrow(min(fields, self._piece) * self._legendre.size + 8)
+        return self._pool.borrow(min(fields, self._piece) * self._legendre.size + 8)
 
     def synthesize(self, coefficients: Floats) -> Floats:
         fields = len(coefficients)
@@ -159,7 +160,7 @@ class GridTransform:
             degree = math.isqrt(last_nonzero(coefficients[piece]))
             self._legendre.synthesize(degree, coefficients[piece], phases)
             self._fourier.synthesize(degree, phases, samples[piece])
-        workspace.give_back(phases)
+        self._pool.give_back(phases)
         if self._seam:
             pitch = self._grid.pitch
             samples[:, pitch - 1 :: pitch] = samples[:, ::pitch]
@@ -194,5 +195,5 @@ class GridTransform:
             piece = slice(first, first + self._piece)
             self._fourier.analyze(weights, self._seam, samples[piece], phases)
             self._legendre.analyze(phases, coefficients[piece])
-        workspace.give_back(phases)
+        self._pool.give_back(phases)
         return coefficients

@@ -8,27 +8,43 @@ import numpy as np
 
 from .._types import Floats
 
-#: Doubles: smaller arrays come from the allocator's own cache, and larger ones are not held on to.
-_LEAST, MOST = 1 << 13, 12 << 20
-#: At most one array. ``pop`` and slice assignment are atomic, so no lock can be lost in a fork.
-_spare: list[Floats] = []
+#: Doubles: smaller arrays come from the allocator's own cache.
+_LEAST = 1 << 13
+#: The largest array that the process holds on to, and the largest that a transform does.
+MOST, MOST_OWNED = 12 << 20, 64 << 20
 
 
-def borrow(size: int) -> Floats:
-    """At least ``size`` uninitialised doubles."""
-    if _LEAST <= size <= MOST:
-        try:
-            array = _spare.pop()
-        except IndexError:
-            return np.empty(size)
-        if len(array) >= size:
-            return array
-    return np.empty(size)
+class Pool:
+    """Holds at most one array, of up to ``most`` doubles."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        # ``pop`` and slice assignment are atomic, so no lock can be lost in a fork.
+        self._spare: list[Floats] = []
+
+    def borrow(self, size: int) -> Floats:
+        """At least ``size`` uninitialised doubles."""
+        if _LEAST <= size <= self._most:
+            try:
+                array = self._spare.pop()
+            except IndexError:
+                return np.empty(size)
+            if len(array) >= size:
+                return array
+        return np.empty(size)
+
+    def give_back(self, array: Floats) -> None:
+        if _LEAST <= len(array) <= self._most:
+            self._spare[:] = [array]
 
 
-def give_back(array: Floats) -> None:
-    if _LEAST <= len(array) <= MOST:
-        _spare[:] = [array]
+_shared = Pool(MOST)
+borrow, give_back = _shared.borrow, _shared.give_back
+
+
+def pool_for(size: int) -> Pool:
+    """The shared pool or, for an array too large for it, one that goes when its owner does."""
+    return _shared if size <= MOST else Pool(MOST_OWNED)
 
 
 def rows_per_task(rows: int, columns: int) -> int:
