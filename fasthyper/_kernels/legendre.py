@@ -1,7 +1,7 @@
 """The Legendre transform between coefficients and the Fourier coefficients of rings.
 
 For each group of three orders (see ``legendre_tables``) and block of 16 rings, the recurrence
-writes a tile of ``p_k`` that stays in L1, and a 4 by 12 matrix product consumes it. That is
+writes a tile of ``p_k`` that stays in L1, and a small matrix product consumes it. That is
 4 + 2/3 multiply-adds per order, ring and pair of degrees, and less when fields share the tile.
 
 ``phases`` is ``[field, group, ring, 12]`` from its first cache line on. A ring stands for itself
@@ -10,10 +10,13 @@ the part that is even about the equator and then of the odd part. ``factors[ring
 powers of the sine and cosine that the folded sums lack. Blocks past ``reach`` are never touched.
 """
 
+from . import tiles_narrow, tiles_wide
 from .legendre_fold import fold, unfold
 from .legendre_tables import STEP
 from .runtime import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team, inline, scratch, tasks
-from .simd import Pointer, Vector, aligned, at, load12, load16, prefetch, splat12, store
+from .simd import Pointer, Vector, aligned, at, has_wide_registers, prefetch, splat12, store
+
+tiles = tiles_wide if has_wide_registers() else tiles_narrow
 
 #: Steps in a tile: 8 KB of p_k and 6 KB of coefficients.
 _TILE = 64
@@ -23,37 +26,24 @@ _BUNDLE = 8
 
 def scratch_size(count: int, fields: int) -> int:
     """Doubles per thread when the longest group has ``count`` steps."""
-    return 16 * _TILE + fields * (12 * count + 192) + 12 * (count + 1)
+    return 16 * _TILE + fields * (12 * (count + 4) + 384) + 12 * (count + 1)
 
 
 @inline
 def _recur(
-    tile: Pointer, count: int, steps: Pointer, y: Vector, before: Vector, p: Vector
+    tile: Pointer, count: int, steps: Pointer, y: Vector, before: Vector, p: Vector, analysis: bool
 ) -> tuple[Vector, Vector]:
     """Write ``count`` steps, an even number, and return the state after them."""
     b = at(steps, 2 if y[0] < 0.0 else 1)
     for k in range(0, count, 2):
-        store(tile, 16 * k, p)
         before = (steps[STEP * k] * y + b[STEP * k]) * p - before
-        store(tile, 16 * k + 16, before)
+        if analysis:
+            tiles.put_steps(at(tile, 16 * k), p, before)
+        else:
+            store(tile, 16 * k, p)
+            store(tile, 16 * k + 16, before)
         p = (steps[STEP * k + STEP] * y + b[STEP * k + STEP]) * before - p
     return before, p
-
-
-@inline
-def _product(out: Pointer, a: Pointer, row: int, step: int, b: Pointer, count: int) -> None:
-    """``out[r, :] += sum_t a[r * row + t * step] b[t, :]`` on 4 rows of 12."""
-    r0 = r1 = r2 = r3 = splat12(0.0)  # Adding `out` last hides the wait for it.
-    for t in range(count):
-        column, factor = load12(b, 12 * t), at(a, t * step)
-        r0 += factor[0] * column
-        r1 += factor[row] * column
-        r2 += factor[2 * row] * column
-        r3 += factor[3 * row] * column
-    store(out, 0, load12(out, 0) + r0)
-    store(out, 12, load12(out, 12) + r1)
-    store(out, 24, load12(out, 24) + r2)
-    store(out, 36, load12(out, 36) + r3)
 
 
 @inline
@@ -83,7 +73,7 @@ def synthesize(
     fields, dim = coefficients.shape
     live = n // 3 + 1
     bundles = (live + _BUNDLE - 1) // _BUNDLE
-    pitch = 12 * offsets[1]
+    pitch, field = 12 * offsets[1], 192 * groups * blocks
     tile = scratch(team)
     sums = at(tile, 16 * _TILE)
     rows = at(sums, 192 * share)
@@ -103,22 +93,23 @@ def synthesize(
             for block in range(blocks):
                 if g >= reach[block]:
                     continue
-                y, seed = load16(rings, 16 * block), at(seeds, 32 * (g * blocks + block))
-                before, p = load16(seed, 0), load16(seed, 16)
+                y, seed = tiles.load_rings(rings, 16 * block), at(seeds, 32 * (g * blocks + block))
+                before, p = tiles.load_rings(seed, 0), tiles.load_rings(seed, 16)
+                out = at(aligned(phases, 0), 192 * ((first * groups + g) * blocks + block))
+                # Four blocks fetch for the next fold: cosines and sines, of even and odd degree.
+                order = at(coefficients, first * dim + (3 * g + 6) * (1 - (block & 2)))
+                stride = 2 if block < 4 else 0
                 _clear(sums, 16 * batch)
                 for k in range(starts[g, block], used, _TILE):
-                    length = min(_TILE, used - k)
-                    before, p = _recur(tile, length, at(own, STEP * k), y, before, p)
+                    length, l = min(_TILE, used - k), 3 * g + 2 * k + (block & 1)
+                    before, p = _recur(tile, length, at(own, STEP * k), y, before, p, False)
                     for f in range(batch):
+                        soon = at(out, f * field), at(order, f * dim), l, stride
                         folded = at(rows, f * pitch + 12 * k)
-                        for r in range(0, 16, 4):
-                            _product(at(sums, 192 * f + 12 * r), at(tile, r), 1, 16, folded, length)
+                        tiles.sum_steps(at(sums, 192 * f), tile, folded, length, soon)
+                powers = at(factors, 192 * block)
                 for f in range(batch):
-                    out = at(
-                        aligned(phases, 0), 192 * (((first + f) * groups + g) * blocks + block)
-                    )
-                    for i in range(0, 192, 12):
-                        store(out, i, load12(sums, 192 * f + i) * load12(factors, 192 * block + i))
+                    tiles.put_phases(at(out, f * field), at(sums, 192 * f), powers)
 
 
 @Kernel
@@ -141,10 +132,10 @@ def analyze(
     groups, blocks = starts.shape
     fields, dim = coefficients.shape
     bundles = (groups + _BUNDLE - 1) // _BUNDLE
-    pitch = 12 * offsets[1]
+    pitch = 12 * (offsets[1] + 4)
     tile = scratch(team)
     values = at(tile, 16 * _TILE)
-    rows = at(values, 192 * share)
+    rows = at(values, 384 * share)
     spare = at(rows, pitch * share)
     for task in tasks(team, bundles * ((fields + share - 1) // share)):
         first, bundle = task // bundles * share, task % bundles
@@ -152,32 +143,25 @@ def analyze(
         for g in range(bundle * _BUNDLE, min(groups, (bundle + 1) * _BUNDLE)):
             own, count = at(steps, STEP * offsets[g]), offsets[g + 1] - offsets[g]
             for f in range(batch):
-                _clear(at(rows, f * pitch), count)
+                _clear(at(rows, f * pitch), count + 4)
             for block in range(blocks):
                 if g >= reach[block]:
                     continue
                 for f in range(batch):
                     place = 192 * (((first + f) * groups + g) * blocks + block)
                     source = at(aligned(phases, 0), place)
-                    for i in range(0, 192, 12):
-                        store(
-                            values,
-                            192 * f + i,
-                            load12(source, i) * load12(factors, 192 * block + i),
-                        )
+                    tiles.take_phases(at(values, 384 * f), source, at(factors, 192 * block))
                     for i in range(192, 384, 8):
                         prefetch(source, i)
-                y, seed = load16(rings, 16 * block), at(seeds, 32 * (g * blocks + block))
-                before, p = load16(seed, 0), load16(seed, 16)
+                y, seed = tiles.load_rings(rings, 16 * block), at(seeds, 32 * (g * blocks + block))
+                before, p = tiles.load_rings(seed, 0), tiles.load_rings(seed, 16)
                 for k in range(starts[g, block], count, _TILE):
                     length = min(_TILE, count - k)
-                    before, p = _recur(tile, length, at(own, STEP * k), y, before, p)
+                    before, p = _recur(tile, length, at(own, STEP * k), y, before, p, True)
                     for f in range(batch):
                         sums = at(rows, f * pitch + 12 * k)
-                        for i in range(0, length, 4):
-                            _product(
-                                at(sums, 12 * i), at(tile, 16 * i), 16, 1, at(values, 192 * f), 16
-                            )
+                        tiles.sum_rings(sums, tile, at(values, 384 * f), length)
             for f in range(batch):
+                tiles.finish_rows(at(rows, f * pitch), count)
                 c = at(coefficients, (first + f) * dim)
                 unfold(at(rows, f * pitch), n, 3 * g + 1, count, own, ladder, c, spare)

@@ -1,8 +1,8 @@
 """Explicit SIMD vectors and raw pointers, as Numba intrinsics.
 
-A vector is a row of registers of four doubles. ``+ - * /`` act on every lane and accept a scalar
-on either side; ``v[i]`` reads a lane. LLVM lowers the registers to whatever the CPU has, so there
-is one code path. Whatever takes a pointer takes a contiguous array too, indexed flat.
+A vector is a row of registers of four doubles, or of eight where a name says ``wide``. ``+ - * /``
+act on every lane and accept a scalar on either side; ``v[i]`` reads a lane. LLVM lowers both widths
+to whatever the CPU has. Whatever takes a pointer takes a contiguous array too, indexed flat.
 """
 
 import operator
@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any
@@ -24,16 +24,26 @@ _REGISTER = ir.VectorType(_F64, 4)
 _FLAGS = ("contract",)
 
 
+def has_wide_registers() -> bool:
+    """Whether Numba compiles for AVX-512, after its own settings such as ``NUMBA_CPU_NAME``."""
+    chosen = getattr(config, "CPU_FEATURES", None)
+    return "+avx512f" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
+
+
 class _VectorType(types.Type):
-    def __init__(self, registers: int) -> None:
-        self.registers = registers
-        super().__init__(f"fasthyper_vector{4 * registers}")
+    def __init__(self, registers: int, lanes: int = 4) -> None:
+        self.registers, self.lanes = registers, lanes
+        super().__init__(f"fasthyper_vector{registers}x{lanes}")
+
+    @property
+    def register(self) -> Any:
+        return ir.VectorType(_F64, self.lanes)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _VectorType) -> None:
-        super().__init__(manager, vector, ir.ArrayType(_REGISTER, vector.registers))
+        super().__init__(manager, vector, ir.ArrayType(vector.register, vector.registers))
 
 
 def _joined(builder: Any, registers: list[Any]) -> Any:
@@ -41,16 +51,16 @@ def _joined(builder: Any, registers: list[Any]) -> Any:
 
 
 def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, 4), lanes))
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(lanes))(lanes))
 
 
-def _registers(context: Any, builder: Any, kind: Any, value: Any, count: int) -> list[Any]:
-    """The registers of a vector, or a scalar broadcast to as many."""
+def _registers(context: Any, builder: Any, kind: Any, value: Any, like: Any) -> list[Any]:
+    """A vector repeated, or a scalar broadcast, to the registers of the type ``like``."""
     if isinstance(kind, _VectorType):
-        return [builder.extract_value(value, i % kind.registers) for i in range(count)]
+        return [builder.extract_value(value, i % kind.registers) for i in range(like.registers)]
     scalar = context.cast(builder, value, kind, types.float64)
     single = builder.insert_element(_REGISTER(ir.Undefined), scalar, _I32(0))
-    return [_shuffled(builder, single, single, [0] * 4)] * count
+    return [_shuffled(builder, single, single, [0] * like.lanes)] * like.registers
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -75,9 +85,9 @@ def _lanewise(operation: Callable[..., Any]) -> Callable[..., Any]:
     """Code generator that applies ``operation(builder, *registers)`` register by register."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        count = signature.return_type.registers
+        like = signature.return_type
         pairs = zip(signature.args, args, strict=True)
-        columns = zip(*(_registers(context, builder, *pair, count) for pair in pairs), strict=True)
+        columns = zip(*(_registers(context, builder, *pair, like) for pair in pairs), strict=True)
         return _joined(builder, [operation(builder, *column) for column in columns])
 
     return generate
@@ -130,30 +140,76 @@ def if_greater(typer: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     return _widest(a, b, yes, no)(a, b, yes, no), _lanewise(choose)
 
 
-def _loader(registers: int) -> Any:
+def _places(builder: Any, address: Any, kind: _VectorType) -> list[Any]:
+    first = builder.bitcast(address, kind.register.as_pointer())
+    return [builder.gep(first, [_I64(i)]) for i in range(kind.registers)]
+
+
+def _loader(kind: _VectorType) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.bitcast(_address(context, builder, signature, args), _REGISTER.as_pointer())
-        places = [builder.gep(first, [_I64(i)]) for i in range(registers)]
+        places = _places(builder, _address(context, builder, signature, args), kind)
         return _joined(builder, [builder.load(place, align=8) for place in places])
 
-    return intrinsic(lambda typer, base, index: (_VectorType(registers)(base, index), generate))
+    return intrinsic(lambda typer, base, index: (kind(base, index), generate))
 
 
-def _splatter(registers: int) -> Any:
+def _splatter(kind: _VectorType) -> Any:
     generate = _lanewise(lambda builder, a: a)
-    return intrinsic(lambda typer, value: (_VectorType(registers)(value), generate))
+    return intrinsic(lambda typer, value: (kind(value), generate))
 
 
-load4, load8, load12, load16 = (_loader(r) for r in (1, 2, 3, 4))
-splat4, splat8, splat12, splat16 = (_splatter(r) for r in (1, 2, 3, 4))
+load4, load8, load12, load16 = (_loader(_VectorType(r)) for r in (1, 2, 3, 4))
+splat4, splat8, splat12, splat16 = (_splatter(_VectorType(r)) for r in (1, 2, 3, 4))
+wide_load16, wide_load24 = (_loader(_VectorType(r, 8)) for r in (2, 3))
+wide_splat16, wide_splat24 = (_splatter(_VectorType(r, 8)) for r in (2, 3))
+
+
+@intrinsic
+def wide_pair(typer: Any, base: Any, index: Any) -> Any:
+    """Two doubles from memory, repeated along a wide register."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (place,) = _places(builder, _address(context, builder, signature, args), _VectorType(1, 2))
+        pair = builder.load(place, align=8)
+        return _joined(builder, [_shuffled(builder, pair, pair, [0, 1] * 4)])
+
+    return _VectorType(1, 8)(base, index), generate
+
+
+@intrinsic
+def interleave(typer: Any, a: Any, b: Any) -> Any:
+    """``a[0], b[0], a[1], b[1], ...`` in wide registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(*(_registers(context, builder, a, arg, a) for arg in args), strict=True)
+        lanes = [i + side for i in range(a.lanes) for side in (0, a.lanes)]
+        parts = [lanes[i : i + 8] for i in range(0, len(lanes), 8)]
+        return _joined(builder, [_shuffled(builder, x, y, p) for x, y in pairs for p in parts])
+
+    return _VectorType(a.registers * a.lanes // 4, 8)(a, b), generate
+
+
+@intrinsic
+def deinterleave(typer: Any, vector: Any) -> Any:
+    """The even lanes and the odd lanes of a wide vector, as two narrow ones."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        registers = _registers(context, builder, vector, args[0], vector)
+        halves = [
+            _joined(builder, [_shuffled(builder, r, r, lanes) for r in registers])
+            for lanes in ([0, 2, 4, 6], [1, 3, 5, 7])
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_VectorType(vector.registers), 2)(vector), generate
 
 
 @intrinsic
 def store(typer: Any, base: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        first = builder.bitcast(_address(context, builder, signature, args), _REGISTER.as_pointer())
-        for i in range(vector.registers):
-            builder.store(builder.extract_value(args[2], i), builder.gep(first, [_I64(i)]), align=8)
+        places = _places(builder, _address(context, builder, signature, args), vector)
+        for i, place in enumerate(places):
+            builder.store(builder.extract_value(args[2], i), place, align=8)
 
     return types.void(base, index, vector), generate
 
@@ -176,8 +232,8 @@ def join(typer: Any, a: Any, b: Any) -> Any:
     """The registers of ``a``, then those of ``b``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _registers(context, builder, a, args[0], a.registers)
-        return _joined(builder, first + _registers(context, builder, b, args[1], b.registers))
+        first = _registers(context, builder, a, args[0], a)
+        return _joined(builder, first + _registers(context, builder, b, args[1], b))
 
     return _VectorType(a.registers + b.registers)(a, b), generate
 
@@ -187,7 +243,7 @@ def split(typer: Any, vector: Any) -> Any:
     """A tuple of the single registers of a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        registers = _registers(context, builder, vector, args[0], vector.registers)
+        registers = _registers(context, builder, vector, args[0], vector)
         parts = [_joined(builder, [register]) for register in registers]
         return context.make_tuple(builder, signature.return_type, parts)
 
@@ -197,7 +253,7 @@ def split(typer: Any, vector: Any) -> Any:
 @intrinsic
 def reverse(typer: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        registers = _registers(context, builder, vector, args[0], vector.registers)
+        registers = _registers(context, builder, vector, args[0], vector)
         return _joined(builder, [_shuffled(builder, r, r, [3, 2, 1, 0]) for r in registers[::-1]])
 
     return vector(vector), generate
@@ -226,7 +282,7 @@ def total(typer: Any, vector: Any) -> Any:
     """The sum of all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, *rest = _registers(context, builder, vector, args[0], vector.registers)
+        first, *rest = _registers(context, builder, vector, args[0], vector)
         for register in rest:
             first = builder.fadd(first, register)
         for lanes in ([2, 3, 0, 1], [1, 0, 3, 2]):
