@@ -101,6 +101,18 @@ def test_a_generic_cpu():
     assert " passed" in python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
 
 
+def test_the_other_register_width_on_five_threads(tmp_path):
+    code = """
+import sys, pytest
+from fasthyper._kernels import legendre, tiles_narrow, tiles_wide
+legendre.tiles = tiles_narrow if legendre.tiles is tiles_wide else tiles_wide
+sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term", sys.argv[1]]))
+"""
+    # The cache does not know of the swap, so it must not be the shared one.
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "5"}
+    assert " passed" in python("-c", code, TESTS / "kernels", **settings)
+
+
 @pytest.mark.parametrize(
     ("module", "call", "extra"),
     [
