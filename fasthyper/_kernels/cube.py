@@ -12,7 +12,7 @@ and the reordering for one first index at a time, so the data crosses memory twi
 
 from .chebyshev import run_start
 from .cosine import transform_columns
-from .runtime import In1, In2, Ints1, Ints2, Kernel, Out2, Team, inline, run_length, runs, scratch
+from .runtime import In1, In2, Ints1, Ints2, Kernel, Out2, Team, inline, runs, scratch
 from .simd import Pointer, at, load4, load8, prefetch, splat8, store, transpose
 
 #: Columns copied at once for the first axis, and their pitch, which avoids a power of two.
@@ -107,8 +107,7 @@ def along_x(
     z = scratch(team)
     panel = at(z, 24 * (len(slots) + 1))
     panels = (((n + 3) >> 1) ** 2 + _PANEL - 1) // _PANEL
-    count = 2 * panels * len(source)
-    for task in runs(team, count, run_length(team, count, _PANEL * ((n + 3) >> 1))):
+    for task in runs(team, 2 * panels * len(source), _PANEL * ((n + 3) >> 1)):
         f, g, first = task // (2 * panels), task // panels & 1, task % panels * _PANEL
         side, start = _sub_grid(n, g)
         area, start = side * side, start + f * source.shape[1] + first
@@ -147,8 +146,7 @@ def analyze_slabs(
     """Finish an analysis after ``along_x``, times ``scale``."""
     z = scratch(team)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
-    count = height * len(source)
-    for task in runs(team, count, run_length(team, count, height * height)):
+    for task in runs(team, height * len(source), height * height):
         f, i = task // height, task % height
         for g in range(2):
             side, start = _sub_grid(n, g)
@@ -201,8 +199,7 @@ def synthesize_slabs(
     """Begin a synthesis, for ``along_x`` to finish."""
     z = scratch(team)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
-    count = height * len(target)
-    for task in runs(team, count, run_length(team, count, height * height)):
+    for task in runs(team, height * len(target), height * height):
         f, i = task // height, task % height
         _clear_margin(plain, pitch, 0, 2 * height)
         c = at(coefficients, f * coefficients.shape[1])

@@ -9,20 +9,7 @@ longitude, times half the harmonic's normalisation. The FFT leaves entry ``k`` a
 """
 
 from .fft import cross, fft
-from .runtime import (
-    In1,
-    In2,
-    Ints1,
-    Ints2,
-    Kernel,
-    Out1,
-    Out2,
-    Team,
-    inline,
-    run_length,
-    runs,
-    scratch,
-)
+from .runtime import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team, inline, runs, scratch
 from .simd import (
     Pointer,
     aligned,
@@ -73,8 +60,7 @@ def synthesize(
     slot, stride = at(slots, 0), 48 * quads
     z = scratch(team)
     spare = at(z, 8 * size)
-    count = len(samples) * quads
-    for task in runs(team, count, run_length(team, count, 4 * size)):
+    for task in runs(team, len(samples) * quads, 4 * size):
         f, quad = task // quads, task % quads
         if rows[4 * quad, 0] < 0 and rows[4 * quad, 1] < 0:
             continue
@@ -139,8 +125,7 @@ def analyze(
     zeros = at(spare, 8 * size)
     for j in range(size + 1):
         zeros[j] = 0.0
-    count = len(samples) * quads
-    for task in runs(team, count, run_length(team, count, 4 * size)):
+    for task in runs(team, len(samples) * quads, 4 * size):
         f, quad = task // quads, task % quads
         orders = 0
         if rows[4 * quad, 0] >= 0 or rows[4 * quad, 1] >= 0:

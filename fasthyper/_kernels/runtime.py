@@ -52,6 +52,8 @@ public: Callable[[Callable[..., Any]], Any] = numba.njit(nogil=True, error_model
 _PARALLEL_WORK = 400_000
 # A team is [next task, next worker, scratch stride, workers - 1], padding, then all the scratch.
 _HEADER = 16
+# Doubles in the longest run of tasks: 4 MB.
+_RUN = 1 << 19
 _INT64 = np.dtype(np.int64)
 
 
@@ -64,17 +66,16 @@ class _TasksType(types.SimpleIteratorType):
 class _TasksModel(models.StructModel):
     def __init__(self, manager: Any, kind: _TasksType) -> None:
         pointer = types.CPointer(types.int64)
-        names = "counter", "cursor", "count", "run"
-        members = list(zip(names, (pointer, pointer, types.int64, types.int64), strict=True))
-        super().__init__(manager, kind, members)
+        members = [(name, pointer) for name in ("team", "cursor", "stop")]
+        super().__init__(manager, kind, [*members, ("count", types.int64), ("run", types.int64)])
 
 
 def _iterator(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    counter = context.make_array(signature.args[0])(context, builder, args[0]).data
+    team = context.make_array(signature.args[0])(context, builder, args[0]).data
     count = args[1]
-    cursor = cgutils.alloca_once_value(builder, count.type(0))
-    run = args[2] if len(args) > 2 else count.type(1)
-    return cgutils.pack_struct(builder, [counter, cursor, count, run])
+    cursor, stop = (cgutils.alloca_once_value(builder, count.type(0)) for _ in range(2))
+    run = builder.udiv(count.type(_RUN), args[2]) if len(args) > 2 else count.type(0)
+    return cgutils.pack_struct(builder, [team, cursor, stop, count, run])
 
 
 @intrinsic
@@ -84,29 +85,32 @@ def tasks(typer: Any, team: Any, count: Any) -> Any:
 
 
 @intrinsic
-def runs(typer: Any, team: Any, count: Any, length: Any) -> Any:
-    """``tasks``, with ``length`` successive numbers to a thread at a time."""
-    return _TasksType()(team, types.int64, types.int64), _iterator
-
-
-@inline
-def run_length(team: Team, count: int, doubles: int) -> int:
-    """The length of ``runs`` for ``count`` tasks, each on the next ``doubles`` of an array.
+def runs(typer: Any, team: Any, count: Any, doubles: Any) -> Any:
+    """``tasks`` that each work on the next ``doubles`` of an array, dealt out in runs.
 
     Threads that work side by side take cache lines from each other, and both clear a huge page
-    that they are the first to touch. So a run covers 4 MB, or less to leave each thread two.
+    that they are the first to touch. Runs shrink towards the end, so the threads finish together.
     """
-    return min((1 << 19) // doubles, max(count - 1, 0) // (2 * team[3] + 2)) + 1
+    return _TasksType()(team, types.int64, types.int64), _iterator
 
 
 @lower_builtin("iternext", _TasksType)
 @iternext_impl(RefType.UNTRACKED)
 def _next_task(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    counter, cursor, count, run = cgutils.unpack_tuple(builder, args[0], 4)
-    with builder.if_then(cgutils.is_null(builder, builder.urem(builder.load(cursor), run))):
-        builder.store(builder.atomic_rmw("add", counter, run, "monotonic"), cursor)
+    team, cursor, stop, count, run = cgutils.unpack_tuple(builder, args[0], 5)
+    one = count.type(1)
+    with builder.if_then(builder.icmp_signed("==", builder.load(cursor), builder.load(stop))):
+        # Half a thread's share of what seems to be left: a stale count only changes the length.
+        left = builder.sub(count, builder.load_atomic(team, "monotonic", 8))
+        others = builder.load(builder.gep(team, [count.type(3)]))
+        share = builder.udiv(left, builder.shl(builder.add(others, one), one))
+        shorter = builder.select(builder.icmp_unsigned("<", share, run), share, run)
+        length = builder.add(shorter, one)
+        first = builder.atomic_rmw("add", team, length, "monotonic")
+        builder.store(first, cursor)
+        builder.store(builder.add(first, length), stop)
     task = builder.load(cursor)
-    builder.store(builder.add(task, task.type(1)), cursor)
+    builder.store(builder.add(task, one), cursor)
     result.set_valid(builder.icmp_signed("<", task, count))
     result.yield_(task)
 
