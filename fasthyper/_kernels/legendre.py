@@ -67,8 +67,12 @@ def synthesize(
     share: int,
     coefficients: In2,
     phases: Out1,
+    alarm: Ints1,
 ) -> None:
-    """Phases of the groups up to degree ``n``, with ``share`` fields to a recurrence."""
+    """Phases of the groups up to degree ``n``, with ``share`` fields to a recurrence.
+
+    ``alarm[0]`` is set if a coefficient is not finite, or so large that a sum could overflow.
+    """
     groups, blocks = starts.shape
     fields, dim = coefficients.shape
     live = n // 3 + 1
@@ -86,9 +90,11 @@ def synthesize(
             count, used = ((n - 3 * g) // 2 + 4) & -4, 0
             for f in range(batch):
                 c = at(coefficients, (first + f) * dim)
-                used = max(
-                    used, fold(c, n, 3 * g + 1, count, own, ladder, at(rows, f * pitch), spare)
-                )
+                folded = at(rows, f * pitch)
+                filled, squares = fold(c, n, 3 * g + 1, count, own, ladder, folded, spare)
+                used = max(used, filled)
+                if not squares < 1e300:
+                    alarm[0] = 1
             used += used & 1
             for block in range(blocks):
                 if g >= reach[block]:

@@ -16,7 +16,20 @@ load gives a factor for the cosine and sine of two successive degrees.
 
 from .legendre_tables import STEP
 from .runtime import In2, inline
-from .simd import Pointer, at, join, load4, load12, pack, prefetch, splat4, splat12, split, store
+from .simd import (
+    Pointer,
+    at,
+    join,
+    load4,
+    load12,
+    pack,
+    prefetch,
+    splat4,
+    splat12,
+    split,
+    store,
+    total,
+)
 
 
 @inline
@@ -29,8 +42,11 @@ def fold(
     ladder: In2,
     rows: Pointer,
     spare: Pointer,
-) -> int:
-    """Fill ``count`` rows from the degrees up to ``n``; return how many are not all zero."""
+) -> tuple[int, float]:
+    """Fill ``count`` rows from the degrees up to ``n``.
+
+    Return how many rows are not all zero, and their sum of squares, which every coefficient enters.
+    """
     t, g = at(ladder, 2), at(ladder, ladder.shape[1] + 2)
     # Cosine and sine of degree m - 1 + i stand at 2i and 2i + 1 of each order's strip.
     length = 4 * count + 4
@@ -52,7 +68,7 @@ def fold(
     for i in range(filled, length):
         low[i] = mid[i] = high[i] = 0.0
 
-    above = splat12(0.0)
+    above = squares = splat12(0.0)
     for k in range(count - 1, -1, -1):
         l, i = m + 2 * k, 4 * k
         scale = load4(g, 2 * l)
@@ -60,12 +76,13 @@ def fold(
         upper = load4(t, 2 * (l + m + 1)) * load4(high, i + 4) - load4(t, i - 2) * load4(high, i)
         here = join(join(scale * lower, load4(mid, i + 2)), scale * upper)
         s = at(steps, STEP * k)
-        store(rows, 12 * k, pack(s[4], s[4], s[3], s[3]) * here + pack(s[5], s[5], 0, 0) * above)
-        above = here
+        row = pack(s[4], s[4], s[3], s[3]) * here + pack(s[5], s[5], 0, 0) * above
+        store(rows, 12 * k, row)
+        above, squares = here, squares + row * row
     used = 12 * count
     while used > 0 and rows[used - 1] == 0.0:
         used -= 1
-    return (used + 11) // 12
+    return (used + 11) // 12, total(squares)
 
 
 @inline

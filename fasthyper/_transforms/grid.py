@@ -91,10 +91,12 @@ class LegendreStage:
         #: Doubles in one field's phases.
         self.size = 12 * groups * len(x)
 
-    def synthesize(self, degree: int, coefficients: Floats, phases: Floats) -> None:
-        share = min(fields := len(coefficients), _SHARE)
-        arguments = (*self._tables, degree, share, coefficients, phases)
+    def synthesize(self, degree: int, coefficients: Floats, phases: Floats) -> bool:
+        """Return whether the coefficients were all finite and too small to overflow."""
+        share, alarm = min(fields := len(coefficients), _SHARE), np.zeros(1, np.int64)
+        arguments = (*self._tables, degree, share, coefficients, phases, alarm)
         legendre.synthesize(*arguments, work=self._work * fields, scratch=self._scratch[share])
+        return not alarm[0]
 
     def analyze(self, phases: Floats, coefficients: Floats) -> None:
         share = min(fields := len(coefficients), _SHARE)
@@ -152,13 +154,18 @@ class GridTransform:
     def _phases(self, fields: int) -> Floats:
         return self._pool.borrow(min(fields, self._piece) * self._legendre.size + 8)
 
-    def synthesize(self, coefficients: Floats) -> Floats:
+    def synthesize(self, coefficients: Floats, screen: bool = False) -> Floats:
+        """With ``screen``, raise FloatingPointError unless the coefficients are moderate.
+
+        That saves the caller a pass over them.
+        """
         fields = len(coefficients)
         samples, phases = np.empty((fields, self._nodes)), self._phases(fields)
         for first in range(0, fields, self._piece):
             piece = slice(first, first + self._piece)
             degree = math.isqrt(last_nonzero(coefficients[piece]))
-            self._legendre.synthesize(degree, coefficients[piece], phases)
+            if not self._legendre.synthesize(degree, coefficients[piece], phases) and screen:
+                raise FloatingPointError
             self._fourier.synthesize(degree, phases, samples[piece])
         self._pool.give_back(phases)
         if self._seam:

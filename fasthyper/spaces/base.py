@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .. import _checks, _lazy
 from .._search import maximize
 from .._transforms.arrays import is_moderate
 from .._transforms.dense import DenseTransform, Transform, row_blocks
+from .._transforms.grid import GridTransform
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
 from ..denoise import Denoised, denoise
@@ -111,7 +112,13 @@ class Space(ABC):
         """The values A c at the nodes, ``(..., N)``. Lazy for a Dask array."""
         if _lazy.is_lazy(coefficients):
             return _lazy.synthesize(self, coefficients)
-        return self._from_coefficients(self._transform.synthesize, coefficients, (self._count,))
+        transform, array = self._transform, self._coefficients(coefficients)
+        if isinstance(transform, GridTransform):
+            try:
+                return _linear(partial(transform.synthesize, screen=True), array, (self._count,))
+            except FloatingPointError:
+                pass  # The way below names the cause, or finds that the result is finite after all.
+        return self._from_coefficients(transform.synthesize, array, (self._count,))
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """Values at any points: batch axes first, then the points' axes. Lazy for Dask arrays."""

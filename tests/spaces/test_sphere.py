@@ -96,3 +96,21 @@ def test_earth(earth, rng):
     p = earth.space.fit(earth.values() + rng.normal(0, 1000, len(earth.space.rule)))
     assert (p.hard(20) - earth).norm() < 0.8 * (p - earth).norm()
     assert p.hard(20).nnz < p.nnz / 4
+
+
+@pytest.mark.parametrize("degree", [0, 1, 2, 3, 4, 5, 6, 7, 8, 17])
+@pytest.mark.parametrize("rest", [0.0, 1.0])
+def test_synthesis_notices_any_one_bad_coefficient(degree, rest):
+    """The check is part of the kernel, which must not skip a corner of the triangle."""
+    space = fh.Sphere(degree)
+    for index in range(space.dim):
+        c = np.full((6, space.dim), rest)
+        c[index % 6, index] = (np.nan, np.inf, -np.inf)[index // 2 % 3]
+        with pytest.raises(ValueError, match="NaN or infinite"):
+            space.synthesize(c)
+
+
+def test_huge_coefficients_pass_while_the_result_is_finite():
+    space = fh.Sphere(1)
+    values = space.synthesize([0, 0, 1e200, 0])
+    np.testing.assert_allclose(values, 1e200 * np.sqrt(0.75 / np.pi) * space.nodes[:, 2])
