@@ -17,8 +17,8 @@ from .arrays import last_nonzero
 #: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
 #: Sharing the recurrence gains more than that does, so it comes first while memory allows.
 _PHASE_BUDGET = 1 << 21
-#: Fields that share a recurrence. More would gain under 3% and push their rows out of L2.
-_SHARE = 4
+#: Fields that share a recurrence. More would gain little and push their rows out of L2.
+_SHARE = 8
 #: On up to this many nodes, Python's overhead in one analysis rivals the arithmetic.
 _FEW_NODES = 4096
 
