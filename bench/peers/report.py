@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fasthyper._kernels.simd import has_wide_registers
+
 from .jobs import Job
 from .timing import Spread, interleave
 
@@ -85,7 +87,8 @@ def _machine(dgemm: float, threads: int) -> str:
     versions = ", ".join(f"{name} {installed.get(name, 'missing')}" for name in packages)
     return (
         f"Measured on {threads} threads of {found[1] if found else platform.processor()} "
-        f"({os.cpu_count()} cores), where DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s.\n"
+        f"({os.cpu_count()} cores, {'with' if has_wide_registers() else 'no'} AVX-512), "
+        f"where DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s.\n"
         f"Python {platform.python_version()}, {versions}."
     )
 
