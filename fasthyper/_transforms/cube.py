@@ -48,7 +48,7 @@ class CubeTransform:
 
     def synthesize(self, coefficients: Floats) -> Floats:
         n, plan = self._degree, self._synthesis
-        samples = np.empty((len(coefficients), node_count(n)))
+        samples = workspace.result(len(coefficients), node_count(n))
         work, room = 50 * samples.size, cube.scratch_size(n, len(plan.slots))
         cube.synthesize_slabs(*plan, n, coefficients, samples, work=work, scratch=room)
         cube.along_x(*plan, n, samples, samples, work=work, scratch=room)
@@ -63,10 +63,8 @@ class CubeTransform:
 
     def _transpose(self, plan: cosine.Plan, scale: float, samples: Floats) -> Floats:
         n = self._degree
-        memory, coefficients = (
-            workspace.borrow(samples.size),
-            np.empty((len(samples), dimension(n))),
-        )
+        memory = workspace.borrow(samples.size)
+        coefficients = workspace.result(len(samples), dimension(n))
         partial = memory[: samples.size].reshape(samples.shape)
         work, room = 50 * samples.size, cube.scratch_size(n, len(plan.slots))
         cube.along_x(*plan, n, samples, partial, work=work, scratch=room)

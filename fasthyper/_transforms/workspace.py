@@ -1,4 +1,4 @@
-"""Intermediate arrays that outlive a call.
+"""Memory that outlives a call.
 
 A fresh array costs a page fault for every page, which at middling degrees takes longer than the
 transform. A borrowed array belongs to one thread until it is given back.
@@ -12,6 +12,8 @@ from .._types import Floats
 _LEAST = 1 << 13
 #: The largest array that the process holds on to, and the largest that a transform does.
 MOST, MOST_OWNED = 12 << 20, 64 << 20
+#: From this size on, glibc maps fresh pages for every array.
+_ALWAYS_FRESH = 4 << 20
 
 
 class Pool:
@@ -45,6 +47,31 @@ borrow, give_back = _shared.borrow, _shared.give_back
 def pool_for(size: int) -> Pool:
     """The shared pool or, for an array too large for it, one that goes when its owner does."""
     return _shared if size <= MOST else Pool(MOST_OWNED)
+
+
+_results = Pool(MOST)
+
+
+class _Loan:
+    """The owner of a result's memory, which NumPy keeps alive as long as any view."""
+
+    def __init__(self, memory: Floats) -> None:
+        self._memory, self._pool = memory, _results
+        self.__array_interface__ = memory.__array_interface__
+
+    def __del__(self) -> None:
+        self._pool.give_back(self._memory)
+
+
+def result(rows: int, columns: int) -> Floats:
+    """An uninitialised matrix for the user, whose memory comes back once no view of it is left."""
+    size = rows * columns
+    if not _ALWAYS_FRESH <= size <= MOST:
+        return np.empty((rows, columns))
+    memory = _results.borrow(size)
+    if len(memory) > size:  # A result must not pin more than it shows.
+        memory = np.empty(size)
+    return np.asarray(_Loan(memory)).reshape(rows, columns)
 
 
 def rows_per_task(rows: int, columns: int) -> int:

@@ -5,6 +5,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fasthyper as fh
 from fasthyper._kernels import runtime, simd, tiles_narrow, tiles_wide
@@ -32,3 +33,31 @@ def test_a_large_work_array_goes_with_its_space(monkeypatch):
     finally:
         tracemalloc.stop()
     assert held >= size > 10 * left
+
+
+@pytest.mark.parametrize("make", [fh.Sphere, fh.Cube])
+@pytest.mark.parametrize(
+    "keep", [np.asarray, lambda a: a[1:, ::2].T, memoryview, lambda a: a.view(np.int64)[0]]
+)
+def test_a_result_is_reused_only_after_its_last_view(monkeypatch, rng, make, keep):
+    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
+    space = make(40)
+    c = rng.standard_normal((3, space.dim))
+    values = space.synthesize(c)
+    address, kept = values.ctypes.data, keep(values)
+    expected = np.array(kept)
+    del values
+    gc.collect()
+    later = [space.synthesize(2 * c) for _ in range(3)]
+    np.testing.assert_array_equal(kept, expected)
+    del later, kept
+    squatters = [np.empty((3, len(space.rule))) for _ in range(8)]  # They take any freed memory.
+    assert address not in [array.ctypes.data for array in squatters]
+    assert space.synthesize(c).ctypes.data == address
+
+
+def test_coefficients_on_reused_memory_stay_read_only(monkeypatch):
+    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
+    coefficients = fh.Sphere(100).fit(lambda x: x[:, 0]).coefficients
+    with pytest.raises(ValueError, match="WRITEABLE"):
+        coefficients.setflags(write=True)
