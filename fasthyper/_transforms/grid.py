@@ -160,7 +160,7 @@ class GridTransform:
         That saves the caller a pass over them.
         """
         fields = len(coefficients)
-        samples, phases = workspace.result(fields, self._nodes), self._phases(fields)
+        samples, phases = self._pool.result(fields, self._nodes), self._phases(fields)
         for first in range(0, fields, self._piece):
             piece = slice(first, first + self._piece)
             degree = math.isqrt(last_nonzero(coefficients[piece]))
@@ -197,7 +197,7 @@ class GridTransform:
 
     def _transpose(self, samples: Floats, weights: Floats) -> Floats:
         fields = len(samples)
-        coefficients, phases = workspace.result(fields, self._dim), self._phases(fields)
+        coefficients, phases = self._pool.result(fields, self._dim), self._phases(fields)
         for first in range(0, fields, self._piece):
             piece = slice(first, first + self._piece)
             self._fourier.analyze(weights, self._seam, samples[piece], phases)

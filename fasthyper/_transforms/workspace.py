@@ -4,6 +4,8 @@ A fresh array costs a page fault for every page, which at middling degrees takes
 transform. A borrowed array belongs to one thread until it is given back.
 """
 
+import weakref
+
 import numpy as np
 
 from .._types import Floats
@@ -16,19 +18,19 @@ MOST, MOST_OWNED = 12 << 20, 64 << 20
 _ALWAYS_FRESH = 4 << 20
 
 
-class Pool:
+class _Spare:
     """Holds at most one array, of up to ``most`` doubles."""
 
     def __init__(self, most: int) -> None:
         self._most = most
         # ``pop`` and slice assignment are atomic, so no lock can be lost in a fork.
-        self._spare: list[Floats] = []
+        self._held: list[Floats] = []
 
     def borrow(self, size: int) -> Floats:
         """At least ``size`` uninitialised doubles."""
         if _LEAST <= size <= self._most:
             try:
-                array = self._spare.pop()
+                array = self._held.pop()
             except IndexError:
                 return np.empty(size)
             if len(array) >= size:
@@ -37,41 +39,47 @@ class Pool:
 
     def give_back(self, array: Floats) -> None:
         if _LEAST <= len(array) <= self._most:
-            self._spare[:] = [array]
-
-
-_shared = Pool(MOST)
-borrow, give_back = _shared.borrow, _shared.give_back
-
-
-def pool_for(size: int) -> Pool:
-    """The shared pool or, for an array too large for it, one that goes when its owner does."""
-    return _shared if size <= MOST else Pool(MOST_OWNED)
-
-
-_results = Pool(MOST)
+            self._held[:] = [array]
 
 
 class _Loan:
     """The owner of a result's memory, which NumPy keeps alive as long as any view."""
 
-    def __init__(self, memory: Floats) -> None:
-        self._memory, self._pool = memory, _results
+    def __init__(self, memory: Floats, lender: _Spare) -> None:
+        self._memory, self._lender = memory, weakref.ref(lender)
         self.__array_interface__ = memory.__array_interface__
 
     def __del__(self) -> None:
-        self._pool.give_back(self._memory)
+        if lender := self._lender():
+            lender.give_back(self._memory)
 
 
-def result(rows: int, columns: int) -> Floats:
-    """An uninitialised matrix for the user, whose memory comes back once no view of it is left."""
-    size = rows * columns
-    if not _ALWAYS_FRESH <= size <= MOST:
-        return np.empty((rows, columns))
-    memory = _results.borrow(size)
-    if len(memory) > size:  # A result must not pin more than it shows.
-        memory = np.empty(size)
-    return np.asarray(_Loan(memory)).reshape(rows, columns)
+class Pool:
+    """Keeps one work array and the memory of one result, each of up to ``most`` doubles."""
+
+    def __init__(self, most: int) -> None:
+        work = _Spare(most)
+        self.borrow, self.give_back = work.borrow, work.give_back
+        self._most, self._results = most, _Spare(most)
+
+    def result(self, rows: int, columns: int) -> Floats:
+        """An uninitialised matrix for the user, whose memory comes back after its last view."""
+        size = rows * columns
+        if not _ALWAYS_FRESH <= size <= self._most:
+            return np.empty((rows, columns))
+        memory = self._results.borrow(size)
+        if len(memory) > size:  # A result must not pin more than it shows.
+            memory = np.empty(size)
+        return np.asarray(_Loan(memory, self._results)).reshape(rows, columns)
+
+
+_shared = Pool(MOST)
+borrow, give_back, result = _shared.borrow, _shared.give_back, _shared.result
+
+
+def pool_for(size: int) -> Pool:
+    """The shared pool or, for a work array too large for it, one that goes when its owner does."""
+    return _shared if size <= MOST else Pool(MOST_OWNED)
 
 
 def rows_per_task(rows: int, columns: int) -> int:

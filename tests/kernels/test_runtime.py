@@ -17,22 +17,24 @@ def test_the_cache_key_covers_helpers_in_other_files():
     assert texts <= runtime._sources("legendre")
 
 
-def test_a_large_work_array_goes_with_its_space(monkeypatch):
+def test_large_spare_arrays_go_with_their_space(monkeypatch):
+    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
     monkeypatch.setattr(workspace, "MOST", 1000)
     samples = np.ones(2 * 256**2)
-    fh.Sphere(255).analyze(samples)  # Compiles.
+    fh.Sphere(255).fit(samples).values()  # Compiles.
     space = fh.Sphere(255)
     size = 8 * space._transform._legendre.size
     tracemalloc.start()
     try:
-        space.analyze(samples)
-        held = tracemalloc.get_traced_memory()[0]
+        kept = space.analyze(samples)
+        space.synthesize(kept)
+        held = tracemalloc.get_traced_memory()[0] - kept.nbytes
         del space
         gc.collect()
-        left = tracemalloc.get_traced_memory()[0]
+        left = tracemalloc.get_traced_memory()[0] - kept.nbytes
     finally:
         tracemalloc.stop()
-    assert held >= size > 10 * left
+    assert held >= size + samples.nbytes > 20 * left
 
 
 @pytest.mark.parametrize("make", [fh.Sphere, fh.Cube])
