@@ -37,6 +37,7 @@ class CubeTransform:
 
     def __init__(self, degree: int) -> None:
         self._degree = degree
+        self._pool = workspace.pool_for(node_count(degree))
 
     @cached_property
     def _synthesis(self) -> cosine.Plan:
@@ -48,7 +49,7 @@ class CubeTransform:
 
     def synthesize(self, coefficients: Floats) -> Floats:
         n, plan = self._degree, self._synthesis
-        samples = workspace.result(len(coefficients), node_count(n))
+        samples = self._pool.result(len(coefficients), node_count(n))
         work, room = 50 * samples.size, cube.scratch_size(n, len(plan.slots))
         cube.synthesize_slabs(*plan, n, coefficients, samples, work=work, scratch=room)
         cube.along_x(*plan, n, samples, samples, work=work, scratch=room)
@@ -63,11 +64,11 @@ class CubeTransform:
 
     def _transpose(self, plan: cosine.Plan, scale: float, samples: Floats) -> Floats:
         n = self._degree
-        memory = workspace.borrow(samples.size)
-        coefficients = workspace.result(len(samples), dimension(n))
+        memory = self._pool.borrow(samples.size)
+        coefficients = self._pool.result(len(samples), dimension(n))
         partial = memory[: samples.size].reshape(samples.shape)
         work, room = 50 * samples.size, cube.scratch_size(n, len(plan.slots))
         cube.along_x(*plan, n, samples, partial, work=work, scratch=room)
         cube.analyze_slabs(*plan, n, scale, partial, coefficients, work=work, scratch=room)
-        workspace.give_back(memory)
+        self._pool.give_back(memory)
         return coefficients
