@@ -40,7 +40,7 @@ def test_cube_with_prime_and_composite_lengths(rng, degree):
 @pytest.mark.parametrize("longitudes", [23, 26, 49, 77, 121, 202, 289, 375, 512, 1001, 1080])
 def test_rings_of_any_length(rng, longitudes):
     rule = fh.rules.latlon_grid(np.linspace(-90, 90, 7), np.arange(longitudes) * 360 / longitudes)
-    check_against(harmonics(11, rule.nodes), fh.Sphere(11, rule), rng, fields=5)
+    check_against(harmonics(11, rule.nodes), fh.Sphere(11, rule), rng, fields=9)
 
 
 @pytest.mark.parametrize("top", [0, 1, 2, 30, 64, 149])
