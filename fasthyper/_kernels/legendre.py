@@ -25,7 +25,10 @@ _BUNDLE = 8
 
 
 def scratch_size(count: int, fields: int) -> int:
-    """Doubles per thread when the longest group has ``count`` steps."""
+    """Doubles per thread when the longest group has ``count`` steps.
+
+    Wide tiles set the size: they touch 4 rows past the last, and keep a block's 192 values twice.
+    """
     return 16 * _TILE + fields * (12 * (count + 4) + 384) + 12 * (count + 1)
 
 
@@ -40,8 +43,7 @@ def _recur(
         if analysis:
             tiles.put_steps(at(tile, 16 * k), p, before)
         else:
-            store(tile, 16 * k, p)
-            store(tile, 16 * k + 16, before)
+            tiles_narrow.put_steps(at(tile, 16 * k), p, before)  # Both widths read this layout.
         p = (steps[STEP * k + STEP] * y + b[STEP * k + STEP]) * before - p
     return before, p
 

@@ -41,9 +41,7 @@ def put_phases(phases: Pointer, sums: Pointer, factors: Pointer) -> None:
         store(phases, i, load12(sums, i) * load12(factors, i))
 
 
-@inline
-def take_phases(values: Pointer, phases: Pointer, factors: Pointer) -> None:
-    put_phases(values, phases, factors)
+take_phases = put_phases  # A block has the same layout on both sides.
 
 
 @inline

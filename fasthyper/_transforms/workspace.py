@@ -74,7 +74,7 @@ class Pool:
 
 
 _shared = Pool(MOST)
-borrow, give_back, result = _shared.borrow, _shared.give_back, _shared.result
+borrow, give_back = _shared.borrow, _shared.give_back
 
 
 def pool_for(size: int) -> Pool:
