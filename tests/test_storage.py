@@ -43,20 +43,6 @@ def test_saving_and_pickling_keep_the_function(rng, tmp_path, kind):
         assert not (p - q).norm().any()
 
 
-@pytest.mark.parametrize(
-    "name", ["sphere", "latlon", "design", "cube", "triangle", "polygon", "bare", "denoised"]
-)
-def test_version_1_files(name):
-    """Each holds a fit of the same cubic. They must never be regenerated."""
-    p = fh.load(FIXTURES / f"v1-{name}.npz")
-    x = p.space.nodes
-    expected = x[:, 0] * x[:, 1] ** 2 - 3 * x[:, -1] + 0.5
-    assert error(p.values(), expected) < 1e-12
-    assert error(p(x), expected) < 1e-12
-    if name == "denoised":
-        assert (p.method, p.sigma) == ("hard", 1e-6)
-
-
 def test_a_denoised_batch_keeps_its_report(rng, tmp_path):
     p = small("sphere").denoise(rng.standard_normal((3, len(small("sphere").rule))))
     p.save(tmp_path / "p.npz")

@@ -1,0 +1,69 @@
+"""What was released keeps working. The v1 files in `data` come from ded20e3: never remake them."""
+
+import json
+import pickle
+from pathlib import Path
+
+import interface
+import numpy as np
+import pytest
+from support import error
+
+import fasthyper as fh
+
+DATA = Path(__file__).parent / "data"
+RELEASED = json.loads((DATA / "v1-interface.json").read_text())
+
+
+def cubic(x):
+    return x[:, 0] * x[:, 1] ** 2 - 3 * x[:, -1] + 0.5
+
+
+def test_names_and_signatures():
+    today = interface.names()
+    for name, old in RELEASED.items():
+        if " " in name:
+            continue
+        assert name in today
+        if old is None:
+            continue
+        new = today[name]
+        positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(positional)] == positional, name
+        assert all(p in new for p in old), name
+        assert all(p[2] is not None for p in new if p not in old), f"{name} needs more arguments"
+
+
+def test_command_line_flags():
+    today = interface.flags()
+    for name, (arity, required, choices) in ((k, v) for k, v in RELEASED.items() if " " in k):
+        assert today[name][0] == arity or (arity, today[name][0]) == (None, "?"), name
+        assert today[name][1] <= required, name
+        assert set(today[name][2]) >= set(choices), name
+    commands = {name.split()[0] for name in RELEASED if " " in name}
+    assert not [k for k in today.keys() - RELEASED if k.split()[0] in commands and today[k][1]]
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("v*.npz")), ids=lambda path: path.stem)
+def test_saved_files(path):
+    """Each holds a fit of the same cubic."""
+    p = fh.load(path)
+    x = p.space.nodes
+    assert error(p.values(), cubic(x)) < 1e-12
+    assert error(p(x[:500]), cubic(x[:500])) < 1e-12
+    if path.stem == "v1-denoised":
+        assert (p.method, p.sigma) == ("hard", 1e-6)
+
+
+def test_pickles():
+    saved = pickle.loads((DATA / "v1-objects.pickle").read_bytes())
+    for name, p in saved["expansions"].items():
+        rule, nodes, weights = saved["rules"][name]
+        assert error(rule.nodes, nodes) < 1e-15
+        assert error(rule.weights, weights) < 1e-14
+        assert error(p(nodes), cubic(nodes)) < 1e-12
+        assert error(p.space.fit(cubic).coefficients, p.coefficients) < 1e-12
+    assert saved["expansions"]["denoised"].method == "hard"
+    assert saved["bounds"].operator_norm == pytest.approx(4)
+    assert saved["path"].hard_error[0] < 1e-13 < saved["path"].hard_error[1]
+    assert saved["function basis"].fit(lambda x: np.exp(x[:, 0]))(0.3) == pytest.approx(np.exp(0.3))
