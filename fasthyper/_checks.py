@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._kernels.directions import find_bad
-from ._transforms.arrays import is_moderate
+from ._kernels.elementwise import is_moderate
+from ._kernels.sphere.directions import are_directions
 from ._types import Floats, Values
 
 MAX_SPHERE_DEGREE = 16383
@@ -128,9 +128,8 @@ def points(value: ArrayLike, ambient: int, name: str = "points") -> Floats:
 
 def directions(value: ArrayLike, name: str = "points") -> Floats:
     """Finite non-zero vectors of shape ``(..., 3)``."""
-    array, found = points(value, 3, name), np.zeros(1, np.int64)
-    find_bad(array.reshape(-1, 3), found, work=5 * array.size)
-    if found[0]:
+    array = points(value, 3, name)
+    if not are_directions(array.reshape(-1, 3)):
         require_finite(array, name)
         refuse(~array.any(axis=-1), name, "zero vector(s)", "non-zero vectors, for their direction")
     return array
@@ -157,6 +156,14 @@ def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
         refuse(outside, "points", "point(s) outside the cube", f"coordinates within {box.tolist()}")
         np.clip(mapped, -1, 1, out=mapped)
     return mapped
+
+
+def coefficients(value: ArrayLike, dim: int) -> Values:
+    """Real or complex numbers of shape ``(..., dim)``, not yet known to be finite."""
+    array = numbers(value, "coefficients", True)
+    if array.shape[-1:] != (dim,):
+        raise ValueError(f"coefficients must have shape (..., {dim}), got {array.shape}")
+    return array
 
 
 def matrix_size(rows: int, columns: int) -> None:

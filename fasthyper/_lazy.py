@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import uuid
 import weakref
@@ -13,12 +14,16 @@ import numpy as np
 from . import _checks
 
 if TYPE_CHECKING:
-    from .spaces.base import Space
+    from .spaces import Space
 
 _KEPT = 4
 _tokens: weakref.WeakKeyDictionary[Space, str] = weakref.WeakKeyDictionary()
 _received: OrderedDict[str, _Shared] = OrderedDict()
 _lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 def is_lazy(value: Any) -> bool:
@@ -54,8 +59,8 @@ def _receive(token: str, rebuild: Any, arguments: tuple[Any, ...]) -> _Shared:
 
 
 def _transform_block(block: Any, shared: _Shared, method: str) -> Any:
-    with shared.building:
-        _ = shared.space._transform
+    with shared.building:  # An empty batch builds the tables, which one thread should do.
+        shared.space.synthesize(np.empty((0, shared.space.dim)))
     return getattr(shared.space, method)(block)
 
 
@@ -88,9 +93,8 @@ def _map(space: Space, method: str, fields: Any, length: int) -> Any:
     return fields.map_blocks(_transform_block, _Shared(space), method, chunks=chunks, meta=meta)
 
 
-def analyze(space: Space, samples: Any) -> Any:
+def analyze(space: Space, samples: Any, batch: tuple[int, ...]) -> Any:
     samples = _unwrapped(samples, "samples")
-    batch = space._batch_shape(samples.shape)
     samples = samples.rechunk(dict.fromkeys(range(len(batch), samples.ndim), -1))
     samples = _last_axis(samples.reshape(*batch, len(space.rule)), "samples", len(space.rule))
     return _map(space, "analyze", samples, space.dim)
@@ -106,9 +110,9 @@ def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
 
     coefficients = _last_axis(_unwrapped(coefficients, "coefficients"), "coefficients", space.dim)
     points = _unwrapped(points, "points", allow_complex=False)
-    if space._ambient == 1 and points.shape[-1:] != (1,):
+    if space.ambient == 1 and points.shape[-1:] != (1,):
         points = points[..., None]
-    points = _last_axis(points, "points", space._ambient)
+    points = _last_axis(points, "points", space.ambient)
     fields = [f"field{i}" for i in range(coefficients.ndim - 1)]
     places = [f"point{i}" for i in range(points.ndim - 1)]
     return dask.array.blockwise(

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._transforms import cube, direct
+from ._kernels.cube import chebyshev_plan
+from ._kernels.sphere import harmonics_plan
 from ._types import Floats
 
 
@@ -58,7 +59,7 @@ def spherical_harmonics(degree: int, points: ArrayLike, out: Floats | None = Non
     array([0.2821, 0.    , 0.4886, 0.    ])
     """
     degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
-    return _fill(direct.matrix, degree, (degree + 1) ** 2, _checks.directions(points), out)
+    return _fill(harmonics_plan.matrix, degree, (degree + 1) ** 2, _checks.directions(points), out)
 
 
 def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -> Floats:
@@ -82,4 +83,6 @@ def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -
     array([1.    , 1.4142, 0.7071, 0.    ])
     """
     degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
-    return _fill(cube.matrix, degree, cube.dimension(degree), _checks.in_box(points), out)
+    return _fill(
+        chebyshev_plan.matrix, degree, chebyshev_plan.dimension(degree), _checks.in_box(points), out
+    )

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, thresholds
-from ._types import Floats, Values
+from . import _checks
+from ._estimation import thresholds
+from ._estimation.model import sum_by_degree
+from ._files import archive
+from ._types import Floats, State, Values
 
 if TYPE_CHECKING:
-    from .spaces.base import Space
+    from .spaces import Space
 
 
 class Expansion:
@@ -41,9 +44,11 @@ class Expansion:
     __array_ufunc__ = None  # So that a NumPy scalar on the left defers to __rmul__.
 
     def __init__(self, space: Space, coefficients: ArrayLike) -> None:
-        if not hasattr(space, "_coefficients"):
+        if not hasattr(space, "shares_basis"):
             raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
-        checked = _checks.finite(space._coefficients(coefficients), "coefficients", True)
+        checked = _checks.finite(
+            _checks.coefficients(coefficients, space.dim), "coefficients", True
+        )
         self._space, self._coefficients = space, checked.copy()
 
     @staticmethod
@@ -110,7 +115,7 @@ class Expansion:
     def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
         """Times ``h(degree / n)``; by default 1 up to 1/2, then ``sin(pi t)**2``."""
         gains = thresholds.filter_gains(self._space.degree, h)
-        return self._scaled(gains.repeat(np.diff(self._space._offsets)), "h")
+        return self._scaled(gains.repeat(np.diff(self._space.offsets)), "h")
 
     def hybrid(
         self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | None = None
@@ -135,23 +140,24 @@ class Expansion:
 
     def integral(self) -> Any:
         """The integral over the region, in the space's measure."""
-        return _plain(self._space._integral(self._coefficients))
+        return _plain(self._space.integrate(self._coefficients))
 
     def spectrum(self) -> Floats:
         """The energy per degree, ``(..., degree + 1)``. It sums to ``norm() ** 2``."""
-        return self._space._sum_by_degree(np.abs(self._coefficients) ** 2)
+        return sum_by_degree(self._space.offsets, np.abs(self._coefficients) ** 2)
 
     def truncate(self, degree: int) -> Expansion:
         """The terms up to ``degree``, in the space of that degree on the same rule."""
         degree = min(_checks.integer(degree, "degree", 1 << 62), self._space.degree)
-        space = self._space._variant(degree, self._space.rule)
+        space = self._space.restricted(degree)
         return self._adopt(space, self._coefficients[..., : space.dim].copy())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` file that ``fasthyper.load`` reads, at exactly this path."""
-        from .storage import save
+        archive.write(path, self._state())
 
-        save(self, path)
+    def _state(self) -> State:
+        return {"coefficients": self._coefficients, "space": self._space.__getstate__()}
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -161,7 +167,7 @@ class Expansion:
         """The sum, in the space of higher degree. The two must share a basis."""
         if not isinstance(other, Expansion):
             return NotImplemented
-        if not self._space._shares_basis(other._space):
+        if not self._space.shares_basis(other._space):
             raise ValueError(
                 f"cannot add expansions in different bases: {self._space!r} and {other._space!r}"
             )

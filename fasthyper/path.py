@@ -9,7 +9,7 @@ from . import _checks
 from ._types import Floats, Function, Ints, Values
 from .errors import ExactnessWarning, warn
 from .rules.rule import Rule
-from .spaces import Space
+from .spaces import Space, domain_of, inexactness
 
 #: A rule for measuring that is off by less than this changes no digit that anyone reads.
 _ROUGH = 1e-6
@@ -40,18 +40,18 @@ class ThresholdPath:
 
 
 def _one_field(space: Space, data: Function | ArrayLike, name: str) -> Values:
-    samples = _checks.finite(space._samples(space._sampled(data)), name, True)
+    samples = space.sample(data)
     if samples.ndim != 1:
         raise ValueError(f"{name} must be one field, got a batch of shape {samples.shape[:-1]}")
     return samples
 
 
 def _finer(space: Space, rule: Rule | None) -> Space:
-    if rule is None and space._domain is not None:
+    if rule is None and (domain := domain_of(space)) is not None:
         degree = space.degree + max(20, space.degree // 4)
-        most = _checks.MAX_CUBE_DEGREE if space._domain.kind == "box" else _checks.MAX_SPHERE_DEGREE
-        rule = space._domain.rule(2 * min(degree, most))
-    return space if rule is None or rule is space.rule else space._variant(space.degree, rule)
+        most = _checks.MAX_CUBE_DEGREE if domain.kind == "box" else _checks.MAX_SPHERE_DEGREE
+        rule = domain.rule(2 * min(degree, most))
+    return space if rule is None or rule is space.rule else space.restricted(rule=rule)
 
 
 def threshold_path(
@@ -89,8 +89,8 @@ def threshold_path(
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.
     exact = _one_field(finer, truth, "truth")
-    if finer is not space and not finer._is_exact and finer._diagnosis.defect > _ROUGH:
-        warn(f"{finer._diagnosis.inexactness()}, so the errors are approximate", ExactnessWarning)
+    if finer is not space and (cause := inexactness(finer, _ROUGH)):
+        warn(f"{cause}, so the errors are approximate", ExactnessWarning)
     target = finer.analyze(exact)
     floor = np.sum(finer.weights * np.abs(exact - finer.synthesize(target)) ** 2)
 

@@ -17,7 +17,7 @@ from .coordinates import from_latlon, to_latlon
 from .expansion import Expansion
 from .path import ThresholdPath
 from .rules.triangle import Triangle
-from .spaces import Cube, Space, Sphere
+from .spaces import Cube, Space, Sphere, domain_of
 
 __all__ = ["field", "path", "samples", "slices", "spectrum"]
 
@@ -61,12 +61,13 @@ def _values(p: Expansion | Function, points: Floats) -> Floats:
 
 
 def _is_solid(space: Space) -> bool:
-    return space._domain is not None and space._ambient == 3 and not space._domain.spherical
+    domain = domain_of(space)
+    return domain is not None and space.ambient == 3 and not domain.spherical
 
 
 def _view(space: Space, ax: Any) -> Callable[[Floats], tuple[Floats, Floats]]:
     """Label the axes, and return the map from points of a surface or a plane to them."""
-    domain = space._domain
+    domain = domain_of(space)
     if isinstance(space, Sphere) or (domain is not None and domain.kind == "sphere"):
         unit = np.pi / 180 if ax.name in _MAPS else 1.0
         if ax.name in _MAPS:
@@ -118,11 +119,11 @@ def field(
     nodes, seen along z.
     """
     space = _space_of(p, space)
-    domain, side = space._domain, _checks.integer(resolution, "resolution", 4096, 2)
+    domain, side = domain_of(space), _checks.integer(resolution, "resolution", 4096, 2)
     ax = _axes(ax, space)
     if _is_solid(space):
         return slices(p, ax, space=space, resolution=side, colorbar=colorbar, **options)
-    if space._ambient == 1:
+    if space.ambient == 1:
         ends = domain.parameters if domain else (space.nodes.min(), space.nodes.max())
         x = np.linspace(ends[0], ends[1], max(side, 8 * space.degree))
         ax.plot(x, _values(p, x[:, None]), **options)
@@ -153,8 +154,8 @@ def samples(
 ) -> Any:
     """Draw values at the nodes as dots. A solid shows the nodes nearest its middle in z."""
     nodes = space.nodes
-    values, ax = _one_real(space._samples(values), len(nodes)), _axes(ax, space)
-    if space._ambient == 1:
+    values, ax = _one_real(space.sample(values), len(nodes)), _axes(ax, space)
+    if space.ambient == 1:
         ax.plot(nodes[:, 0], values, ".", **options)
         return ax
     if _is_solid(space):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fasthyper._kernels.simd import has_wide_registers
+from fasthyper._kernels.runtime.compiler import has_wide_registers
 
 from .jobs import Job
 from .timing import Spread, interleave

@@ -1,1 +1,6 @@
-"""Numba kernels: arrays in and out, no bounds checks, one algorithm a file."""
+"""Numba kernels, by subject. Beside each stands the plan that makes its tables and calls it.
+
+Arrays in and out. Nothing here checks a shape or a bound: input is checked in ``spaces``.
+"""
+
+from . import sources  # noqa: F401 (It must read the files before any of them is imported.)

@@ -1,16 +1,20 @@
-"""One pass over an array: its size, or a threshold."""
+"""One pass over an array: its size, its last term, or a threshold."""
 
-from .runtime import In1, Kernel, Out1, Team, tasks
-from .simd import at, load16, splat16, total
+import numpy as np
 
-CHUNK = 1 << 14
+from .._types import Floats, Values
+from .runtime import In1, Kernel, Out1, Team, at, tasks
+from .runtime.vectors import load16, splat16, total
+from .transform import OVERFLOWING
+
+_CHUNK = 1 << 14
 
 
 @Kernel
-def sums_of_squares(team: Team, values: In1, out: Out1) -> None:
-    """``out[i]`` is the sum of squares of the i-th ``CHUNK`` of values."""
+def _sums_of_squares(team: Team, values: In1, out: Out1) -> None:
+    """``out[i]`` is the sum of squares of the i-th ``_CHUNK`` of values."""
     for task in tasks(team, len(out)):
-        p, count = at(values, task * CHUNK), min(CHUNK, len(values) - task * CHUNK)
+        p, count = at(values, task * _CHUNK), min(_CHUNK, len(values) - task * _CHUNK)
         sums = splat16(0.0)
         for i in range(0, count - 15, 16):
             sums += load16(p, i) * load16(p, i)
@@ -21,10 +25,41 @@ def sums_of_squares(team: Team, values: In1, out: Out1) -> None:
 
 
 @Kernel
-def threshold(team: Team, values: In1, level: float, shrink: float, out: Out1) -> None:
+def _threshold(team: Team, values: In1, level: float, shrink: float, out: Out1) -> None:
     """Zero where the modulus is at most ``level``; move the rest ``shrink`` towards zero."""
-    for task in tasks(team, (values.size + CHUNK - 1) // CHUNK):
-        p, q = at(values, task * CHUNK), at(out, task * CHUNK)
-        for i in range(min(CHUNK, values.size - task * CHUNK)):
+    for task in tasks(team, (values.size + _CHUNK - 1) // _CHUNK):
+        p, q = at(values, task * _CHUNK), at(out, task * _CHUNK)
+        for i in range(min(_CHUNK, values.size - task * _CHUNK)):
             a = p[i]
             q[i] = a - (shrink if a > 0.0 else -shrink) if abs(a) > level else 0.0
+
+
+def threshold(values: Floats, level: float, shrink: float) -> Floats:
+    out = np.empty(values.shape)
+    _threshold(values.reshape(-1), level, shrink, out.reshape(-1), work=4 * out.size)
+    return out
+
+
+def last_nonzero(coefficients: Floats) -> int:
+    """A column after which all are zero: the last non-zero one, or 0."""
+    stop = coefficients.shape[1]
+    if coefficients[0, -1]:
+        return int(stop - 1)
+    while stop > 0:
+        start = max(stop - (1 << 16), 0)
+        block = coefficients[:, start:stop]
+        if block.max() or block.min():  # Twice as fast as any(), which converts to bool.
+            return start + int(np.flatnonzero(block.any(axis=0))[-1])
+        stop = start
+    return 0
+
+
+def is_moderate(values: Values, limit: float = OVERFLOWING) -> bool:
+    """True only if the square of every contiguous value is below the limit, so none is NaN."""
+    if values.dtype.kind == "c":
+        values = values.reshape(-1).view(np.float64)
+    if values.size <= 8192:  # Below this, BLAS starts no threads of its own.
+        return float(np.vdot(values, values)) < limit
+    sums = np.empty(-(-values.size // _CHUNK))
+    _sums_of_squares(values.reshape(-1), sums, work=2 * values.size)
+    return bool(sums.max() < limit)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._kernels.runtime import on_compile
-from ..denoise import METHODS
+from .._estimation.shrinkage import METHODS
+from .._kernels.runtime.compiler import on_compile
 from . import commands
 from .demo import demo
 
@@ -105,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-    except (ValueError, ImportError, MemoryError) as error:
+    except (ValueError, ImportError, MemoryError, RuntimeError) as error:
         _say("error", str(error) or "out of memory")
     except KeyboardInterrupt:
         return 130

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from .. import rules
-from .._atomic import replacing
-from .._tables import cells
-from .._tables.columns import Records, records
+from .._files.atomic import replacing
+from .._files.tables import cells
+from .._files.tables.columns import Records, records
 from .._types import Floats
 from ..coordinates import from_latlon, to_latlon
 from ..denoise import Denoised
 from ..expansion import Expansion
-from ..spaces import Cube, Sphere
+from ..spaces import Cube, Sphere, domain_of
 from ..storage import load
 from . import recognise
 
@@ -161,7 +161,7 @@ def fit(
     misfit = np.sqrt(np.average((p.values() - samples) ** 2, weights=space.weights))
     p.save(output)
     read = " ".join([*found.axes, "value", *["weight"] * (found.weights is not None)])
-    method = "hyperinterpolation" if space._is_exact else "least squares"
+    method = "hyperinterpolation" if space.is_exact else "least squares"
     print(f"read       {len(found.points)} rows of {read}")
     print(f"nodes      {what}")
     print(f"fit        degree {space.degree} on the {region}, by {method}")
@@ -177,11 +177,11 @@ def evaluate(
     """Write the values of a saved expansion at the points in a table."""
     _check_output(output, expansion, points)
     p = load(expansion)
-    domain = p.space._domain
+    domain = domain_of(p.space)
     spherical = domain is not None and domain.spherical
     found = records(
         cells.read(points, decimal), ("value", "weight"),
-        columns=columns, ambient=None if spherical else p.space._ambient, wanted=(),
+        columns=columns, ambient=None if spherical else p.space.ambient, wanted=(),
     )  # fmt: skip
     at = recognise.directions(found) if spherical else found.points
     if isinstance(p.space, Cube):

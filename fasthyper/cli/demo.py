@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import examples, plot, rules
-from .._atomic import replacing
 from .._extras import require
+from .._files.atomic import replacing
 from .._types import Floats, Function
 from ..expansion import Expansion
 from ..path import ThresholdPath, threshold_path
@@ -64,8 +64,8 @@ def _report(example: _Example, samples: Floats, path: ThresholdPath) -> dict[str
         "hard": (lambda: space.fit(samples).hard(hard), f"best lambda {hard:.3g}"),
         "automatic": (lambda: space.denoise(samples), "chose {0.method}, sigma {0.sigma:.3g}"),
     }
-    finer = space if example.finer is space.rule else space._variant(space.degree, example.finer)
-    exact = finer._sampled(example.truth)
+    finer = space if example.finer is space.rule else space.restricted(rule=example.finer)
+    exact = finer.sample(example.truth)
     print(f"  {'method':<10}{'L2 error':>10}{'terms':>11}{'time':>11}")
     results = {}
     for method, (job, remark) in jobs.items():
@@ -104,7 +104,7 @@ def _draw(
         axes = fields.subplots(
             2, 3, subplot_kw={"projection": "mollweide"} if whole else {}
         ).ravel()
-        exact = np.asarray(space._sampled(example.truth))
+        exact = space.sample(example.truth)
         margin = 0.15 * np.ptp(exact)
         scale = {"vmin": exact.min() - margin, "vmax": exact.max() + margin, "colorbar": False}
         plot.field(example.truth, ax=axes[0], space=space, **scale).set_title("truth")
@@ -132,7 +132,7 @@ def demo(plot: Path | None) -> None:
         count = len(space.rule)
         print(f"\n{example.title}: degree {space.degree}, {count:,} nodes", flush=True)
         noise = examples.gaussian_noise(count, example.sigma, rng)
-        samples = np.asarray(space._sampled(example.truth)) + noise
+        samples = space.sample(example.truth) + noise
         samples += examples.impulse_noise(count, example.level, rng)
         path = threshold_path(space, samples, example.truth, rule=example.finer)
         fits = _report(example, samples, path)

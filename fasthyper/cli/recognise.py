@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks, rules
-from .._tables.columns import Records, require_degrees
-from .._transforms.cube import dimension, node_count
+from .._files.tables.columns import Records, require_degrees
+from .._kernels.cube.chebyshev_plan import dimension
+from .._kernels.cube.slabs_plan import node_count
 from .._types import Floats, Ints
 from ..coordinates import to_latlon
 from ..rules.triangle import Triangle
@@ -155,13 +156,13 @@ def on_cube(found: Records, values: Floats, degree: int | None, box: Floats | No
         cube, rows = known
         degree = cube.degree if degree is None else degree
         if _agree(None if found.weights is None else found.weights[rows], cube.rule):
-            space = Cube(degree, cube.box)._variant(degree, cube.rule)
+            space = Cube(degree, cube.box).restricted(rule=cube.rule)
             return Sampled(space, values[rows], f"the cube's nodes for degree {cube.degree}")
         box = cube.box
     cube = Cube(_dense_default(len(values), dimension) if degree is None else degree, box)
     outside = ((found.points < cube.box[:, 0]) | (found.points > cube.box[:, 1])).any(axis=1)
     found.refuse(outside, f"the point is outside the box {cube.box.tolist()}; give --box")
-    space = cube._variant(cube.degree, rules.Rule(found.points, _weights(found, 1.0)))
+    space = cube.restricted(rule=rules.Rule(found.points, _weights(found, 1.0)))
     return Sampled(space, values, "scattered points in the cube")
 
 

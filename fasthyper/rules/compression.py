@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _checks
-from .._transforms import lanczos
+from .._kernels.region import lanczos
 from .._types import Floats
 from ..errors import AccuracyWarning, warn
 from .rule import Rule, checked_rule

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._transforms.cosine import end_weights
-from .._transforms.cube import node_count
+from .._kernels.cube.slabs_plan import node_count
+from .._kernels.fourier.cosine_plan import end_weights
 from .._types import Floats, State
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
@@ -23,7 +23,7 @@ class Box(Domain, kind="box"):
             raise ValueError(f"box must have shape (3, 2), low and high per axis, got {box.shape}")
         if not np.all(box[:, 0] < box[:, 1]):
             raise ValueError(f"box must have low < high on every axis, got {box.tolist()}")
-        super().__init__(_checks.frozen(box.copy()))
+        super().__init__(box)
 
     def stretch(self, points: Floats) -> Floats:
         """From ``[-1, 1]^3`` to the box, faces to faces exactly."""
@@ -38,18 +38,31 @@ class Box(Domain, kind="box"):
         return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * 3)]
 
 
-class CubeRule(ProductRule):
+class CubeRule(ProductRule, kind="cube"):
     """The all-even and then the all-odd points of the ``(degree + 2)^3`` Chebyshev-Lobatto grid.
 
     Each sub-grid runs from high to low coordinates, z fastest.
     """
 
     _ambient = 3
+    _domain: Box
 
     def __init__(self, degree: int, box: Box) -> None:
-        self.degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
-        self._domain = self.box = box
+        self._degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+        self._domain = box
         self._shape, self._exactness = (node_count(self.degree),), 2 * self.degree + 1
+
+    @property
+    def degree(self) -> int:
+        return self._degree
+
+    @property
+    def box(self) -> Box:
+        return self._domain
+
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        return cls(state["degree"], Box(state["box"]))
 
     def _state(self) -> State:
         return {"kind": "cube", "degree": self.degree, "box": self.box.parameters}

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _checks
-from .._transforms import direct
+from .._kernels.sphere import harmonics_plan
 from .._types import Floats, Ints
 from .grid import WholeSphere, sphere_point
 from .rule import Rule
@@ -24,7 +24,7 @@ Progress = Callable[[int, float], None]
 
 def _harmonics(t: int, points: Floats, columns: Ints) -> Floats:
     out = np.empty((len(points), (t + 1) ** 2))
-    direct.matrix(t, points, out, threads=False)
+    harmonics_plan.matrix(t, points, out, threads=False)
     return out.take(columns, axis=1)
 
 
@@ -109,7 +109,7 @@ def _is_good(t: int, points: Floats) -> bool:
     from scipy.spatial import KDTree
 
     weights = np.full((1, len(points)), 4 * np.pi / len(points))
-    exact = np.abs(direct.adjoint(t, weights, points)[0, 1:]).max() < 2e-13
+    exact = np.abs(harmonics_plan.adjoint(t, weights, points)[0, 1:]).max() < 2e-13
     return bool(
         exact and KDTree(points).query(points, 2)[0][:, 1].min() > 1.5 / math.sqrt(len(points))
     )

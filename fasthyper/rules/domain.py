@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from .._checks import finite
+from .._checks import finite, frozen
 from .._types import Floats, State
 
 if TYPE_CHECKING:
@@ -45,7 +45,11 @@ class Domain(ABC):
         Domain.kinds[kind] = cls
 
     def __init__(self, parameters: Floats | None = None) -> None:
-        self.parameters = np.zeros(0) if parameters is None else parameters
+        self._parameters = frozen(np.zeros(0) if parameters is None else parameters.copy())
+
+    @property
+    def parameters(self) -> Floats:
+        return self._parameters
 
     def state(self) -> State:
         return {"domain": self.kind, "domain_parameters": self.parameters}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._tables import cells
-from .._tables.columns import is_unit, records, require_degrees
+from .._files.tables import cells
+from .._files.tables.columns import is_unit, records, require_degrees
 from .points import scattered
 from .rule import Rule
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _checks
-from .._transforms import fft
-from .._transforms.gauss import northern_half
-from .._transforms.grid import Rings, mirrored_rows
+from .._kernels.fourier import fft_plan
+from .._kernels.fourier.gauss_plan import northern_half
+from .._kernels.sphere.rings_plan import Rings, mirrored_rows
 from .._types import Floats, State, Values
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
@@ -66,7 +66,7 @@ def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats, int]:
     return cosine, sine, weights[north], (used - 1) | 1
 
 
-class GridRule(ProductRule):
+class GridRule(ProductRule, kind="grid"):
     """Rings of one ``family``, from the north unless ``northward``, by evenly spaced longitudes."""
 
     _domain = WholeSphere()
@@ -102,16 +102,30 @@ class GridRule(ProductRule):
             most if exactness is None else _checks.integer(exactness, "exactness", most)
         )
         radians = math.radians(math.remainder(_checks.scalar(origin, "the first longitude"), 360))
-        self.rings = Rings(
+        cosine, sine, rows = _checks.frozen(cosine), _checks.frozen(sine), _checks.frozen(rows)
+        self._rings = Rings(
             cosine, sine, rows, longitudes, self._shape[1], radians, -1 if westward else 1
         )
-        #: The weight at each distinct longitude of a pair of rings.
-        self.ring_weights = weights * (2 * np.pi / longitudes)
+        self._ring_weights = _checks.frozen(weights * (2 * np.pi / longitudes))
         self._recipe = {
             "kind": "grid", "family": family, "count": count, "longitudes": longitudes,
             "northward": northward, "origin": origin, "westward": westward, "seam": seam,
             "exactness": self._exactness,
         }  # fmt: skip
+
+    @property
+    def rings(self) -> Rings:
+        return self._rings
+
+    @property
+    def ring_weights(self) -> Floats:
+        """The weight at each distinct longitude of a pair of rings."""
+        return self._ring_weights
+
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        names = "family", "count", "longitudes", "northward", "origin", "westward", "seam"
+        return cls(*(state[name] for name in (*names, "exactness")))
 
     def _state(self) -> State:
         return dict(self._recipe)
@@ -124,7 +138,7 @@ class GridRule(ProductRule):
 
     def _layers(self) -> Iterator[Floats]:
         rings = self.rings
-        turns = fft.unit_roots(-rings.direction * np.arange(rings.pitch), rings.longitudes)
+        turns = fft_plan.unit_roots(-rings.direction * np.arange(rings.pitch), rings.longitudes)
         turns = turns * np.exp(1j * rings.origin)
         circle = np.stack([turns.real, turns.imag, np.ones(rings.pitch)], axis=1)
         for z, radius in zip(self._by_row(rings.cosine, -1), self._by_row(rings.sine), strict=True):
@@ -150,5 +164,5 @@ def gauss_grid(exactness: int) -> Rule:
     """
     exactness = _checks.integer(exactness, "exactness", 2 * _checks.MAX_SPHERE_DEGREE + 1)
     return GridRule(
-        "gauss", exactness // 2 + 1, fft.fast_length(exactness + 1), exactness=exactness
+        "gauss", exactness // 2 + 1, fft_plan.fast_length(exactness + 1), exactness=exactness
     )

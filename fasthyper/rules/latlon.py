@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._transforms.gauss import northern_half
+from .._kernels.fourier.gauss_plan import northern_half
 from .._types import Floats
 from .grid import EQUIANGULAR, MAX_SIDE, GridRule
 from .rule import Rule

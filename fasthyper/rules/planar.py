@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._extras import require
-from .._transforms.gauss import gauss_legendre
+from .._kernels.fourier.gauss_plan import gauss_legendre
 from .domain import Domain, Patch, triangle_patch
 from .rule import Rule
 

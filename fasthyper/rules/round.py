@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _checks
-from .._transforms.gauss import gauss_legendre, northern_half
+from .._kernels.fourier.gauss_plan import gauss_legendre, northern_half
 from .._types import Floats
 from .domain import Domain, Patch
 from .grid import gauss_grid, sphere_point

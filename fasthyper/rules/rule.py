@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._cached import cached
 from .._types import Floats, State
 from .domain import Domain
 
@@ -43,6 +43,12 @@ class Rule:
     _shape: tuple[int, ...]
     _ambient: int
     _exactness: int | None
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        """A ``kind`` names the rule in saved files, from which ``_restored`` rebuilds it."""
+        super().__init_subclass__(**options)
+        if kind is not None:
+            _KINDS[kind] = cls
 
     def __init__(self, nodes: ArrayLike, weights: ArrayLike, exactness: int | None = None) -> None:
         nodes, weights = _checks.finite(nodes, "nodes"), _checks.finite(weights, "weights")
@@ -95,9 +101,12 @@ class Rule:
         return f"<Rule: {size} nodes, exactness {exactness}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import _restore
+        return restore, (self._state(),)
 
-        return _restore, (self._state(),)
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        rule = Rule(state["nodes"], state["weights"], state.get("exactness"))
+        return rule._on(Domain.restore(state))
 
     def _on(self, domain: Domain | None) -> Rule:
         self._domain = domain
@@ -119,6 +128,16 @@ class Rule:
         return state
 
 
+_KINDS: dict[str, type[Rule]] = {"nodes": Rule}
+
+
+def restore(state: State) -> Rule:
+    """The rule that ``Rule._state`` describes."""
+    if state["kind"] not in _KINDS:
+        raise ValueError(f"unknown kind of rule {state['kind']!r}")
+    return _KINDS[state["kind"]]._restored(state)
+
+
 class ProductRule(Rule):
     """A rule that a few short vectors describe. Its nodes and weights are built on first use."""
 
@@ -129,7 +148,7 @@ class ProductRule(Rule):
     def _all_weights(self) -> Floats:
         raise NotImplementedError
 
-    @cached_property
+    @cached
     def _nodes(self) -> Floats:  # type: ignore[override]
         nodes, filled = np.empty((len(self), 3)), 0
         for layer in self._layers():
@@ -137,7 +156,7 @@ class ProductRule(Rule):
             filled += len(layer)
         return _checks.frozen(nodes)
 
-    @cached_property
+    @cached
     def _weights(self) -> Floats:  # type: ignore[override]
         return _checks.frozen(self._all_weights())
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._transforms.gauss import gauss_legendre
+from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._types import Floats
 from .domain import Domain, Patch, triangle_patch
 from .rule import Rule

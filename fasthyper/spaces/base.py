@@ -3,44 +3,38 @@
 from __future__ import annotations
 
 import math
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _lazy
+from .._cached import cached
+from .._estimation import noise, shrinkage
+from .._estimation.model import Model
+from .._kernels.elementwise import is_moderate
+from .._kernels.region.dense import DenseTransform, row_blocks
+from .._kernels.runtime import memory
+from .._kernels.transform import Transform
 from .._search import maximize
-from .._transforms.arrays import is_moderate
-from .._transforms.dense import DenseTransform, Transform, row_blocks
-from .._transforms.grid import GridTransform
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
-from ..denoise import Denoised, denoise
+from ..denoise import Denoised
 from ..errors import ExactnessWarning, warn
 from ..expansion import Expansion
 from ..rules.domain import Domain
 from ..rules.rule import Rule
+from ..rules.rule import restore as restore_rule
+from . import fields
 from .diagnosis import Diagnosis
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-
-def _linear(operation: Callable[[Floats], Floats], array: Values, shape: tuple[int, ...]) -> Values:
-    """Apply a real linear map of the last axis to any batch, real or complex."""
-    shape = array.shape[:-1] + shape
-    if array.size == 0 or 0 in shape:
-        return np.empty(shape, array.dtype)
-    fields = array.reshape(-1, array.shape[-1])
-    if array.dtype.kind == "f":
-        return operation(fields).reshape(shape)
-    parts = operation(np.concatenate([fields.real, fields.imag]))
-    result = np.empty(shape, complex)
-    result.real, result.imag = parts.reshape(2, *shape)
-    return result
+_KINDS: dict[str, type[Space]] = {}
 
 
 class Space(ABC):
@@ -54,10 +48,18 @@ class Space(ABC):
     _ambient = 3
     #: The region, if it is known.
     _domain: Domain | None
+    _kind: str
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        """A ``kind`` names the space in saved files, from which ``_restored`` rebuilds it."""
+        super().__init_subclass__(**options)
+        if kind is not None:
+            cls._kind, _KINDS[kind] = kind, cls
 
     def __init__(self, degree: int, rule: Rule, offsets: Ints, volume: float) -> None:
         """``offsets[d]:offsets[d + 1]`` are the coefficients of degree ``d``."""
-        self._degree, self._rule, self._offsets, self._volume = degree, rule, offsets, volume
+        self._degree, self._rule, self._volume = degree, rule, volume
+        self._offsets = np.array(offsets, np.int64)
         self._dim, self._count = int(offsets[-1]), len(rule)
         #: The shapes of samples with no batch axes. A grid of one row reads as a batch of one.
         self._one_field = [(self._count,), rule.shape if rule.shape[-1] < self._count else None]
@@ -95,6 +97,39 @@ class Space(ABC):
         """``(dim,)``: the degree of each basis function."""
         return self._degrees
 
+    @property
+    def offsets(self) -> Ints:
+        """``(degree + 2,)``: ``offsets[d]:offsets[d + 1]`` are the terms of degree ``d``."""
+        return _checks.frozen(self._offsets.copy())
+
+    @property
+    def ambient(self) -> int:
+        """``s``, the number of coordinates of a point."""
+        return self._ambient
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the rule is exact to twice the degree, so that ``analyze`` is a projection."""
+        return self._is_exact
+
+    def sample(self, data: Function | ArrayLike) -> Values:
+        """A function's values at the nodes, or given samples, checked and as ``(..., N)``."""
+        return fields.flat(self._rule, _checks.finite(self._sampled(data), "samples", True))
+
+    def integrate(self, coefficients: ArrayLike) -> Values:
+        """The integral over the region, in the space's measure."""
+        checked = _checks.coefficients(coefficients, self._dim)
+        return self._integral(_checks.finite(checked, "coefficients", True))
+
+    def restricted(self, degree: int | None = None, rule: Rule | None = None) -> Space:
+        """The same basis up to a degree no higher, on any rule of the same region."""
+        degree = self._degree if degree is None else _checks.integer(degree, "degree", self._degree)
+        return self._variant(degree, self._rule if rule is None else rule)
+
+    @abstractmethod
+    def shares_basis(self, other: Space) -> bool:
+        """Whether one of the two bases starts with the other, so that expansions can be added."""
+
     def basis(self, points: ArrayLike) -> Floats:
         """Every basis function at every point, ``(..., dim)``."""
         checked = self._points(points)
@@ -105,20 +140,15 @@ class Space(ABC):
     def analyze(self, samples: ArrayLike) -> Values:
         """The hyperinterpolation coefficients A'W f, ``(..., dim)``. Lazy for a Dask array."""
         if _lazy.is_lazy(samples):
-            return _lazy.analyze(self, samples)
+            return _lazy.analyze(self, samples, fields.batch_shape(self._rule, np.shape(samples)))
         return self._from_samples(self._transform.analyze, samples)
 
     def synthesize(self, coefficients: ArrayLike) -> Values:
         """The values A c at the nodes, ``(..., N)``. Lazy for a Dask array."""
         if _lazy.is_lazy(coefficients):
             return _lazy.synthesize(self, coefficients)
-        transform, array = self._transform, self._coefficients(coefficients)
-        if isinstance(transform, GridTransform):
-            try:
-                return _linear(partial(transform.synthesize, screen=True), array, (self._count,))
-            except FloatingPointError:
-                pass  # The way below names the cause, or finds that the result is finite after all.
-        return self._from_coefficients(transform.synthesize, array, (self._count,))
+        array = _checks.coefficients(coefficients, self._dim)
+        return self._apply(self._transform.synthesize, array, array, "coefficients", self._count)
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """Values at any points: batch axes first, then the points' axes. Lazy for Dask arrays."""
@@ -160,14 +190,7 @@ class Space(ABC):
         AccuracyWarning
             If they barely do, so that noise is magnified over 30 times somewhere.
         """
-        if self._is_exact:
-            return self.fit(data)
-        from .._solvers import least_squares
-
-        samples = _checks.finite(self._samples(self._sampled(data)), "samples", True)
-        self._diagnosis.require_determined()
-        solution = _linear(lambda fields: least_squares(self, fields), samples, (self._dim,))
-        return Expansion._adopt(self, _checks.no_overflow(solution, "samples"))
+        return Expansion._adopt(self, self._solve(self.sample(data)))
 
     def denoise(
         self, samples: Function | ArrayLike, method: str = "auto", sigma: ArrayLike | None = None
@@ -184,19 +207,49 @@ class Space(ABC):
         sigma : float or one per field, optional
             The noise's standard deviation. By default it is estimated from the fit's residual.
         """
-        return denoise(self, samples, method, sigma)
+        if not isinstance(method, str) or method not in shrinkage.METHODS:
+            choices = ", ".join(map(repr, shrinkage.METHODS))
+            raise ValueError(f"method must be one of {choices}, got {method!r}")
+        samples = self.sample(samples)
+        batch = samples.shape[:-1]
+        if sigma is not None:
+            sigma = _checks.finite(_checks.non_negative(sigma, "sigma"), "sigma")
+            if sigma.shape not in ((), batch):
+                raise ValueError(
+                    f"sigma must be a scalar or one per field, shape {batch}, got {sigma.shape}"
+                )
+        result = self._solve(samples)
+        variances, expected = noise.unit_noise(self._model, self._is_exact)
+        if sigma is None:
+            sigma = noise.residual_noise(self._model, self.synthesize(result) - samples, expected)
+        sigma, methods, levels = (
+            np.broadcast_to(sigma, batch),
+            np.empty(batch, "U6"),
+            np.empty(batch),
+        )
+        for i in np.ndindex(batch):
+            result[i], methods[i], levels[i] = shrinkage.shrink(
+                self._offsets, result[i], variances, float(sigma[i]), method
+            )
+        return Denoised(self, result, sigma, methods, levels)
 
     def gram_error(self) -> float:
         """The spectral norm of A'WA - I, the rule's Marcinkiewicz-Zygmund constant."""
-        from .._solvers import gram_error
+        from .._estimation.solvers import gram_error  # SciPy is slow to import.
 
-        return gram_error(self)
+        return gram_error(self._model)
 
     def operator(self) -> LinearOperator:
         """A, of shape ``(N, dim)``, with its transpose."""
-        from .._solvers import sampling_operator
+        from scipy.sparse.linalg import LinearOperator
 
-        return sampling_operator(self)
+        def forward(columns: Values) -> Values:
+            return self.synthesize(columns.T).T
+
+        def backward(columns: Values) -> Values:
+            return self._from_samples(self._transform.adjoint, columns.T).T
+
+        return LinearOperator((self._count, self._dim), forward, backward, forward, float, backward)
 
     def inverse_christoffel(self, points: ArrayLike) -> Floats:
         """``G_n(x, x)``, the sum of the squares of the basis functions."""
@@ -230,9 +283,10 @@ class Space(ABC):
         return f"{type(self).__name__}(degree={self._degree}, nodes={self._count})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import _restore
+        return restore, (self.__getstate__(),)
 
-        return _restore, (self._state(),)
+    def __getstate__(self) -> State:
+        return {"kind": self._kind, "degree": self._degree, "rule": self._rule._state()}
 
     # What a kind of space supplies. Points here are (M, s), as `_points` returned them.
 
@@ -253,12 +307,10 @@ class Space(ABC):
     def _variant(self, degree: int, rule: Rule) -> Space:
         """The same basis up to a degree no higher, on any rule of the same region."""
 
+    @classmethod
     @abstractmethod
-    def _shares_basis(self, other: Space) -> bool: ...
-
-    @abstractmethod
-    def _state(self) -> State:
-        """What ``spaces._restore`` needs, with the rule's own state under ``"rule"``."""
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        """The space that ``__getstate__`` described. No basis is computed again."""
 
     def _make_transform(self) -> Transform:
         return DenseTransform(self._matrix, self._dim, self._points(self.nodes), self.weights)
@@ -285,105 +337,108 @@ class Space(ABC):
 
     # Shared machinery.
 
-    @cached_property
+    @cached
     def _transform(self) -> Transform:
         return self._make_transform()
 
-    @cached_property
+    @cached
     def _degrees(self) -> Ints:
-        return _checks.frozen(np.arange(self._degree + 1).repeat(np.diff(self._offsets)))
+        return _checks.frozen(
+            np.arange(self._degree + 1, dtype=np.int64).repeat(np.diff(self._offsets))
+        )
 
-    @cached_property
-    def _variances(self) -> Floats:
-        return self._noise_variances()
-
-    def _sum_by_degree(self, terms: Floats) -> Floats:
-        present = np.diff(self._offsets) > 0
-        sums = np.zeros((*terms.shape[:-1], self._degree + 1))
-        sums[..., present] = np.add.reduceat(terms, self._offsets[:-1][present], axis=-1)
-        return sums
+    @cached
+    def _model(self) -> Model:
+        own = weakref.proxy(self)  # A cycle would keep the tables alive.
+        lazy = (lambda: own.weights), (lambda: own._noise_variances())
+        return Model(self._transform, self._offsets, self._volume, *lazy)
 
     def _degree_of(self, index: int) -> int:
         return int(np.searchsorted(self._offsets, index, side="right")) - 1
-
-    def _batch_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """The leading axes of samples of this shape."""
-        if shape[-1:] == (self._count,):
-            return shape[:-1]
-        grid = self._rule.shape
-        if shape[-len(grid) :] == grid:
-            return shape[: -len(grid)]
-        expected = " or ".join(
-            dict.fromkeys(f"(..., {str(list(s))[1:-1]})" for s in ((self._count,), grid))
-        )
-        transposed = shape[-len(grid) :] == grid[::-1] or shape[:1] == (self._count,)
-        hint = "; the array looks transposed" if transposed else ""
-        raise ValueError(f"samples must have shape {expected}, got {shape}{hint}")
-
-    def _samples(self, samples: ArrayLike) -> Values:
-        array = _checks.numbers(samples, "samples", True)
-        return array.reshape(*self._batch_shape(array.shape), self._count)
-
-    def _coefficients(self, coefficients: ArrayLike) -> Values:
-        array = _checks.numbers(coefficients, "coefficients", True)
-        if array.shape[-1:] != (self._dim,):
-            raise ValueError(f"coefficients must have shape (..., {self._dim}), got {array.shape}")
-        return array
 
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""
         if not callable(data):
             return data
-        if isinstance(data, Expansion) and data.space is self:
-            return data.values()
-        blocks = []
-        for nodes in [self.nodes] if isinstance(data, Expansion) else self._rule._node_blocks():
-            values = _checks.numbers(data(nodes), "the function's result", True)
-            if values.ndim == 0 or (self._ambient == 1 and values.shape == nodes.shape):
-                values = np.broadcast_to(values.ravel(), len(nodes))
-            if values.shape[-1] != len(nodes):
-                raise ValueError(
-                    f"the function must return shape ({len(nodes)},) for points of shape "
-                    f"{nodes.shape}, got {values.shape}"
-                )
-            blocks.append(values)
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=-1)
+        if not isinstance(data, Expansion):
+            return fields.of_function(data, self._rule._node_blocks())
+        return data.values() if data.space is self else fields.of_function(data, [self.nodes])
 
-    def _from_samples(self, operation: Callable[[Floats], Floats], samples: ArrayLike) -> Values:
-        array = _checks.numbers(samples, "samples", True)
-        if array.shape in self._one_field and array.dtype.kind == "f":
-            result = operation(array.reshape(1, -1))[0]
-        else:
-            result = _linear(operation, self._samples(array), (self._dim,))
-        # Every sample is a term of the first coefficient, even with weight zero, so a NaN or an
-        # infinity shows in the result, which is the smaller array to search.
-        if not is_moderate(result):
-            _checks.require_finite(array, "samples")
-            _checks.no_overflow(result, "samples")
+    def _apply(
+        self,
+        step: Callable[[Floats, Floats], bool],
+        flat: Values,
+        given: Values,
+        name: str,
+        size: int,
+    ) -> Values:
+        """Run a method of the transform. Only if it has doubts is its input searched."""
+        ordinary = True
+
+        def run(rows: Floats) -> Floats:
+            nonlocal ordinary
+            out = self._pool.result(len(rows), size)
+            ordinary = step(rows, out)
+            return out
+
+        result = fields.linear(run, flat, (size,))
+        if not ordinary:
+            _checks.require_finite(given, name)
+            _checks.no_overflow(result, name)
         return result
+
+    def _from_samples(self, step: Callable[[Floats, Floats], bool], samples: ArrayLike) -> Values:
+        array = _checks.numbers(samples, "samples", True)
+        return self._apply(step, fields.flat(self._rule, array), array, "samples", self._dim)
 
     def _from_coefficients(
         self, operation: Callable[[Floats], Floats], coefficients: ArrayLike, shape: tuple[int, ...]
     ) -> Values:
-        array = self._coefficients(coefficients)
+        array = _checks.coefficients(coefficients, self._dim)
         if is_moderate(array):
-            return _linear(operation, array, shape)[()]
+            return fields.linear(operation, array, shape)[()]
         _checks.require_finite(array, "coefficients")
-        return _checks.no_overflow(_linear(operation, array, shape), "coefficients")[()]
+        return _checks.no_overflow(fields.linear(operation, array, shape), "coefficients")[()]
 
-    def _adjoint(self, samples: ArrayLike) -> Values:
-        return self._from_samples(self._transform.adjoint, samples)
+    def _solve(self, samples: Values) -> Values:
+        if self._is_exact:
+            return self._apply(self._transform.analyze, samples, samples, "samples", self._dim)
+        from .._estimation.solvers import least_squares  # SciPy is slow to import.
 
-    def _gram(self, coefficients: Floats) -> Floats:
-        return self.analyze(self.synthesize(coefficients))
+        self._diagnosis.require_determined()
+        solution = fields.linear(lambda f: least_squares(self._model, f), samples, (self._dim,))
+        return _checks.no_overflow(solution, "samples")
 
-    @cached_property
+    @cached
+    def _pool(self) -> memory.Pool:
+        return memory.pool_for(self._count)
+
+    @cached
     def _diagnosis(self) -> Diagnosis:
         return Diagnosis(self)
 
-    @cached_property
+    @cached
     def _is_exact(self) -> bool:
         stated = self._rule.exactness
         if stated is not None and stated < 2 * self._degree:
             return False
-        return self._exact_by_construction() or self._diagnosis.defect <= self._defect_tolerance()
+        return self._exact_by_construction() or self._model.defect <= self._defect_tolerance()
+
+
+def restore(state: State) -> Space:
+    """The space that ``Space.__getstate__`` describes."""
+    if state["kind"] not in _KINDS:
+        raise ValueError(f"unknown kind of space {state['kind']!r}")
+    return _KINDS[state["kind"]]._restored(state, restore_rule(state["rule"]))
+
+
+def domain_of(space: Space) -> Domain | None:
+    """The space's region, if it is known."""
+    return space._domain
+
+
+def inexactness(space: Space, tolerance: float) -> str | None:
+    """In words, how the rule falls short of exact, if it does by more than the tolerance."""
+    if space._is_exact or space._model.defect <= tolerance:
+        return None
+    return space._diagnosis.inexactness()

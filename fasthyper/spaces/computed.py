@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._transforms import lanczos
-from .._transforms.dense import row_blocks
+from .._kernels.region import lanczos
+from .._kernels.region.dense import row_blocks
 from .._types import Floats, Function, Ints, State
 from ..errors import AccuracyWarning, warn
 from ..rules.domain import Domain

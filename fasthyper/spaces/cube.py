@@ -1,16 +1,18 @@
 """Polynomials on a cube or a box."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._transforms import cube
-from .._transforms.arrays import last_nonzero
-from .._transforms.cosine import end_weights
-from .._transforms.dense import PrefixTransform, Transform, row_blocks
+from .._cached import cached
+from .._kernels.cube import chebyshev_plan
+from .._kernels.cube.slabs_plan import CubeTransform
+from .._kernels.elementwise import last_nonzero
+from .._kernels.fourier.cosine_plan import end_weights
+from .._kernels.region.dense import row_blocks
+from .._kernels.transform import PrefixTransform, Transform
 from .._types import Floats, Ints, State
 from ..bounds import Bounds
 from ..rules.cube import Box, CubeRule
@@ -18,7 +20,7 @@ from ..rules.rule import Rule, checked_rule
 from .base import Space
 
 
-class Cube(Space):
+class Cube(Space, kind="cube"):
     """Products of Chebyshev polynomials, orthonormal for the Chebyshev measure of mass 1.
 
     Parameters
@@ -43,7 +45,7 @@ class Cube(Space):
 
     def _set_up(self, degree: int, box: Box, rule: Rule) -> "Cube":
         self._domain = box
-        d = np.arange(degree + 2)
+        d = np.arange(degree + 2, dtype=np.int64)
         super().__init__(degree, checked_rule(rule, 3), d * (d + 1) * (d + 2) // 6, 1.0)
         return self
 
@@ -57,7 +59,7 @@ class Cube(Space):
         """``(dim, 3)``: the degrees ``(i, j, k)`` in x, y and z of each product."""
         return self._indices
 
-    @cached_property
+    @cached
     def _indices(self) -> Ints:
         r, k = np.tril_indices(self._degree + 1)
         indices = np.empty((self._dim, 3), np.int64)
@@ -76,11 +78,13 @@ class Cube(Space):
 
     def _matrix(self, points: Floats) -> Floats:
         out = np.empty((len(points), self._dim))
-        cube.matrix(self._degree, points, out)
+        chebyshev_plan.matrix(self._degree, points, out)
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
-        return cube.evaluate(self._degree_of(last_nonzero(coefficients)), coefficients, points)
+        return chebyshev_plan.evaluate(
+            self._degree_of(last_nonzero(coefficients)), coefficients, points
+        )
 
     def _christoffel(self, points: Floats) -> Floats:
         """A truncated convolution of the three axes' squares: O(n^2) a point, not O(n^3)."""
@@ -111,10 +115,10 @@ class Cube(Space):
     def _make_transform(self) -> Transform:
         if (rule := self._own_rule()) is None:
             return super()._make_transform()
-        transform = cube.CubeTransform(rule.degree)
+        transform = CubeTransform(rule.degree)
         if rule.degree == self._degree:
             return transform
-        return PrefixTransform(transform, self._dim, cube.dimension(rule.degree))
+        return PrefixTransform(transform, self._dim)
 
     def _exact_by_construction(self) -> bool:
         return self._own_rule() is not None
@@ -138,13 +142,12 @@ class Cube(Space):
     def _variant(self, degree: int, rule: Rule) -> Space:
         return Cube.__new__(Cube)._set_up(degree, self._domain, rule)
 
-    def _shares_basis(self, other: Space) -> bool:
+    def shares_basis(self, other: Space) -> bool:
         return isinstance(other, Cube) and np.array_equal(self.box, other.box)
 
-    def _state(self) -> State:
-        return {
-            "kind": "cube",
-            "degree": self._degree,
-            "box": self.box,
-            "rule": self._rule._state(),
-        }
+    def __getstate__(self) -> State:
+        return super().__getstate__() | {"box": self.box}
+
+    @classmethod
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        return cls(state["degree"], state["box"]).restricted(rule=rule)

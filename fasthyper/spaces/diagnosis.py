@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 import weakref
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._types import Floats
+from .._cached import cached
 from ..errors import AccuracyWarning, warn
 
 if TYPE_CHECKING:
@@ -20,37 +19,28 @@ class Diagnosis:
     def __init__(self, space: Space) -> None:
         self._space = weakref.proxy(space)  # A cycle would keep the space's tables alive.
 
-    def probe(self) -> Floats:
-        return np.random.default_rng(0).standard_normal(self._space.dim)
-
-    @cached_property
-    def defect(self) -> float:
-        """The relative error of one round trip: about the root mean square of A'WA - I."""
-        probe = self.probe()
-        return math.sqrt(np.square(self._space._gram(probe) - probe).sum() / np.square(probe).sum())
-
     def inexactness(self) -> str:
         space = self._space
         stated, needed = space.rule.exactness, 2 * space.degree
         if stated is not None and stated < needed:
             return f"the rule is exact to degree {stated}, but degree {space.degree} needs {needed}"
         evidence, total = (
-            f"a test polynomial came back off by {self.defect:.1e}",
+            f"a test polynomial came back off by {space._model.defect:.1e}",
             space.weights.sum(),
         )
         if not math.isclose(total, space.volume, rel_tol=1e-3):
             evidence += f", and its weights sum to {total:.6g}, not {space.volume:.6g}"
         return f"the rule is not exact to degree {needed}: {evidence}"
 
-    @cached_property
+    @cached
     def _weakest_share(self) -> float:
-        from .._solvers import weakest_share
+        from .._estimation.solvers import weakest_share
 
         self._space._require_no_hole()
-        return weakest_share(self._space)
+        return weakest_share(self._space._model)
 
     def require_determined(self) -> None:
-        from .._solvers import INVISIBLE
+        from .._estimation.solvers import INVISIBLE
 
         space = self._space
         used = int(np.count_nonzero(space.weights))

@@ -1,16 +1,16 @@
 """Polynomials on any region with a positive rule, and on the spherical triangle."""
 
 import math
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._cached import cached
+from .._kernels.region import lanczos
+from .._kernels.region.dense import row_blocks
 from .._search import maximize
-from .._transforms import lanczos
-from .._transforms.dense import row_blocks
 from .._types import Floats, Function, State, Values
 from ..bounds import Bounds
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
@@ -19,7 +19,7 @@ from . import computed
 from .base import Space
 
 
-class Region(Space):
+class Region(Space, kind="region"):
     """A computed orthonormal basis, graded by degree, in one to three dimensions.
 
     Parameters
@@ -77,7 +77,7 @@ class Region(Space):
         """
         return self._bounds
 
-    @cached_property
+    @cached
     def _bounds(self) -> Bounds:
         def root(points: Floats) -> Floats:
             return np.sqrt(self._christoffel(points))
@@ -132,20 +132,20 @@ class Region(Space):
             ._set_up(degree, checked_rule(rule, self._ambient), self._basis)
         )
 
-    def _shares_basis(self, other: Space) -> bool:
+    def shares_basis(self, other: Space) -> bool:
         return isinstance(other, Region) and self._basis.matches(other._basis)
 
-    def _state(self) -> State:
-        kind = "triangle" if isinstance(self, SphericalTriangle) else "region"
-        return {
-            "kind": kind,
-            "degree": self._degree,
-            "rule": self._rule._state(),
-            "basis": self._basis.state(),
-        }
+    def __getstate__(self) -> State:
+        return super().__getstate__() | {"basis": self._basis.state()}
+
+    @classmethod
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        basis = computed.ComputedBasis.restore(state["basis"])
+        degree = _checks.integer(state["degree"], "degree", len(basis.offsets) - 2)
+        return cls.__new__(cls)._set_up(degree, rule, basis)
 
 
-class SphericalTriangle(Region):
+class SphericalTriangle(Region, kind="triangle"):
     """Spherical polynomials on a triangle, of dimension ``(degree + 1)^2``, orthonormal for area.
 
     Parameters
@@ -180,4 +180,4 @@ class SphericalTriangle(Region):
     @property
     def vertices(self) -> Floats:
         """``(3, 3)``: unit vectors, sorted."""
-        return _checks.frozen(self._domain.parameters.copy())
+        return self._domain.parameters

@@ -1,17 +1,17 @@
 """Spherical polynomials."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._transforms import direct, variances
-from .._transforms.arrays import last_nonzero
-from .._transforms.dense import Transform
-from .._transforms.grid import GridTransform
-from .._transforms.scattered import ScatteredTransform
+from .._cached import cached
+from .._kernels.elementwise import last_nonzero
+from .._kernels.sphere import harmonics_plan, variances
+from .._kernels.sphere.grid import GridTransform
+from .._kernels.sphere.scattered import ScatteredTransform
+from .._kernels.transform import Transform, synthesized
 from .._types import Floats, Ints, State
 from ..bounds import Bounds
 from ..coordinates import to_latlon
@@ -20,7 +20,7 @@ from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from .base import Space
 
 
-class Sphere(Space):
+class Sphere(Space, kind="sphere"):
     """Real spherical harmonics, orthonormal for area 4 pi, with no Condon-Shortley phase.
 
     Parameters
@@ -50,7 +50,7 @@ class Sphere(Space):
         """``(dim, 2)``: the degree ``l`` and order ``m`` of each harmonic."""
         return self._indices
 
-    @cached_property
+    @cached
     def _indices(self) -> Ints:
         l = self.degrees
         return _checks.frozen(np.stack([l, np.arange(self._dim) - l * (l + 1)], axis=1))
@@ -64,12 +64,12 @@ class Sphere(Space):
 
     def _matrix(self, points: Floats) -> Floats:
         out = np.empty((len(points), self._dim))
-        direct.matrix(self._degree, points, out)
+        harmonics_plan.matrix(self._degree, points, out)
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         degree = math.isqrt(last_nonzero(coefficients))
-        return ScatteredTransform(degree, points).synthesize(coefficients)
+        return synthesized(ScatteredTransform(degree, points), coefficients)
 
     def _christoffel(self, points: Floats) -> Floats:
         return np.full(len(points), self._dim / self._volume)
@@ -101,7 +101,7 @@ class Sphere(Space):
         """An empty cap hides a Chebyshev polynomial that is at most 1 outside it."""
         from scipy.spatial import KDTree
 
-        from .._solvers import INVISIBLE
+        from .._estimation.solvers import INVISIBLE
 
         n, probes = self._degree, gauss_grid(min(self._degree, 200)).nodes
         chords = KDTree(self.nodes[self.weights > 0], balanced_tree=False).query(probes)[0]
@@ -124,8 +124,9 @@ class Sphere(Space):
     def _variant(self, degree: int, rule: Rule) -> Space:
         return Sphere(degree, rule)
 
-    def _shares_basis(self, other: Space) -> bool:
+    def shares_basis(self, other: Space) -> bool:
         return isinstance(other, Sphere)
 
-    def _state(self) -> State:
-        return {"kind": "sphere", "degree": self._degree, "rule": self._rule._state()}
+    @classmethod
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        return cls(state["degree"], rule)

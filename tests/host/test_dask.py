@@ -37,7 +37,7 @@ def test_two_worker_processes_build_the_space_once_each(rng):
     distributed = pytest.importorskip("distributed")
 
     def count_builds():
-        from fasthyper._transforms.grid import GridTransform
+        from fasthyper._kernels.sphere.grid import GridTransform
 
         build, GridTransform.builds = GridTransform.__init__, 0
 
@@ -59,6 +59,6 @@ def test_two_worker_processes_build_the_space_once_each(rng):
         assert error(space.synthesize(c).compute(), space.synthesize(expected)) < 1e-13
         values = space.evaluate(c, da.from_array(points, chunks=(50, 3))).compute()
         assert error(values, space.evaluate(expected, points)) < 1e-11
-        builds = client.run(lambda: fh._transforms.grid.GridTransform.builds)
+        builds = client.run(lambda: fh._kernels.sphere.grid.GridTransform.builds)
     assert len(builds) == 2
     assert max(builds.values()) == 1

@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import python
 
@@ -16,18 +17,25 @@ import fasthyper as fh
 HOSTS, TESTS = Path(__file__).with_name("hosts.py"), Path(__file__).parents[1]
 
 
+def using(layer):
+    # pip puts TBB in the environment's own lib folder, where the loader does not look.
+    libraries = os.pathsep.join(filter(None, [f"{sys.prefix}/lib", os.getenv("LD_LIBRARY_PATH")]))
+    return {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2", "LD_LIBRARY_PATH": libraries}
+
+
 @functools.cache
 def is_available(layer):
     command = [sys.executable, "-c", "import numba; numba.get_num_threads()"]
-    environment = os.environ | {"NUMBA_THREADING_LAYER": layer}
-    return not subprocess.run(command, env=environment, capture_output=True).returncode
+    return not subprocess.run(
+        command, env=os.environ | using(layer), capture_output=True
+    ).returncode
 
 
-@pytest.fixture(params=["omp", "workqueue"])
+@pytest.fixture(params=["omp", "workqueue", "tbb"])
 def layer(request):
     if not is_available(request.param):
         pytest.skip(f"Numba has no {request.param} layer here")
-    return {"NUMBA_THREADING_LAYER": request.param, "NUMBA_NUM_THREADS": "2"}
+    return using(request.param)
 
 
 @pytest.mark.parametrize("host", ["threads", "fork", "spawn", "beside_the_hosts_own_parallel_loop"])
@@ -37,8 +45,20 @@ def test_hosts(layer, host):
     assert f"layer {layer['NUMBA_THREADING_LAYER']}" in python(HOSTS, host, **layer)
 
 
-def test_processes_fill_a_cold_cache_at_once(layer, tmp_path):
-    run = functools.partial(python, HOSTS, "one_fit", NUMBA_CACHE_DIR=str(tmp_path), **layer)
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.parametrize(
+    "host", ["the_hosts_own_parallel_loop_after_a_fork", "fork_while_another_thread_builds"]
+)
+def test_forking_hosts(host):
+    assert "layer" in python(HOSTS, host, NUMBA_NUM_THREADS="2")
+
+
+def test_ctrl_c_lands_and_leaves_the_space_usable():
+    assert "Exception ignored" not in python(HOSTS, "ctrl_c")
+
+
+def test_processes_fill_a_cold_cache_at_once(tmp_path):
+    run = functools.partial(python, HOSTS, "one_fit", NUMBA_CACHE_DIR=str(tmp_path))
     with ThreadPoolExecutor(3) as pool:
         assert all("layer" in out for out in pool.map(lambda _: run(), range(3)))
     log = run(NUMBA_DEBUG_CACHE="1")
@@ -46,7 +66,7 @@ def test_processes_fill_a_cold_cache_at_once(layer, tmp_path):
     assert "data saved" not in log
 
 
-def test_nowhere_to_write(layer, tmp_path):
+def test_nowhere_to_write(tmp_path):
     # A file where each folder would go stops even a user whom permissions do not.
     package = tmp_path / "site" / "fasthyper"
     shutil.copytree(Path(fh.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -55,9 +75,7 @@ def test_nowhere_to_write(layer, tmp_path):
     (tmp_path / "home").touch()
     before, home = set(tmp_path.rglob("*")), str(tmp_path / "home")
     nowhere = {"HOME": home, "XDG_CACHE_HOME": home, "LOCALAPPDATA": home, "NUMBA_CACHE_DIR": ""}
-    assert str(package) in python(
-        HOSTS, "one_fit", PYTHONPATH=str(package.parent), **nowhere, **layer
-    )
+    assert str(package) in python(HOSTS, "one_fit", PYTHONPATH=str(package.parent), **nowhere)
     assert set(tmp_path.rglob("*")) == before
 
 
@@ -104,13 +122,51 @@ def test_a_generic_cpu():
 def test_the_other_register_width_on_five_threads(tmp_path):
     code = """
 import sys, pytest
-from fasthyper._kernels import legendre, tiles_narrow, tiles_wide
+from fasthyper._kernels.sphere import legendre, tiles_narrow, tiles_wide
 legendre.tiles = tiles_narrow if legendre.tiles is tiles_wide else tiles_wide
 sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term", sys.argv[1]]))
 """
     # The cache does not know of the swap, so it must not be the shared one.
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "5"}
     assert " passed" in python("-c", code, TESTS / "kernels", **settings)
+
+
+def test_no_jit_is_an_error_that_names_it():
+    code = """
+import fasthyper as fh
+try:
+    fh.Sphere(3)
+except RuntimeError as error:
+    print(error)
+"""
+    assert "NUMBA_DISABLE_JIT" in python("-c", code, NUMBA_DISABLE_JIT="1")
+
+
+def test_where_the_default_integer_has_32_bits(monkeypatch, rng):
+    """As on Windows with NumPy 1."""
+
+    def narrowed(function):
+        def call(*args, **options):
+            result = function(*args, **options)
+            chosen = "dtype" in options or any(
+                a is np.int64 or isinstance(a, np.dtype) for a in args
+            )
+            given = any(getattr(arg, "dtype", None) == np.int64 for arg in args)
+            narrow = getattr(result, "dtype", None) == np.int64 and not chosen and not given
+            return result.astype(np.int32) if narrow else result
+
+        return call
+
+    def job(sphere, cube):
+        for space in fh.Sphere(sphere), fh.Cube(cube):
+            p, points = space.denoise(lambda x: x[:, 2]), rng.uniform(-1, 1, (30_000, 3))
+            radii = np.linalg.norm(points, axis=1) if isinstance(space, fh.Sphere) else 1
+            assert np.allclose(space.fit(p)(points), points[:, 2] / radii)
+
+    job(70, 4)  # Numba must not see the stand-ins while it compiles.
+    for name in "arange", "array", "cumsum", "full":
+        monkeypatch.setattr(np, name, narrowed(getattr(np, name)))
+    job(83, 22)
 
 
 @pytest.mark.parametrize(

@@ -1,65 +1,169 @@
-"""The kernel cache, and the arrays that outlive a call."""
-
-import gc
-import tracemalloc
-from pathlib import Path
+"""Each use of Numba's internals, directly. A failure here means that Numba has changed one."""
 
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
+from support import python
 
-import fasthyper as fh
-from fasthyper._kernels import runtime, simd, tiles_narrow, tiles_wide
-from fasthyper._transforms import workspace
-
-
-def test_the_cache_key_covers_helpers_in_other_files():
-    texts = {Path(module.__file__).read_bytes() for module in (simd, tiles_narrow, tiles_wide)}
-    assert texts <= runtime._sources("legendre")
-
-
-def test_large_spare_arrays_go_with_their_space(monkeypatch):
-    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
-    monkeypatch.setattr(workspace, "MOST", 1000)
-    samples = np.ones(2 * 256**2)
-    fh.Sphere(255).fit(samples).values()  # Compiles.
-    space = fh.Sphere(255)
-    size = 8 * space._transform._legendre.size
-    tracemalloc.start()
-    try:
-        kept = space.analyze(samples)
-        space.synthesize(kept)
-        held = tracemalloc.get_traced_memory()[0] - kept.nbytes
-        del space
-        gc.collect()
-        left = tracemalloc.get_traced_memory()[0] - kept.nbytes
-    finally:
-        tracemalloc.stop()
-    assert held >= size + samples.nbytes > 20 * left
-
-
-@pytest.mark.parametrize("make", [fh.Sphere, fh.Cube])
-@pytest.mark.parametrize(
-    "keep", [np.asarray, lambda a: a[1:, ::2].T, memoryview, lambda a: a.view(np.int64)[0]]
+from fasthyper._kernels.runtime import (
+    In1,
+    Ints1,
+    Kernel,
+    Out1,
+    Out2,
+    Team,
+    aligned,
+    at,
+    compiler,
+    runs,
+    scratch,
+    tasks,
+    threads,
 )
-def test_a_result_is_reused_only_after_its_last_view(monkeypatch, rng, make, keep):
-    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
-    space = make(40)
-    c = rng.standard_normal((3, space.dim))
-    values = space.synthesize(c)
-    address, kept = values.ctypes.data, keep(values)
-    expected = np.array(kept)
-    del values
-    gc.collect()
-    later = [space.synthesize(2 * c) for _ in range(3)]
-    np.testing.assert_array_equal(kept, expected)
-    del later, kept
-    squatters = [np.empty((3, len(space.rule))) for _ in range(8)]  # They take any freed memory.
-    assert address not in [array.ctypes.data for array in squatters]
-    assert space.synthesize(c).ctypes.data == address
+from fasthyper._kernels.runtime import vectors as v
+from fasthyper._kernels.runtime.control import atomic_add
+
+PARALLEL = 1e6
+checked = pytest.mark.skipif(not compiler.CHECKED, reason="needs FASTHYPER_CHECKED=1")
 
 
-def test_coefficients_on_reused_memory_stay_read_only(monkeypatch):
-    monkeypatch.setattr(workspace, "_ALWAYS_FRESH", 1)
-    coefficients = fh.Sphere(100).fit(lambda x: x[:, 0]).coefficients
-    with pytest.raises(ValueError, match="WRITEABLE"):
-        coefficients.setflags(write=True)
+@Kernel
+def count_tasks(team: Team, in_runs: bool, seen: Ints1) -> None:
+    if in_runs:
+        for task in runs(team, len(seen), 1000):
+            atomic_add(seen, task, 1)
+    else:
+        for task in tasks(team, len(seen)):
+            atomic_add(seen, task, 1)
+
+
+@pytest.mark.parametrize("work", [0, PARALLEL, 1e10])
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_each_task_runs_once(work, in_runs):
+    for size in [0, 1, 7, 100_000] * 5:
+        seen = np.zeros(size, np.int64)
+        count_tasks(in_runs, seen, work=work)
+        assert np.array_equal(seen, np.ones(size))
+
+
+@Kernel
+def fail_on(team: Team, seat: int, arrived: Ints1) -> None:
+    mine = atomic_add(arrived, 0, 1)
+    while atomic_add(arrived, 0, 0) <= team[3]:  # Until every thread is here.
+        pass
+    if mine == seat:
+        raise ZeroDivisionError("from a kernel")
+
+
+def test_an_error_on_any_thread_reaches_the_caller():
+    with threads.limited_to(3):
+        for seat in range(threads.count()):
+            with pytest.raises(ZeroDivisionError, match="from a kernel"):
+                fail_on(seat, np.zeros(1, np.int64), work=PARALLEL)
+        fail_on(-1, np.zeros(1, np.int64), work=PARALLEL)
+
+
+@Kernel
+def every_operation(team: Team, x: In1, out: Out2) -> None:
+    a, b, c = v.load4(x, 0), v.load4(x, 4), v.load4(at(x, 6), 2)
+    wide, row = v.wide_load16(x, 0), at(out, 0)
+    v.store(row, 0, v.join(v.join(a + b, 2.0 - a), v.join(a * 3, a / b)))
+    v.store(row, 16, v.load16(x, 0) * v.join(a, b))
+    v.store(row, 32, v.join(v.reverse(v.load8(x, 0)), v.join(v.absolute(a), v.sqrt(a * a))))
+    t0, t1, t2, t3 = v.transpose(a, b, c, v.split(v.load16(x, 0))[3])
+    v.store(row, 48, v.join(v.join(t0, t1), v.join(t2, t3)))
+    v.store(row, 64, v.if_greater(v.load16(x, 0), 0.0, 1.0, v.splat16(-1.0)))
+    v.store(row, 80, v.interleave(v.load8(x, 0), v.load8(x, 8)))
+    even, odd = v.deinterleave(wide)
+    v.store(row, 96, v.join(even, odd))
+    v.store(row, 112, wide + v.wide_pair(x, 3))
+    v.store(row, 128, v.splat16(0.0) + v.pack(v.total(v.load12(x, 0)), b[2], v.opaque(5), 0))
+    near = v.splat16(1.0 + 2.0**-30)
+    v.store(row, 144, v.exact_fma(near, near, -1.0 - 2.0**-29))
+
+
+def test_vectors_against_numpy(rng):
+    x, out = rng.standard_normal(16), np.empty((10, 16))
+    a, b = x[:4], x[4:8]
+    every_operation(x, out, work=0)
+    expected = [
+        np.r_[a + b, 2 - a, 3 * a, a / b],
+        x * np.tile(x[:8], 2),
+        np.r_[x[7::-1], abs(a), abs(a)],
+        x.reshape(4, 4).T.ravel(),
+        np.sign(x),
+        x.reshape(2, 8).T.ravel(),
+        np.r_[x[::2], x[1::2]],
+        x + np.tile(x[3:5], 8),
+        np.tile([x[:12].sum(), b[2], 5, 0], 4),
+        np.full(16, 2.0**-60),
+    ]
+    np.testing.assert_allclose(out, expected, rtol=1e-14, atol=0)
+
+
+@Kernel
+def access(team: Team, way: int, index: int, x: Out1) -> None:
+    own = scratch(team)
+    for _ in tasks(team, 50):
+        if way == 0:
+            at(x, 2)[index - 2] = 1.0
+        elif way == 1:
+            v.store(own, index - 3, v.load4(x, 0))
+        elif way == 2:
+            own[0] = v.total(v.load4(at(x, -5), index + 2)) + aligned(x, 0)[0]
+        else:
+            x[index] = 1.0
+
+
+@checked
+@pytest.mark.parametrize("work", [0, PARALLEL])
+@pytest.mark.parametrize("way", range(4))
+def test_checked_accesses(way, work):
+    x = np.zeros(30)[:20]
+    access(way, 19, x, work=work, scratch=20)
+    for index in 20, -21:
+        with pytest.raises(IndexError, match="out of bounds"):
+            access(way, index, x, work=work, scratch=20)
+
+
+def test_checked_kernels_have_their_own_cache_key(tmp_path):
+    code = "import fasthyper as fh; fh.rules.interval(0)"
+    for count, switch in (1, "0"), (2, "1"), (2, "0"):
+        python("-c", code, NUMBA_CACHE_DIR=str(tmp_path), FASTHYPER_CHECKED=switch)
+        assert len(list(tmp_path.rglob("*.nbc"))) == count
+
+
+def test_the_thread_count_is_numbas_and_starts_no_layer():
+    code = """
+import numba
+from fasthyper._kernels.runtime import threads
+assert (threads.count(), threads.chosen_limit()) == (3, None)
+try:
+    numba.threading_layer()
+except ValueError:
+    numba.set_num_threads(2)
+    print(threads.count(), threads.chosen_limit())
+"""
+    assert python("-c", code, NUMBA_NUM_THREADS="3").startswith("2 2")
+
+
+def test_compiling_is_announced_and_works_under_numbas_own_lock():
+    def first_use():
+        def kernel(team: Team, x: Out1) -> None:
+            x[0] = 1.0
+
+        Kernel(kernel)(x := np.zeros(1), work=0)
+        return x[0]
+
+    heard = []
+    with compiler.on_compile(lambda: heard.append(1)), global_compiler_lock:
+        assert first_use() == 1
+    assert heard
+
+
+@pytest.mark.parametrize(
+    ("features", "wide"), [("+avx2,+avx512f", True), ("+avx2,-avx512f", False)]
+)
+def test_the_register_width_follows_numbas_setting(monkeypatch, features, wide):
+    monkeypatch.setattr("numba.config.CPU_FEATURES", features)
+    assert compiler.has_wide_registers() is wide

@@ -5,7 +5,7 @@ import pytest
 from support import chebyshev, directions, error, harmonics
 
 import fasthyper as fh
-from fasthyper._transforms import direct, nonuniform
+from fasthyper._kernels.sphere import harmonics_plan, nonuniform
 
 
 def check_against(matrix, space, rng, rows=slice(None), fields=2):
@@ -14,8 +14,10 @@ def check_against(matrix, space, rng, rows=slice(None), fields=2):
     f[:, rows] = rng.standard_normal((fields, len(matrix)))
     assert error(space.synthesize(c)[:, rows], c @ matrix.T) < 2e-13
     assert error(space.analyze(f), (f * space.weights)[:, rows] @ matrix) < 2e-13
-    assert error(space.analyze(f[0]), (f[0] * space.weights)[rows] @ matrix) < 2e-13
-    assert error(space.operator().T @ f[0], f[0, rows] @ matrix) < 2e-13
+    for i in np.arange(6) % 2:  # A repeated call on one field replays a recording.
+        assert error(space.synthesize(c[i])[rows], matrix @ c[i]) < 2e-13
+        assert error(space.analyze(f[i]), (f[i] * space.weights)[rows] @ matrix) < 2e-13
+        assert error(space.operator().T @ f[i], f[i, rows] @ matrix) < 2e-13
 
 
 @pytest.mark.parametrize("degree", range(34))
@@ -60,10 +62,13 @@ def test_scattered_points(rng, degree):
     matrix = fh.spherical_harmonics(degree, points)
     c, f = rng.standard_normal((2, matrix.shape[1])), rng.standard_normal((2, len(points)))
     plan, places = nonuniform.NonuniformTransform(degree), nonuniform.SortedPoints(degree, points)
-    for values in plan.evaluate(c, places), direct.evaluate(degree, c, points):
-        assert error(values, c @ matrix.T) < 5e-12
-    for sums in plan.adjoint(f, places), direct.adjoint(degree, f, points):
-        assert error(sums, f @ matrix) < 5e-12
+    values, sums = np.empty((2, *f.shape)), np.empty_like(c)
+    plan.evaluate(c, places, values[0])
+    harmonics_plan.evaluate(degree, c, points, values[1])
+    assert max(error(way, c @ matrix.T) for way in values) < 5e-12
+    plan.adjoint(f, places, sums)
+    assert error(sums, f @ matrix) < 5e-12
+    assert error(harmonics_plan.adjoint(degree, f, points), f @ matrix) < 5e-12
 
 
 def test_cube_evaluation(rng):

@@ -102,6 +102,20 @@ def test_attributes_are_read_only(space):
         space.degree = 3
 
 
+def test_rules_are_immutable(space):
+    def check(owner):
+        for name in (name for name in dir(owner) if name[0] != "_"):
+            value = getattr(owner, name)
+            if isinstance(value, np.ndarray):
+                assert not value.flags.writeable, name
+            if not callable(value):
+                with pytest.raises(AttributeError):
+                    setattr(owner, name, value)
+
+    check(space.rule)
+    check(getattr(space.rule, "rings", space))
+
+
 @pytest.mark.parametrize(
     ("make", "kind", "message"),
     [

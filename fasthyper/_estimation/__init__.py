@@ -1,0 +1,1 @@
+"""Thresholds, solvers, noise and shrinkage: arrays and a ``Transform`` in, arrays out."""

@@ -1,0 +1,59 @@
+"""All that an estimator may know of a space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._cached import cached
+from .._kernels.transform import Transform, analyzed, synthesized
+from .._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    transform: Transform
+    #: ``offsets[d]:offsets[d + 1]`` are the coefficients of degree ``d``.
+    offsets: Ints
+    volume: float
+    #: The rule's weights, and each coefficient's variance in A'W of unit noise. Both can be large,
+    #: so they are built only when asked for.
+    make_weights: Callable[[], Floats]
+    make_variances: Callable[[], Floats]
+
+    @property
+    def dim(self) -> int:
+        return self.transform.dim
+
+    @property
+    def degree(self) -> int:
+        return len(self.offsets) - 2
+
+    @cached
+    def weights(self) -> Floats:
+        return self.make_weights()
+
+    @cached
+    def variances(self) -> Floats:
+        return self.make_variances()
+
+    def gram(self, coefficients: Floats) -> Floats:
+        """A'WA c."""
+        return analyzed(self.transform, synthesized(self.transform, coefficients))
+
+    def probe(self) -> Floats:
+        """Seeded random coefficients."""
+        return np.random.default_rng(0).standard_normal(self.dim)
+
+    @cached
+    def defect(self) -> float:
+        """The relative error of one round trip: about the root mean square of A'WA - I."""
+        probe = self.probe()
+        return float(np.sqrt(np.square(self.gram(probe) - probe).sum() / np.square(probe).sum()))
+
+
+def sum_by_degree(offsets: Ints, terms: Floats) -> Floats:
+    present = np.diff(offsets) > 0
+    sums = np.zeros((*terms.shape[:-1], len(offsets) - 1))
+    sums[..., present] = np.add.reduceat(terms, offsets[:-1][present], axis=-1)
+    return sums

@@ -1,0 +1,42 @@
+"""Coefficient filters on plain arrays. For complex values they act on the modulus."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._kernels import elementwise
+from .._types import Floats, Values
+
+
+def hard(values: Values, level: Floats) -> Values:
+    """``a`` where ``|a| > level``, else 0."""
+    if level.ndim == 0 and values.dtype.kind == "f":
+        return elementwise.threshold(values, float(level), 0.0)
+    return np.where(np.abs(values) > level, values, 0)
+
+
+def soft(values: Values, level: Floats) -> Values:
+    """``sign(a) max(|a| - level, 0)``."""
+    if level.ndim == 0 and values.dtype.kind == "f":
+        return elementwise.threshold(values, float(level), float(level))
+    modulus = np.abs(values)
+    return values / np.where(modulus > 0, modulus, 1) * np.maximum(modulus - level, 0) + 0.0
+
+
+def filter_gains(degree: int, h: Callable[[Any], Any] | None) -> Floats:
+    """``h(l / degree)`` for every degree ``l``; by default 1 up to 1/2, then ``sin(pi t)^2``."""
+    t = np.arange(degree + 1) / max(degree, 1)
+    if h is None:
+        return np.where(t <= 0.5, 1.0, np.sin(np.pi * (1 - t)) ** 2)
+    if not callable(h):
+        raise TypeError(f"h must be a function of degree / n, got {type(h).__name__}")
+    try:
+        result = h(t.copy())
+    except (TypeError, ValueError):  # Written for one number at a time.
+        result = [h(float(one)) for one in t]
+    gains = _checks.finite(result, "the result of h")
+    if gains.shape not in ((), t.shape):
+        raise ValueError(f"h must return shape {t.shape} for {len(t)} degrees, got {gains.shape}")
+    return np.broadcast_to(gains, t.shape)

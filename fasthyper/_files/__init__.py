@@ -1,0 +1,1 @@
+"""Saved expansions and tables: plain arrays in and out."""

@@ -1,0 +1,1 @@
+"""Chebyshev products on grids and at any points."""

@@ -1,0 +1,1 @@
+"""FFTs, cosine transforms and Gauss nodes."""

@@ -1,0 +1,1 @@
+"""Computed bases, and transforms through a matrix."""

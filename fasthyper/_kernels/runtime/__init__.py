@@ -1,0 +1,36 @@
+"""What every kernel is written with, and what compiles and runs it.
+
+A kernel is a serial function whose first argument is a ``team``: it takes private memory with
+``scratch(team)`` and its share of the work from ``tasks(team, count)``. To run it in parallel is
+to call it once per thread with the same arguments. Tasks write to disjoint places, so results do
+not depend on the number of threads. Kernels allocate nothing and hold no GIL.
+
+Only ``compiler``, ``control``, ``pointers`` and ``vectors`` use Numba's internals.
+"""
+
+from .compiler import helper, inline, public
+from .control import cancelled, runs, scratch, tasks
+from .kernel import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team
+from .pointers import Pointer, aligned, at, prefetch
+
+__all__ = [
+    "In1",
+    "In2",
+    "Ints1",
+    "Ints2",
+    "Kernel",
+    "Out1",
+    "Out2",
+    "Pointer",
+    "Team",
+    "aligned",
+    "at",
+    "cancelled",
+    "helper",
+    "inline",
+    "prefetch",
+    "public",
+    "runs",
+    "scratch",
+    "tasks",
+]

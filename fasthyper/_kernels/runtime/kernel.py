@@ -1,0 +1,104 @@
+"""The decorator that makes a function a kernel."""
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from . import threads
+from .compiler import compiled, entry_point
+from .control import CANCELLED, FRAME_HEADER, SCRATCH_GAP, TEAM_HEADER, write_frame
+from .interrupts import interruptibly
+from .threads import lead
+
+# A kernel's annotations are its one compiled signature. Arrays are C-contiguous.
+_Floats: TypeAlias = NDArray[np.float64]
+_Ints: TypeAlias = NDArray[np.int64]
+In1: TypeAlias = Annotated[_Floats, types.Array(types.float64, 1, "C", readonly=True)]
+In2: TypeAlias = Annotated[_Floats, types.Array(types.float64, 2, "C", readonly=True)]
+Out1: TypeAlias = Annotated[_Floats, types.float64[::1]]
+Out2: TypeAlias = Annotated[_Floats, types.float64[:, ::1]]
+Ints1: TypeAlias = Annotated[_Ints, types.int64[::1]]
+Ints2: TypeAlias = Annotated[_Ints, types.int64[:, ::1]]
+Team: TypeAlias = Ints1
+
+#: Multiply-adds that one core does in the time it takes to wake another.
+_PARALLEL_WORK = 400_000
+#: From about a twentieth of a second on, a call listens for Ctrl-C.
+_LONG_WORK = 2e9
+#: The integers that one argument takes in a frame, at most: those of a matrix.
+_ARGUMENT = 9
+_INT64 = np.dtype(np.int64)
+
+
+def _write(frame: _Ints, kernel: int, arguments: tuple[Any, ...]) -> None:
+    write_frame(frame.ctypes.data, kernel, arguments)
+
+
+def _lead(board: _Ints, frame: _Ints, helpers: int) -> None:
+    lead(board, frame.ctypes.data, helpers)
+
+
+@functools.cache
+def _compiled_lead() -> Any:
+    return compiled(_lead, (types.int64[::1], types.int64[::1], types.int64))
+
+
+def new_team(workers: int, scratch: int) -> _Ints:
+    team = np.empty(TEAM_HEADER + workers * (scratch + SCRATCH_GAP), _INT64)
+    team[0] = team[1] = 0
+    team[2], team[3] = scratch, workers - 1
+    return team
+
+
+class Kernel:
+    """Decorator for a kernel, compiled on first use. Call it without its ``team`` argument."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._function = function
+        self._code: dict[str, Any] = {}
+        self.__doc__ = function.__doc__
+
+    def __call__(self, *args: Any, work: float, scratch: int = 0) -> None:
+        """Run on about ``work`` multiply-adds, with ``scratch`` doubles for each thread."""
+        workers = threads.count() if work > _PARALLEL_WORK else 1
+        team = new_team(workers, scratch)
+        if work < _LONG_WORK:
+            self._run(workers, team, args)
+        else:
+            self._serial()  # Compiling cannot be cancelled, so it must not be waited for.
+            interruptibly(lambda: self._run(workers, team, args), lambda: team.put(0, CANCELLED))
+
+    def frame(self, *args: Any) -> _Ints:
+        """This call, team included, as a frame. The caller must keep the arguments alive."""
+        write = self._code.get("write")
+        if write is None:
+            serial = self._serial()
+            signature = types.int64[::1], types.int64, types.Tuple(serial.signatures[0])
+            write = self._code["write"] = compiled(_write, signature), entry_point(serial)
+        frame = np.zeros(FRAME_HEADER + _ARGUMENT * len(args), _INT64)
+        write[0](frame, write[1], args)
+        return frame
+
+    def _run(self, workers: int, team: _Ints, args: tuple[Any, ...]) -> None:
+        if workers == 1:
+            self._serial()(team, *args)
+            return
+        frame, run = self.frame(team, *args), _compiled_lead()
+        crew = threads.hire(workers - 1)
+        try:
+            run(crew.board, frame, workers - 1)
+        finally:
+            threads.dismiss(crew)
+
+    def _serial(self) -> Any:
+        if "serial" not in self._code:
+            scalars = {int: types.int64, float: types.float64, bool: types.boolean}
+            hints = [h for name, h in self._function.__annotations__.items() if name != "return"]
+            signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints)
+            # Of two threads that compile at once, both must end with the first one's code.
+            self._code.setdefault("serial", compiled(self._function, signature))
+        return self._code["serial"]

@@ -1,0 +1,1 @@
+"""Spherical harmonics on rings and at any points."""

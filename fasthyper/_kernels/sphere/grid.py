@@ -1,0 +1,128 @@
+"""Spherical harmonic transforms on rings: a Legendre stage and a Fourier stage."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._cached import cached
+from ..._types import Floats, Ints
+from ..elementwise import last_nonzero
+from ..runtime import memory
+from ..runtime.recording import MOST_WORK, Call, Recording
+from .legendre_plan import SHARE, LegendreStage, padded
+from .rings_plan import FourierStage, Rings
+
+#: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
+#: Sharing the recurrence gains more than that does, so it comes first while memory allows.
+_PHASE_BUDGET = 1 << 21
+
+#: From the phases to use, the input, the output and an alarm to the calls that make a transform.
+_Steps = Callable[[Floats, Floats, Floats, Ints], Sequence[Call]]
+
+
+def _synthesis(
+    legendre: LegendreStage,
+    fourier: FourierStage,
+    trim: bool,
+    phases: Floats,
+    coefficients: Floats,
+    samples: Floats,
+    alarm: Ints,
+) -> list[Call]:
+    degree = math.isqrt(last_nonzero(coefficients)) if trim else legendre.degree
+    return [
+        legendre.synthesis(degree, coefficients, phases, alarm),
+        fourier.synthesis(degree, phases, samples),
+    ]
+
+
+def _transpose(
+    legendre: LegendreStage,
+    fourier: FourierStage,
+    weights: Floats,
+    seam: bool,
+    phases: Floats,
+    samples: Floats,
+    coefficients: Floats,
+    alarm: Ints,
+) -> list[Call]:
+    return [
+        fourier.analysis(weights, seam, samples, phases, alarm),
+        legendre.analysis(phases, coefficients),
+    ]
+
+
+class Chain:
+    """Runs one direction of a transform on a batch, or replays it on one small field."""
+
+    def __init__(self, legendre: LegendreStage, steps: _Steps, fixed: _Steps | None = None) -> None:
+        """``fixed`` stands in for ``steps`` in a recording, if those look at their input."""
+        self._steps, self._fixed, self._size = steps, fixed or steps, legendre.size
+        self._small, self._calls = legendre.work < MOST_WORK, 0
+        self._recording: Recording | None = None
+        self._piece = max(
+            1, min(SHARE, memory.MOST // self._size), _PHASE_BUDGET // self._size & -SHARE
+        )
+        self._pool = memory.pool_for(self._size + 8)
+
+    def __call__(self, source: Floats, target: Floats) -> bool:
+        if self._small and len(source) == 1:
+            if self._recording is not None:
+                return self._recording(source[0], target[0])
+            self._calls += 1
+            if self._calls > 3:  # Recording costs about as much as it saves on ten calls.
+                fixed, size = self._fixed, self._size + 8
+                self._recording = Recording(
+                    lambda *arrays: fixed(np.empty(size), *arrays), source.size, target.size
+                )
+        phases = self._pool.borrow(min(len(source), self._piece) * self._size + 8)
+        alarm = np.zeros(1, np.int64)
+        for first in range(0, len(source), self._piece):
+            piece = slice(first, first + self._piece)
+            for call in self._steps(phases, source[piece], target[piece], alarm):
+                call()
+        self._pool.give_back(phases)
+        return not alarm[0]
+
+
+class GridTransform:
+    """A, A'W and A' on a grid whose weight is ``weights[pair]`` at every distinct longitude."""
+
+    def __init__(self, degree: int, grid: Rings, weights: Floats) -> None:
+        self._legendre = LegendreStage(degree, grid.cosine, grid.sine)
+        self._stages = self._legendre, FourierStage(degree, grid, self._legendre.reach)
+        self._pitch, self._seam = grid.pitch, grid.pitch > grid.longitudes
+        self._weights = padded(weights)
+        self.dim, self.count = (degree + 1) ** 2, (int(grid.rows.max()) + 1) * grid.pitch
+
+    @cached
+    def _synthesis(self) -> Chain:
+        steps = partial(_synthesis, *self._stages)
+        return Chain(self._legendre, partial(steps, True), partial(steps, False))
+
+    @cached
+    def _analysis(self) -> Chain:
+        return Chain(self._legendre, partial(_transpose, *self._stages, self._weights, self._seam))
+
+    @cached
+    def _adjoint(self) -> Chain:
+        ones = np.ones_like(self._weights)
+        return Chain(self._legendre, partial(_transpose, *self._stages, ones, self._seam))
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        ordinary = self._synthesis(coefficients, out)
+        if self._seam:
+            out[:, self._pitch - 1 :: self._pitch] = out[:, :: self._pitch]
+        return ordinary
+
+    def analyze(self, samples: Floats, out: Floats) -> bool:
+        return self._analysis(samples, out)
+
+    def adjoint(self, samples: Floats, out: Floats) -> bool:
+        if self._seam:  # The kernel averages the two copies, and A' adds them.
+            samples = samples.copy()
+            samples[:, :: self._pitch] *= 2
+            samples[:, self._pitch - 1 :: self._pitch] *= 2
+        return self._adjoint(samples, out)

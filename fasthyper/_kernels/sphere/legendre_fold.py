@@ -1,0 +1,112 @@
+"""Between coefficients in degree order and the columns of one group's matrix product.
+
+Three orders share the functions ``u_l = P(l, m) / sin(theta)`` of the middle one. With
+``T(j) = sqrt(j (j + 1))`` and ``G(l) = (2l + 1)^(-1/2)``,
+
+    P(l, m - 1) = G(l) (G(l+1) T(l + m) u_(l+1) - G(l-1) T(l - m) u_(l-1)),
+    P(l, m + 1) = G(l) (G(l-1) T(l + m) u_(l-1) - G(l+1) T(l - m) u_(l+1)),
+
+and ``u_(l-1) = e(l) q_k + e(l-1) q_(k-1)``, ``u_l = x q_k`` for ``l = m + 2k + 1``. Row ``k`` of
+the folded matrix multiplies ``p_k``. It is a register for each order: the even cosine and sine
+parts, then the odd ones.
+
+``ladder`` holds ``T(j)`` and ``G(j)`` at ``2j + 2`` and ``2j + 3`` of its two rows, so that one
+load gives a factor for the cosine and sine of two successive degrees.
+"""
+
+from ..runtime import In2, Pointer, at, inline, prefetch
+from ..runtime.vectors import join, load4, load12, pack, splat4, splat12, split, store, total
+from .legendre_tables import STEP
+
+
+@inline
+def fold(
+    c: Pointer,
+    n: int,
+    m: int,
+    count: int,
+    steps: Pointer,
+    ladder: In2,
+    rows: Pointer,
+    spare: Pointer,
+) -> tuple[int, float]:
+    """Fill ``count`` rows from the degrees up to ``n``.
+
+    Return how many rows are not all zero, and their sum of squares, which every coefficient enters.
+    """
+    t, g = at(ladder, 2), at(ladder, ladder.shape[1] + 2)
+    # Cosine and sine of degree m - 1 + i stand at 2i and 2i + 1 of each order's strip.
+    length = 4 * count + 4
+    low, mid, high = spare, at(spare, length), at(spare, 2 * length)
+    filled = 2 * (n - m + 2)
+    for i in range(0, filled, 2):
+        l = m - 1 + (i >> 1)
+        centre, scale = at(c, l * l + l), g[2 * l]
+        ahead = (l + 12) * (l + 13)
+        prefetch(c, ahead + m + 1)
+        prefetch(c, ahead - m - 1)
+        low[i], low[i + 1] = scale * centre[m - 1], scale * centre[1 - m]
+        if l > m:
+            mid[i], mid[i + 1] = centre[m], centre[-m]
+            high[i], high[i + 1] = scale * centre[m + 1], scale * centre[-m - 1]
+        else:
+            mid[i], mid[i + 1] = (centre[m], centre[-m]) if l == m else (0.0, 0.0)
+            high[i] = high[i + 1] = 0.0
+    for i in range(filled, length):
+        low[i] = mid[i] = high[i] = 0.0
+
+    above = squares = splat12(0.0)
+    for k in range(count - 1, -1, -1):
+        l, i = m + 2 * k, 4 * k
+        scale = load4(g, 2 * l)
+        lower = load4(t, 2 * (l + m - 1)) * load4(low, i) - load4(t, i + 2) * load4(low, i + 4)
+        upper = load4(t, 2 * (l + m + 1)) * load4(high, i + 4) - load4(t, i - 2) * load4(high, i)
+        here = join(join(scale * lower, load4(mid, i + 2)), scale * upper)
+        s = at(steps, STEP * k)
+        row = pack(s[4], s[4], s[3], s[3]) * here + pack(s[5], s[5], 0, 0) * above
+        store(rows, 12 * k, row)
+        above, squares = here, squares + row * row
+    used = 12 * count
+    while used > 0 and rows[used - 1] == 0.0:
+        used -= 1
+    return (used + 11) // 12, total(squares)
+
+
+@inline
+def unfold(
+    rows: Pointer,
+    n: int,
+    m: int,
+    count: int,
+    steps: Pointer,
+    ladder: In2,
+    c: Pointer,
+    spare: Pointer,
+) -> None:
+    """The transpose of ``fold``: write the three orders of ``c`` from ``count`` rows of sums."""
+    t, g = at(ladder, 2), at(ladder, ladder.shape[1] + 2)
+    length = 4 * count + 4
+    low, mid, high = spare, at(spare, length), at(spare, 2 * length)
+    carried, lower_before, upper_before = splat12(0.0), splat4(0.0), splat4(0.0)
+    for k in range(count):
+        l, i = m + 2 * k, 4 * k
+        s, row = at(steps, STEP * k), load12(rows, 12 * k)
+        lower, middle, upper = split(pack(s[4], s[4], s[3], s[3]) * row + carried)
+        carried = pack(s[5], s[5], 0, 0) * row
+        lower, upper = lower * load4(g, 2 * l), upper * load4(g, 2 * l)
+        scale, plus, minus = load4(g, 2 * l - 2), load4(t, 2 * (l + m - 1)), load4(t, i - 2)
+        store(low, i, scale * (plus * lower - minus * lower_before))
+        store(mid, i + 2, middle)
+        store(high, i, scale * (plus * upper_before - minus * upper))
+        lower_before, upper_before = lower, upper
+    for l in range(m - 1, n + 1):
+        centre, i = at(c, l * l + l), 2 * (l - m + 1)
+        ahead = (l + 12) * (l + 13)
+        prefetch(c, ahead + m + 1)
+        prefetch(c, ahead - m - 1)
+        centre[1 - m] = low[i + 1]  # Order 0 has no sine: its cosine overwrites this.
+        centre[m - 1] = low[i]
+        if l >= m:
+            centre[m], centre[-m] = mid[i], mid[i + 1]
+        if l > m:
+            centre[m + 1], centre[-m - 1] = high[i], high[i + 1]

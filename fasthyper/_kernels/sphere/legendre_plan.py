@@ -1,0 +1,64 @@
+"""Tables for the Legendre transform, and its calls."""
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..runtime.recording import Call
+from . import legendre, legendre_tables
+
+#: Fields that share a recurrence. More would gain little and push their rows out of L2.
+SHARE = 8
+
+
+def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
+    """``values`` extended to whole blocks of 16 rings."""
+    result = np.full((len(values) + 15 & -16, *values.shape[1:]), fill, values.dtype)
+    result[: len(values)] = values
+    return result
+
+
+class LegendreStage:
+    """Between coefficients and phases."""
+
+    def __init__(self, degree: int, cosine: Floats, sine: Floats) -> None:
+        self.degree = degree
+        groups = degree // 3 + 1
+        offsets = np.zeros(groups + 1, np.int64)
+        np.cumsum((degree - 3 * np.arange(groups, dtype=np.int64)) // 2 + 4 & -4, out=offsets[1:])
+        steps = np.empty(legendre_tables.STEP * offsets[-1])
+        legendre_tables.fill_steps(offsets, steps, work=25 * len(steps))
+        self._scratch = [legendre.scratch_size(int(offsets[1]), k) for k in range(SHARE + 1)]
+
+        j = np.arange(-1.0, 2 * degree + 16).repeat(2)
+        ladder = np.array([np.sqrt(j * (j + 1)), 1 / np.sqrt(np.abs(2 * j + 1))])
+
+        x, s = padded(cosine, 1.0), padded(sine)
+        blocks = len(x) // 16
+        # The kernels tell the two forms apart by the sign of a block's first y.
+        polar = ((x > s) & (s > 0))[::16].repeat(16)
+        geometry = np.array([np.where(polar, -s * s, x * x), s])
+        factors = np.ones((len(x), 3, 4))
+        factors[:, :, 2:] = x[:, None, None]
+        factors[:, 1] *= s[:, None]
+        seeds = np.empty((groups, 32 * blocks))
+        starts = np.empty((groups, blocks), np.int64)
+        self.reach = np.empty(blocks, np.int64)
+        #: Multiply-adds for one field.
+        self.work = 14 * len(x) * int(offsets[-1]) + 16 * (degree + 1) ** 2
+        legendre_tables.climb(
+            offsets, steps, geometry, seeds, starts, self.reach, work=self.work // 3
+        )
+        by_ring = factors.reshape(-1, 12)
+        self._tables = offsets, steps, ladder, geometry, by_ring, seeds, starts, self.reach
+        #: Doubles in one field's phases.
+        self.size = 12 * groups * len(x)
+
+    def synthesis(self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints) -> Call:
+        share = min(fields := len(coefficients), SHARE)
+        arguments = (*self._tables, degree, share, coefficients, phases, alarm)
+        return Call(legendre.synthesize, arguments, self.work * fields, self._scratch[share])
+
+    def analysis(self, phases: Floats, coefficients: Floats) -> Call:
+        share = min(fields := len(coefficients), SHARE)
+        arguments = (*self._tables, self.degree, share, phases, coefficients)
+        return Call(legendre.analyze, arguments, self.work * fields, self._scratch[share])

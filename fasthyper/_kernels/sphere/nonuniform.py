@@ -1,0 +1,154 @@
+"""Spherical harmonics at scattered points in O(n^3 + N), by a non-uniform FFT.
+
+An expansion is a trigonometric polynomial in both angles. It is synthesised on about n rings,
+divided by the window's spectrum, resampled on a finer grid, and interpolated with the window
+``exp(beta (sqrt(1 - t^2) - 1))`` of Barnett, Magland and af Klinteberg.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Floats
+from ..fourier import fft_plan
+from ..fourier.gauss_plan import gauss_legendre
+from ..runtime import memory
+from . import resample, window
+from .legendre_plan import LegendreStage
+from .rings_plan import FourierStage, Rings, mirrored_rows
+
+_OVERSAMPLING = 1.6
+_BETA = 0.98 * math.pi * window.WIDTH * (1 - 0.5 / _OVERSAMPLING)
+#: Rows beyond each pole. Columns start 7 cells west of longitude 0, and repeat after a turn.
+_HALO, _WEST, _WRAP = 8, 7, 20
+#: The alarm of the stages. Their input here has been screened.
+_UNHEARD = np.zeros(1, np.int64)
+
+
+def _shape(distance: Floats) -> Floats:
+    t = distance * (2 / window.WIDTH)
+    return np.exp(-_BETA * t * t / (1 + np.sqrt(1 - t * t)))
+
+
+@functools.cache
+def _taps() -> Floats:
+    z = np.polynomial.chebyshev.chebpts1(4 * window.TERMS)
+    samples = _shape(np.arange(8) - 7.5 - z[:, None] / 2)
+    series = np.polynomial.chebyshev.chebfit(z, samples, 2 * window.TERMS - 1)
+    powers = np.transpose([np.polynomial.chebyshev.cheb2poly(column) for column in series.T])
+    return np.ascontiguousarray(powers.reshape(window.TERMS, 16)[::-1])
+
+
+def _cell_centres(count: int, pitch: int = 0) -> Rings:
+    latitude = (np.arange(count // 2) + 0.5) * (np.pi / count)
+    sine = np.sin(latitude)
+    origin = -_WEST * np.pi / count
+    return Rings(sine, sine[::-1].copy(), mirrored_rows(count) + _HALO, 2 * count, pitch, origin)
+
+
+def fine_rings(degree: int) -> int:
+    return fft_plan.fast_length(max(16, math.ceil(_OVERSAMPLING * (degree + 1))), 2)
+
+
+def cost(degree: int, count: int, fields: int = 1) -> float:
+    """In the multiply-adds of a matrix product."""
+    return fields * (0.5 * degree**3 + 900 * degree**2 + 1000 * count + 600_000) + 400 * count
+
+
+class SortedPoints:
+    """Points as places on the fine grid of a degree, sorted by tile."""
+
+    def __init__(self, degree: int, points: Floats) -> None:
+        rings, count = fine_rings(degree), len(points)
+        across, down = (2 * rings >> window.TILE) + 1, (rings >> window.TILE) + 1
+        counts = np.zeros((min(16, count // 16384 + 1), down * across), np.int64)
+        spare = memory.borrow(2 * count)
+        unsorted = spare[: 2 * count].reshape(count, 2)
+        window.locate(
+            points, rings, across, unsorted, counts, work=150 * count, scratch=window.LOCATE_SCRATCH
+        )
+        by_tile = counts.T.ravel()
+        cursors = (np.cumsum(by_tile, dtype=np.int64) - by_tile).reshape(-1, len(counts)).T.copy()
+        self.bands = np.append(cursors[0, ::across], count)
+        self.places = np.empty((count, 3))
+        window.sort(unsorted, across, cursors, self.places, work=50 * count)
+        memory.give_back(spare)
+
+
+class NonuniformTransform:
+    """The part that does not depend on the points."""
+
+    def __init__(self, degree: int) -> None:
+        self._degree = degree
+        few, self._rings = fft_plan.fast_length(degree + 1, 2), fine_rings(degree)
+        coarse = _cell_centres(few)
+        fine = _cell_centres(self._rings, 2 * self._rings + _WRAP)
+        self._shape = self._rings + 2 * _HALO, fine.pitch
+        self._legendre = LegendreStage(degree, coarse.cosine, coarse.sine)
+
+        k = np.arange(degree + 1)
+        x, w = (half[32:] * (window.WIDTH / 2) for half in gauss_legendre(64))
+        gain = 0.5 / (np.cos(np.outer(k * (np.pi / self._rings), x)) * (w * _shape(x))).sum(axis=1)
+        # Cell centres are half a step from zero, and the two grids' steps differ.
+        shift = np.exp(0.5j * np.pi * k * (1 / self._rings - 1 / few))
+        self._gains = gain * shift / (2 * few)
+        self._plans = fft_plan.plan(2 * few), fft_plan.plan(2 * self._rings)
+
+        groups, blocks = degree // 3 + 1, (self._rings // 2 + 15) // 16
+        self._reach = np.full(blocks, groups, np.int64)
+        self._fourier = FourierStage(degree, fine, self._reach, gain)
+        self._fine_size = 192 * groups * blocks
+        room = resample.scratch_size(2 * few, 2 * self._rings)
+        self._resampling = {"work": 400 * groups * self._rings, "scratch": room}
+
+    @contextlib.contextmanager
+    def _buffers(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Coarse phases, fine phases and the grid, which reuses the coarse phases' memory."""
+        cells = math.prod(self._shape)
+        shared = max(self._legendre.size + 8, cells)
+        spare = memory.borrow(shared + self._fine_size + 8)
+        yield spare[:shared], spare[shared:], spare[:cells].reshape(self._shape)
+        memory.give_back(spare)
+
+    def _beyond_poles(self, grid: Floats) -> list[tuple[Floats, Floats]]:
+        """Pairs of a block of the halo and the block of the grid that it repeats."""
+        half, h = self._rings, _HALO
+        poles = (
+            (grid[:h], grid[2 * h - 1 : h - 1 : -1]),
+            (grid[-h:], grid[-h - 1 : -2 * h - 1 : -1]),
+        )
+        east, west = slice(0, half), slice(half, 2 * half)
+        return [(a[:, i], b[:, j]) for a, b in poles for i, j in ((east, west), (west, east))]
+
+    def evaluate(self, coefficients: Floats, points: SortedPoints, out: Floats) -> None:
+        n, (few, many), reach = self._degree, self._plans, self._legendre.reach
+        gains = self._gains.view(float)
+        sizes = {"work": 700 * out.shape[1], "scratch": window.WINDOWS_SCRATCH}
+        with self._buffers() as (coarse, fine, grid):
+            for field, values in zip(coefficients, out, strict=True):
+                self._legendre.synthesis(n, field[None], coarse, _UNHEARD)()
+                resample.resample(*few, *many, gains, reach, coarse, fine, **self._resampling)
+                self._fourier.synthesis(n, fine, grid.reshape(1, -1))()
+                for halo, inside in self._beyond_poles(grid):
+                    halo[:] = inside
+                grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
+                window.interpolate(_taps(), points.places, grid, values, **sizes)
+
+    def adjoint(self, values: Floats, points: SortedPoints, out: Floats) -> None:
+        (few, many), gains = self._plans, self._gains.conj().view(float)
+        ones = np.ones(16 * len(self._reach))
+        sizes = {"work": 500 * values.shape[1], "scratch": window.WINDOWS_SCRATCH}
+        with self._buffers() as (coarse, fine, grid):
+            for field, coefficients in zip(values, out, strict=True):
+                grid[:] = 0.0
+                for odd in (0, 1):
+                    window.spread(_taps(), points.places, points.bands, odd, field, grid, **sizes)
+                grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
+                for halo, inside in self._beyond_poles(grid):
+                    inside += halo
+                self._fourier.analysis(ones, False, grid.reshape(1, -1), fine, _UNHEARD)()
+                resample.resample(*many, *few, gains, self._reach, fine, coarse, **self._resampling)
+                self._legendre.analysis(coarse, coefficients[None])()

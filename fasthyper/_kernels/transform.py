@@ -1,0 +1,75 @@
+"""What the rest of the package asks of a transform."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .._types import Floats
+
+#: The square from which a sample may be a fill marker, and that from which a sum may overflow.
+MARKED, OVERFLOWING = 1e38, 1e300
+
+
+class Transform(Protocol):
+    """A, A'W and A' on real, contiguous batches of at least one field.
+
+    Each fills ``out`` and screens its own input, wherever that is cheapest. True means that the
+    input was finite and free of fill markers, and that nothing overflowed. False only asks the
+    caller to look: the result is complete, and right if the input was merely large.
+    """
+
+    #: Coefficients and samples in a field.
+    dim: int
+    count: int
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool: ...
+    def analyze(self, samples: Floats, out: Floats) -> bool: ...
+    def adjoint(self, samples: Floats, out: Floats) -> bool: ...
+
+
+def synthesized(transform: Transform, coefficients: Floats) -> Floats:
+    """A c, for a field or a batch that needs no screening."""
+    out = np.empty((*coefficients.shape[:-1], transform.count))
+    transform.synthesize(_rows(coefficients), _rows(out))
+    return out
+
+
+def analyzed(transform: Transform, samples: Floats) -> Floats:
+    """A'W f, likewise."""
+    out = np.empty((*samples.shape[:-1], transform.dim))
+    transform.analyze(_rows(samples), _rows(out))
+    return out
+
+
+def transposed(transform: Transform, samples: Floats) -> Floats:
+    """A' f, likewise."""
+    out = np.empty((*samples.shape[:-1], transform.dim))
+    transform.adjoint(_rows(samples), _rows(out))
+    return out
+
+
+def _rows(array: Floats) -> Floats:
+    return np.ascontiguousarray(array).reshape(-1, array.shape[-1])
+
+
+class PrefixTransform:
+    """The first ``dim`` functions of another transform."""
+
+    def __init__(self, inner: Transform, dim: int) -> None:
+        self._inner, self.dim, self.count = inner, dim, inner.count
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        padded = np.pad(coefficients, ((0, 0), (0, self._inner.dim - self.dim)))
+        return self._inner.synthesize(padded, out)
+
+    def analyze(self, samples: Floats, out: Floats) -> bool:
+        full = np.empty((len(samples), self._inner.dim))
+        ordinary = self._inner.analyze(samples, full)
+        out[:] = full[:, : self.dim]
+        return ordinary
+
+    def adjoint(self, samples: Floats, out: Floats) -> bool:
+        full = np.empty((len(samples), self._inner.dim))
+        ordinary = self._inner.adjoint(samples, full)
+        out[:] = full[:, : self.dim]
+        return ordinary

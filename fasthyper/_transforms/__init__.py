@@ -1,1 +1,0 @@
-"""Plans: the tables that kernels need, and the calls that chain them. Input is already checked."""
