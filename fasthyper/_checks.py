@@ -59,6 +59,17 @@ def _mask(value: Any) -> Any:
     )
 
 
+def unmasked(value: Any) -> tuple[Any, Any]:
+    """The data under a masked array, or under a list of them, and the mask: False if none."""
+    if not _holds_masked(value):
+        return value, False
+
+    def data(item: Any) -> Any:
+        return [data(i) for i in item] if isinstance(item, list | tuple) else np.ma.getdata(item)
+
+    return data(value), np.asarray(_mask(value))
+
+
 def numbers(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
     """A C-contiguous float64 or complex128 array, which may be ``value`` itself."""
     if type(value) is np.ndarray and value.dtype is _FLOAT:

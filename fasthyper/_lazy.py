@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
-import uuid
 import weakref
 from collections import OrderedDict
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _checks
+from ._kernels.runtime import threads
 
 if TYPE_CHECKING:
     from .spaces import Space
@@ -35,8 +36,11 @@ class _Shared:
     """A space that unpickles to one object per process, so a worker builds its tables once."""
 
     def __init__(self, space: Space) -> None:
-        self.space = space
-        self.token = _tokens.setdefault(space, uuid.uuid4().hex)
+        from dask.base import tokenize
+
+        if space not in _tokens:
+            _tokens[space] = tokenize(space.__getstate__())
+        self.space, self.token = space, _tokens[space]
         self.building = threading.Lock()
 
     def __dask_tokenize__(self) -> str:
@@ -58,14 +62,18 @@ def _receive(token: str, rebuild: Any, arguments: tuple[Any, ...]) -> _Shared:
         return _received[token]
 
 
-def _transform_block(block: Any, shared: _Shared, method: str) -> Any:
-    with shared.building:  # An empty batch builds the tables, which one thread should do.
-        shared.space.synthesize(np.empty((0, shared.space.dim)))
-    return getattr(shared.space, method)(block)
+def _transform_block(block: Any, shared: _Shared, method: str, limit: int | None = None) -> Any:
+    with threads.limited_to(limit):
+        with shared.building:  # An empty batch builds the tables, which one thread should do.
+            shared.space.synthesize(np.empty((0, shared.space.dim)))
+        return getattr(shared.space, method)(block)
 
 
-def _evaluate_block(coefficients: Any, points: Any, shared: _Shared) -> Any:
-    return shared.space.evaluate(coefficients, points)
+def _evaluate_block(
+    coefficients: Any, points: Any, shared: _Shared, limit: int | None = None
+) -> Any:
+    with threads.limited_to(limit):
+        return shared.space.evaluate(coefficients, points)
 
 
 def _unwrapped(value: Any, name: str, allow_complex: bool = True) -> Any:
@@ -82,37 +90,61 @@ def _meta(ndim: int, source: Any) -> np.ndarray:
     return np.empty((0,) * ndim, complex if source.dtype.kind == "c" else float)
 
 
-def _last_axis(array: Any, name: str, length: int) -> Any:
+def _require_last(array: Any, name: str, length: int) -> None:
+    if array.ndim and math.isnan(array.shape[-1]):
+        raise ValueError(
+            f"the last axis of {name} has an unknown length; call compute_chunk_sizes()"
+        )
     if array.shape[-1:] != (length,):
         raise ValueError(f"{name} must have shape (..., {length}), got {array.shape}")
-    return array.rechunk({array.ndim - 1: -1})
 
 
-def _map(space: Space, method: str, fields: Any, length: int) -> Any:
-    chunks, meta = (*fields.chunks[:-1], (length,)), _meta(fields.ndim, fields)
-    return fields.map_blocks(_transform_block, _Shared(space), method, chunks=chunks, meta=meta)
+def whole_fields(array: Any, batch: int, size: float) -> Any:
+    """Chunks that hold whole fields after ``batch`` axes, and no more fields of ``size`` values
+    than fit Dask's chunk size. Axes of unknown length stay as they are."""
+    import dask
+
+    room = max(1, int(dask.utils.parse_bytes(dask.config.get("array.chunk-size")) / (8 * size)))
+    chunks = dict.fromkeys(range(batch, array.ndim), -1)
+    for axis in reversed(range(batch)):
+        if not math.isnan(longest := max(array.chunks[axis])):
+            if longest > room:
+                chunks[axis] = room
+            room = max(1, room // max(longest, 1))
+    return array.rechunk(chunks)
+
+
+def _map(space: Space, method: str, fields: Any, batch: int, length: int) -> Any:
+    fields = whole_fields(fields, batch, max(space.dim, len(space.rule)))
+    return fields.map_blocks(
+        _transform_block, _Shared(space), method, threads.chosen_limit(),
+        chunks=(*fields.chunks[:batch], (length,)), drop_axis=list(range(batch + 1, fields.ndim)),
+        meta=_meta(batch + 1, fields),
+    )  # fmt: skip
 
 
 def analyze(space: Space, samples: Any, batch: tuple[int, ...]) -> Any:
-    samples = _unwrapped(samples, "samples")
-    samples = samples.rechunk(dict.fromkeys(range(len(batch), samples.ndim), -1))
-    samples = _last_axis(samples.reshape(*batch, len(space.rule)), "samples", len(space.rule))
-    return _map(space, "analyze", samples, space.dim)
+    return _map(space, "analyze", _unwrapped(samples, "samples"), len(batch), space.dim)
 
 
 def synthesize(space: Space, coefficients: Any) -> Any:
-    coefficients = _last_axis(_unwrapped(coefficients, "coefficients"), "coefficients", space.dim)
-    return _map(space, "synthesize", coefficients, len(space.rule))
+    coefficients = _unwrapped(coefficients, "coefficients")
+    _require_last(coefficients, "coefficients", space.dim)
+    return _map(space, "synthesize", coefficients, coefficients.ndim - 1, len(space.rule))
 
 
 def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
     import dask.array
 
-    coefficients = _last_axis(_unwrapped(coefficients, "coefficients"), "coefficients", space.dim)
+    coefficients = _unwrapped(coefficients, "coefficients")
     points = _unwrapped(points, "points", allow_complex=False)
     if space.ambient == 1 and points.shape[-1:] != (1,):
         points = points[..., None]
-    points = _last_axis(points, "points", space.ambient)
+    _require_last(coefficients, "coefficients", space.dim)
+    _require_last(points, "points", space.ambient)
+    points = whole_fields(points, points.ndim - 1, space.ambient)
+    count = np.nan_to_num(math.prod(max(sizes) for sizes in points.chunks[:-1]))
+    coefficients = whole_fields(coefficients, coefficients.ndim - 1, max(space.dim, count))
     fields = [f"field{i}" for i in range(coefficients.ndim - 1)]
     places = [f"point{i}" for i in range(points.ndim - 1)]
     return dask.array.blockwise(
@@ -120,5 +152,6 @@ def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
         coefficients, (*fields, "term"),
         points, (*places, "axis"),
         _Shared(space), None,
-        concatenate=True, meta=_meta(len(fields) + len(places), coefficients),
+        threads.chosen_limit(), None,
+        concatenate=True, align_arrays=False, meta=_meta(len(fields) + len(places), coefficients),
     )  # fmt: skip

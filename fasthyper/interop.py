@@ -35,29 +35,74 @@ def _coefficients(p: Expansion, kind: type[Space], real: bool = True) -> Values:
     return p.coefficients
 
 
-def to_shtools(p: Expansion) -> Floats:
-    """``cilm``, ``(..., 2, n + 1, n + 1)``: 4-pi normalised, with no Condon-Shortley phase."""
+def _shtools_scales(n: int, normalization: str, csphase: int) -> Floats:
+    """Our coefficient over pyshtools's, by degree and order."""
+    l, m = np.ogrid[: n + 1, : n + 1]
+    norms = {"4pi": _ROOT_AREA, "ortho": 1.0, "schmidt": _ROOT_AREA / np.sqrt(2 * l + 1)}
+    if not isinstance(normalization, str) or normalization.lower() not in norms:
+        raise ValueError(
+            f"normalization must be '4pi', 'ortho' or 'schmidt', got {normalization!r}"
+        )
+    if csphase not in (1, -1):
+        raise ValueError(f"csphase must be 1, or -1 for the Condon-Shortley phase, got {csphase!r}")
+    return norms[normalization.lower()] * float(csphase) ** m
+
+
+def to_shtools(p: Expansion, *, normalization: str = "4pi", csphase: int = 1) -> Floats:
+    """The coefficients as pyshtools holds them.
+
+    Parameters
+    ----------
+    p : Expansion
+        Real, on a ``Sphere``.
+    normalization : {"4pi", "ortho", "schmidt"}
+    csphase : {1, -1}
+        -1 includes the Condon-Shortley phase.
+
+    Returns
+    -------
+    ndarray
+        ``cilm``, of shape ``(..., 2, n + 1, n + 1)``.
+    """
     c, n = _coefficients(p, Sphere), p.space.degree
     cilm = np.zeros((*c.shape[:-1], 2, n + 1, n + 1))
     for l in range(n + 1):
         cilm[..., 0, l, : l + 1] = c[..., l * l + l : (l + 1) ** 2]
         cilm[..., 1, l, 1 : l + 1] = c[..., l * l : l * l + l][..., ::-1]
-    cilm /= _ROOT_AREA
+    cilm /= _shtools_scales(n, normalization, csphase)
     return cilm
 
 
-def from_shtools(cilm: ArrayLike, rule: Rule | None = None) -> Expansion:
-    """The inverse of ``to_shtools``, on ``Sphere(n, rule)``."""
+def from_shtools(
+    cilm: ArrayLike, rule: Rule | None = None, *, normalization: str = "4pi", csphase: int = 1
+) -> Expansion:
+    """An expansion from the coefficients of pyshtools.
+
+    Parameters
+    ----------
+    cilm : (..., 2, n + 1, n + 1) array_like
+    rule : Rule, optional
+    normalization : {"4pi", "ortho", "schmidt"}
+        Models of the magnetic field use ``"schmidt"``.
+    csphase : {1, -1}
+        -1 if the harmonics include the Condon-Shortley phase.
+
+    Returns
+    -------
+    Expansion
+        On ``Sphere(n, rule)``.
+    """
     cilm = _checks.finite(cilm, "cilm")
     if cilm.ndim < 3 or cilm.shape[-3] != 2 or not 0 < cilm.shape[-1] == cilm.shape[-2]:
         raise ValueError(f"cilm must have shape (..., 2, n + 1, n + 1), got {cilm.shape}")
     _checks.refuse(np.triu(cilm, 1) != 0, "cilm", "value(s) with m > l", "cilm[i, l, m]")
     space = Sphere(cilm.shape[-1] - 1, rule)
+    cilm = cilm * _shtools_scales(space.degree, normalization, csphase)
     c = np.empty((*cilm.shape[:-3], space.dim))
     for l in range(space.degree + 1):
         c[..., l * l + l : (l + 1) ** 2] = cilm[..., 0, l, : l + 1]
         c[..., l * l : l * l + l] = cilm[..., 1, l, l:0:-1]
-    return Expansion(space, c * _ROOT_AREA)
+    return Expansion(space, c)
 
 
 def _orders(n: int) -> list[tuple[slice, Values, float]]:
@@ -81,21 +126,46 @@ def to_healpy(p: Expansion) -> Values:
     return alm
 
 
-def from_healpy(alm: ArrayLike, rule: Rule | None = None) -> Expansion:
-    """The inverse of ``to_healpy``, on ``Sphere(lmax, rule)``.
+def from_healpy(
+    alm: ArrayLike, rule: Rule | int | None = None, mmax: int | None = None
+) -> Expansion:
+    """An expansion from the ``alm`` of healpy or ducc0.
 
-    The imaginary parts at ``m = 0`` are ignored, as healpy and ducc0 ignore them.
+    The imaginary parts at ``m = 0`` are ignored, as those libraries ignore them.
+
+    Parameters
+    ----------
+    alm : (..., size) array_like
+    rule : Rule, optional
+        An integer in this place is taken for ``mmax``.
+    mmax : int, optional
+        The highest order, if it is below ``lmax``. The length alone does not always show that.
+
+    Returns
+    -------
+    Expansion
+        On ``Sphere(lmax, rule)``.
     """
+    if isinstance(rule, int | np.integer):
+        if mmax is not None:
+            raise TypeError(f"rule must be a fasthyper Rule where mmax is given, got {rule}")
+        mmax, rule = int(rule), None
     alm = _checks.finite(alm, "alm", True)
     size = alm.shape[-1] if alm.ndim else 0
-    n = (math.isqrt(8 * size + 1) - 3) // 2
-    if n < 0 or (n + 1) * (n + 2) != 2 * size:
+    if mmax is None:
+        n = top = (math.isqrt(8 * size + 1) - 3) // 2
+    else:
+        top = _checks.integer(mmax, "mmax", _checks.MAX_SPHERE_DEGREE)
+        n = (2 * size // (top + 1) + top - 2) // 2
+    if not 0 <= top <= n or (top + 1) * (2 * n + 2 - top) != 2 * size:
+        given = "lmax; give mmax if it is lower" if mmax is None else top
         raise ValueError(
-            f"alm must have (lmax + 1)(lmax + 2) / 2 entries, with mmax = lmax; got {alm.shape}"
+            f"alm must have (mmax + 1)(2 lmax + 2 - mmax) / 2 entries, got {alm.shape} with "
+            f"mmax = {given}"
         )
     space = Sphere(n, rule)
-    c = np.empty((*alm.shape[:-1], space.dim))
-    for m, (part, centres, factor) in enumerate(_orders(n)):
+    c = np.zeros((*alm.shape[:-1], space.dim))
+    for m, (part, centres, factor) in enumerate(_orders(n)[: top + 1]):
         c[..., centres - m] = alm[..., part].imag / -factor
         c[..., centres + m] = alm[..., part].real / factor
     return Expansion(space, c)

@@ -1,5 +1,6 @@
 """The errors of hard and Lasso thresholding at every lambda, from one sort."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,15 @@ def _finer(space: Space, rule: Rule | None) -> Space:
     return space if rule is None or rule is space.rule else space.restricted(rule=rule)
 
 
+def _spanning(fitted: Values, noise: Values) -> Floats:
+    """The paper's lambdas, continued up to the largest coefficient and down to the noise's."""
+    top = float(np.abs(fitted).max()) or 1.0
+    typical = float(np.median(np.abs(noise)))
+    bottom = typical if typical > 1e-13 * top else top
+    low, high = math.floor(10 * math.log2(bottom)), math.ceil(10 * math.log2(top))
+    return 2.0 ** (np.arange(low - 20 if low < -150 else -150, max(high, 70) + 1) / 10)
+
+
 def threshold_path(
     space: Space,
     samples: ArrayLike,
@@ -71,7 +81,8 @@ def threshold_path(
     truth : function
         Of ``(M, s)`` points. An ``Expansion`` will do.
     lambdas : vector, optional
-        In any order. By default the paper's 221 values, ``2 ** (-15, -14.9, ..., 7)``.
+        In any order. By default the paper's 221 values, ``2 ** (-15, -14.9, ..., 7)``,
+        continued at either end if the coefficients lie beyond it.
     rule : Rule, optional
         Where the errors are measured; it should be exact to at least twice the degree. By default
         a finer rule on the same region, or the space's own where the region is unknown.
@@ -80,12 +91,12 @@ def threshold_path(
         raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
     if not callable(truth):
         raise TypeError(f"truth must be a function of points, got {type(truth).__name__}")
-    if lambdas is None:
-        lambdas = 2.0 ** (np.arange(-150, 71) / 10)
-    lambdas = _checks.finite(_checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
+    if lambdas is not None:
+        lambdas = _checks.finite(_checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
     finer = _finer(space, rule)
     fitted = space.fit(_one_field(space, samples, "samples")).coefficients
     noise = fitted - space.analyze(_one_field(space, truth, "truth"))
+    lambdas = _spanning(fitted, noise) if lambdas is None else np.asarray(lambdas)
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.
     exact = _one_field(finer, truth, "truth")

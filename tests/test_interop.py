@@ -73,3 +73,35 @@ def test_refusals(p):
         fh.interop.from_healpy(np.ones(5))
     with pytest.raises(ValueError, match="m > l"):
         fh.interop.from_shtools(np.ones((2, 3, 3)))
+
+
+@pytest.mark.parametrize("normalization", ["4pi", "ortho", "schmidt"])
+@pytest.mark.parametrize("csphase", [1, -1])
+def test_every_convention_of_pyshtools(rng, normalization, csphase):
+    shtools, options = (
+        pytest.importorskip("pyshtools"),
+        {"normalization": normalization, "csphase": csphase},
+    )
+    p, lat, lon = fh.Expansion(fh.Sphere(9), rng.standard_normal(100)), [10.0, -70], [20.0, 200]
+    cilm = fh.interop.to_shtools(p, **options)
+    theirs = shtools.SHCoeffs.from_array(cilm, **options).expand(lat=lat, lon=lon)
+    assert error(theirs, p(fh.from_latlon(lat, lon))) < 1e-13
+    assert error(fh.interop.from_shtools(cilm, **options).coefficients, p.coefficients) < 1e-15
+
+
+def test_a_schmidt_dipole():
+    cilm = np.zeros((2, 2, 2))
+    cilm[0, 1] = 3, 4
+    p = fh.interop.from_shtools(cilm, normalization="schmidt", csphase=-1)
+    assert p([[0, 0, 1], [1, 0, 0]]) == pytest.approx([3, -4])
+
+
+@pytest.mark.parametrize(("lmax", "mmax"), [(128, 14), (20, 0), (9, 9), (10, 3)])
+def test_alm_cut_at_an_order(rng, lmax, mmax):
+    healpy = pytest.importorskip("healpy")
+    alm = rng.standard_normal((healpy.Alm.getsize(lmax, mmax), 2)) @ [1, 1j]
+    points = np.stack(healpy.pix2vec(2, np.arange(48)), axis=1)
+    for p in fh.interop.from_healpy(alm, mmax=mmax), fh.interop.from_healpy(alm, mmax):
+        assert error(p(points), healpy.alm2map(alm, 2, lmax=lmax, mmax=mmax)) < 1e-12
+    with pytest.raises(ValueError, match="alm must have"):
+        fh.interop.from_healpy(alm[:-1], mmax=mmax + 5)

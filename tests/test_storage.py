@@ -1,10 +1,13 @@
+import io
 import os
 import pickle
+import tracemalloc
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import KINDS, L_SHAPE, directions, error, small
+from support import KINDS, L_SHAPE, directions, error, python, small
 
 import fasthyper as fh
 
@@ -74,7 +77,9 @@ def test_files_that_are_not_whole_or_not_ours(tmp_path):
         entries = dict(archive)
     for change, message in (
         ({"format": "other"}, "not a saved fasthyper"),
-        ({"version": 2}, "newer"),
+        ({"version": 99}, "newer"),
+        ({"version": np.inf}, "damaged"),
+        ({"space.degree": np.zeros(1000, int)}, "damaged"),
         ({"coefficients": np.ones(3)}, "damaged"),
         ({"coefficients": np.array([{}])}, "damaged"),
         ({"space.basis.steps": np.ones(3)}, "damaged"),
@@ -100,3 +105,74 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         fh.Expansion(fh.Sphere(0), [2]).save(path)
     assert os.listdir(tmp_path) == ["p.npz"]
     assert fh.load(path).coefficients == 1
+
+
+def test_every_flipped_bit_gives_the_same_function_or_an_error(rng, tmp_path):
+    path = tmp_path / "p.npz"
+    p = fh.Denoised(fh.Cube(1), rng.standard_normal((2, 4)), [1, 2], ["hard"] * 2, [3, 4])
+    p.save(path)
+    good, expected, refused = path.read_bytes(), pickle.dumps(fh.load(path)), 0
+    with open(path, "r+b", buffering=0) as file:
+        for place, bit in np.ndindex(len(good), 8):
+            file.seek(max(place - 1, 0))
+            file.write(good[place - 1 : place] + bytes([good[place] ^ 1 << bit]))
+            try:
+                assert pickle.dumps(fh.load(path)) == expected, (place, bit)
+            except ValueError:
+                refused += 1
+    assert refused > 4 * len(good)
+
+
+@pytest.mark.parametrize("name", ["latlon", "cube", "triangle", "denoised"])
+def test_every_entry_is_required(tmp_path, name):
+    with np.load(FIXTURES / f"v1-{name}.npz") as archive:
+        entries = dict(archive)
+    # A rule of nodes may be of unknown exactness.
+    for lost in entries.keys() - ({"space.rule.exactness"} if name == "triangle" else set()):
+        np.savez(tmp_path / "p.npz", **{k: v for k, v in entries.items() if k != lost})
+        with pytest.raises(ValueError, match=r"damaged|not a saved"):
+            fh.load(tmp_path / "p.npz")
+
+
+@pytest.mark.parametrize("name", ["junk", "denoised.sigma"])
+@pytest.mark.parametrize("present", [0, 300])
+def test_huge_entries_are_not_read(tmp_path, name, present):
+    path, header = tmp_path / "p.npz", io.BytesIO()
+    fh.Expansion(fh.Sphere(0), [1]).save(path)
+    shape = {"descr": "<f8", "fortran_order": False, "shape": ((present or 1 << 20) << 17,)}
+    np.lib.format.write_array_header_1_0(header, shape)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr(f"{name}.npy", header.getvalue() + bytes(present << 20))
+    tracemalloc.start()
+    try:
+        if name == "junk":
+            assert fh.load(path).coefficients == 1
+        else:
+            with pytest.raises(ValueError, match="damaged"):
+                fh.load(path)
+        assert tracemalloc.get_traced_memory()[1] < 1e7
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs /dev/fd")
+@pytest.mark.parametrize("mode", ["ab", "r+b"])
+def test_writing_to_an_open_file_keeps_what_it_holds(tmp_path, mode):
+    log, p = tmp_path / "log", fh.Expansion(fh.Sphere(0), [3])
+    log.touch()
+    with open(log, mode, buffering=0) as file:
+        file.write(b"earlier")
+        (tmp_path / "link").symlink_to(f"/dev/fd/{file.fileno()}")
+        p.save(tmp_path / "link")
+        file.write(b"later")
+    data = log.read_bytes()
+    assert (data[:7], data[-5:]) == (b"earlier", b"later")
+    assert np.load(io.BytesIO(data[7:-5]))["coefficients"] == 3
+    assert "x,y,z\n1.0" in python("-m", "fasthyper", "nodes", "-n", "0", "-o", "/dev/stdout")
+
+
+def test_a_file_with_two_names_keeps_both(tmp_path):
+    (tmp_path / "a").touch()
+    os.link(tmp_path / "a", tmp_path / "b")
+    fh.Expansion(fh.Sphere(0), [3]).save(tmp_path / "a")
+    assert fh.load(tmp_path / "b").coefficients == 3

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._cached import cached
 from .._kernels.transform import Transform, analyzed, synthesized
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,14 @@ class Model:
     #: so they are built only when asked for.
     make_weights: Callable[[], Floats]
     make_variances: Callable[[], Floats]
+    #: The basis up to a degree, at a slice of the nodes.
+    rows: Callable[[int, slice], Floats]
+    #: On the sphere alone: from weights and a degree, the weighted sums of the harmonics.
+    moments: Callable[[Floats, int], Floats] | None = None
+    #: Whether a transform costs more than one on a Gauss grid of twice the degree.
+    costly: bool = False
+    #: Raises if the used nodes leave a hole, and else says whether they are evenly spread.
+    inspect: Callable[[Values], bool] | None = None
 
     @property
     def dim(self) -> int:
@@ -28,6 +36,10 @@ class Model:
     @property
     def degree(self) -> int:
         return len(self.offsets) - 2
+
+    @cached
+    def degrees(self) -> Ints:
+        return np.arange(self.degree + 1).repeat(np.diff(self.offsets))
 
     @cached
     def weights(self) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._kernels.transform import synthesized
 from .._types import Floats, Values
+from .least_squares import LeastSquares
 from .model import Model, sum_by_degree
 
 
@@ -13,12 +14,11 @@ def unit_noise(model: Model, exact: bool) -> tuple[Floats, float]:
     if exact:
         return variances, total - variances.sum()
     # Least squares magnifies noise by more than the rule does. Seeded draws measure how much.
-    from .solvers import least_squares  # SciPy is slow to import.
 
     draws = np.random.default_rng(0).standard_normal(
         (min(32, 4096 // model.dim + 1), model.transform.count)
     )
-    fits = least_squares(model, draws)
+    fits = LeastSquares(model).solve(draws * (model.weights > 0))
     left = np.mean(
         (draws - synthesized(model.transform, fits)) ** 2
         @ model.weights

@@ -1,19 +1,43 @@
 """Nested dictionaries of arrays in ``.npz`` files. ``docs/files.md`` specifies the format."""
 
+import math
 import os
 import zipfile
 import zlib
 from collections.abc import Iterator
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from .._checks import MAX_NODES
 from .._types import State
 from .atomic import replacing
 
 FORMAT, VERSION = "fasthyper.expansion", 1
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, TokenError
+#: The bytes to which entries may grow if somebody has compressed the file. We never do.
+_MOST_INFLATED = 1 << 28
+
+_DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
+_RULE = {
+    **dict.fromkeys(["kind", "family", "count", "longitudes", "northward", "origin"], 1),
+    **dict.fromkeys(["westward", "seam", "exactness", "degree"], 1),
+    **{"box": 6, "nodes": 3 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
+}
+_BASIS = {
+    **dict.fromkeys(["volume", "error", "constant"], 1),
+    **{"offsets": 4097, "sizes": 4096, "centre": 3, "whitening": 9, **_DOMAIN},
+    **dict.fromkeys(["steps", "mix"], 12_000**2),
+}
+#: Every entry of every version, and the most values that it can hold.
+_LIMITS = {
+    **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 6},
+    **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
+    "denoised.threshold": 1 << 40,
+    **{f"space.rule.{name}": most for name, most in _RULE.items()},
+    **{f"space.basis.{name}": most for name, most in _BASIS.items()},
+}
 
 
 def _flattened(state: State, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -46,25 +70,63 @@ def write(path: str | os.PathLike[str], state: State) -> None:
         np.savez(file, **entries)
 
 
+def _entry(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> np.ndarray:
+    """An array, after a check of its size. Reading it to its last byte checks its CRC."""
+    with archive.open(member) as file:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        header = (
+            np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = header(file)
+        size = math.prod(shape)
+        if dtype.kind not in "biufcU" or dtype.itemsize > 256 or not 0 <= size <= _LIMITS[name]:
+            raise ValueError(f"{name} cannot hold {dtype} values of shape {shape}")
+        if file.tell() + size * dtype.itemsize != member.file_size:
+            raise ValueError(f"{name} has {member.file_size} bytes, not those of shape {shape}")
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _members(archive: zipfile.ZipFile, file: IO[bytes]) -> dict[str, zipfile.ZipInfo]:
+    """The entries that we know. No CRC covers the directory, so it is checked here."""
+    listed, length = archive.infolist(), file.seek(0, os.SEEK_END)
+    file.seek(length - len(archive.comment) - 12)
+    if int.from_bytes(file.read(2), "little") not in (len(listed), 0xFFFF):
+        raise ValueError("its directory has lost entries")
+    for member in listed:
+        archive.open(member).close()  # This compares the two copies of its name.
+    members = {m.filename.removesuffix(".npy"): m for m in listed}
+    members = {name: member for name, member in members.items() if name in _LIMITS}
+    if (total := sum(member.file_size for member in members.values())) > length + _MOST_INFLATED:
+        raise ValueError(f"its {length} bytes claim to hold {total}")
+    return members
+
+
 def read(path: str | os.PathLike[str]) -> State:
+    """The entries that some version of the format knows. Others are not read."""
     name = os.fspath(path)
     foreign = f"{name} is not a saved fasthyper expansion"
     with open(path, "rb") as file:
         start = file.read(2)
         if start != b"PK":
             raise ValueError(f"{foreign}: it is {'not an .npz file' if start else 'empty'}")
-        file.seek(0)
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                ours = "format" in archive and str(archive["format"]) == FORMAT
-                entries = {key: archive[key] for key in archive} if ours else {}
-        except (*_DAMAGE, OSError, RuntimeError) as error:
+            with zipfile.ZipFile(file) as archive:
+                members = _members(archive, file)
+                mark, version = (
+                    _entry(archive, members[key], key).item() if key in members else None
+                    for key in ("format", "version")
+                )
+                if mark == FORMAT:
+                    if type(version) is not int or version < 1:
+                        raise ValueError(f"its version is {version}")
+                    if version <= VERSION:
+                        return _nested({k: _entry(archive, m, k) for k, m in members.items()})
+        except (*_DAMAGE, OSError, RuntimeError, SyntaxError, TypeError, OverflowError) as error:
             raise ValueError(f"{name} is truncated or damaged: {error}") from error
-    if not ours:
+    if mark != FORMAT:
         raise ValueError(f"{foreign}: it has no '{FORMAT}' mark")
-    if (version := int(entries["version"])) > VERSION:
-        raise ValueError(
-            f"{name} has format version {version}, newer than version {VERSION} that this release "
-            "reads; upgrade fasthyper"
-        )
-    return _nested(entries)
+    raise ValueError(
+        f"{name} has format version {version}, newer than version {VERSION} that this release "
+        "reads; upgrade fasthyper"
+    )

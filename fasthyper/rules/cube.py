@@ -78,6 +78,9 @@ class CubeRule(ProductRule, kind="cube"):
                 plane[:, 0] = value
                 yield plane.copy()
 
+    def _has_unused_nodes(self) -> bool:
+        return False
+
     def _all_weights(self) -> Floats:
         size = self.degree + 1
         ends = [end_weights(size, g) for g in (0, 1)]

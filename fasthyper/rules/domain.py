@@ -56,7 +56,7 @@ class Domain(ABC):
 
     @staticmethod
     def restore(state: State) -> Domain | None:
-        if "domain" not in state:
+        if "domain" not in state and "domain_parameters" not in state:
             return None
         return Domain.kinds[state["domain"]](finite(state["domain_parameters"], "the region"))
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _checks
+from .._cached import cached
 from .._kernels.fourier import fft_plan
 from .._kernels.fourier.gauss_plan import northern_half
 from .._kernels.sphere.rings_plan import Rings, mirrored_rows
@@ -38,8 +39,8 @@ class WholeSphere(Domain, kind="sphere"):
         return [Patch(lambda angles: sphere_point(*angles.T), (math.pi, 2 * math.pi))]
 
 
-def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats, int]:
-    """Cosine, sine and weight from the equator to the pole, and the exactness in latitude.
+def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats]:
+    """Cosine, sine and weight from the equator to the pole.
 
     These are the rules of Clenshaw and Curtis and of Fejer. A lone pole has weight zero.
     """
@@ -49,13 +50,13 @@ def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats, int]:
     moments = np.zeros(steps + 1)
     moments[::2] = 2 / (1 - np.arange(0.0, steps + 1, 2) ** 2)
     if family == "centres":
-        weights, used = dct(moments[:-1], 3) / steps, steps
+        weights = dct(moments[:-1], 3) / steps
     elif family == "poles":
-        weights, used = dct(moments, 1) / steps, steps + 1
+        weights = dct(moments, 1) / steps
         weights[0] /= 2
     else:
         k = np.arange(1, steps)
-        weights, used = np.zeros(steps + 1), steps - 1
+        weights = np.zeros(steps + 1)
         weights[1:-1] = np.sin(np.pi * k / steps) * dst(k % 2 * 2 / k, 1) / steps
     north = np.arange((len(weights) + 1) // 2)[::-1]
     colatitude = north + 0.5 * (family == "centres")
@@ -63,7 +64,7 @@ def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats, int]:
         np.sin((steps / 2 - colatitude) * np.pi / steps),
         np.sin(colatitude * np.pi / steps),
     )
-    return cosine, sine, weights[north], (used - 1) | 1
+    return cosine, sine, weights[north]
 
 
 class GridRule(ProductRule, kind="grid"):
@@ -88,39 +89,47 @@ class GridRule(ProductRule, kind="grid"):
         _checks.integer(count * longitudes, "the number of nodes", _checks.MAX_NODES)
         self._shape = count, longitudes + bool(seam)
         if family == "gauss":
-            cosine, sine, weights = (part[::-1].copy() for part in northern_half(count))
-            rows, along_meridian = mirrored_rows(count), 2 * count - 1
-        else:
-            cosine, sine, weights, along_meridian = _equiangular(family, count)
-            first, last = (int(margin) for margin in EQUIANGULAR[family])
-            rows = mirrored_rows(count + first + last) - first
-            rows[(rows < 0) | (rows >= count)] = -1
-        if northward:
-            rows = np.where(rows < 0, -1, count - 1 - rows)
+            along_meridian = 2 * count - 1
+        else:  # A lone pole has weight zero.
+            along_meridian = (count - 1 - (EQUIANGULAR[family] in ((0, 1), (1, 0)))) | 1
         most = min(along_meridian, longitudes - 1)
         self._exactness = (
             most if exactness is None else _checks.integer(exactness, "exactness", most)
         )
-        radians = math.radians(math.remainder(_checks.scalar(origin, "the first longitude"), 360))
-        cosine, sine, rows = _checks.frozen(cosine), _checks.frozen(sine), _checks.frozen(rows)
-        self._rings = Rings(
-            cosine, sine, rows, longitudes, self._shape[1], radians, -1 if westward else 1
-        )
-        self._ring_weights = _checks.frozen(weights * (2 * np.pi / longitudes))
-        self._recipe = {
+        origin = _checks.scalar(origin, "the first longitude")
+        self._recipe: State = {
             "kind": "grid", "family": family, "count": count, "longitudes": longitudes,
             "northward": northward, "origin": origin, "westward": westward, "seam": seam,
             "exactness": self._exactness,
         }  # fmt: skip
 
+    @cached
+    def _geometry(self) -> tuple[Rings, Floats]:
+        recipe, (count, pitch) = self._recipe, self._shape
+        family, longitudes = recipe["family"], recipe["longitudes"]
+        if family == "gauss":
+            cosine, sine, weights = (part[::-1].copy() for part in northern_half(count))
+            rows = mirrored_rows(count)
+        else:
+            cosine, sine, weights = _equiangular(family, count)
+            first, last = (int(margin) for margin in EQUIANGULAR[family])
+            rows = mirrored_rows(count + first + last) - first
+            rows[(rows < 0) | (rows >= count)] = -1
+        if recipe["northward"]:
+            rows = np.where(rows < 0, -1, count - 1 - rows)
+        origin = math.radians(math.remainder(recipe["origin"], 360))
+        arrays = _checks.frozen(cosine), _checks.frozen(sine), _checks.frozen(rows)
+        rings = Rings(*arrays, longitudes, pitch, origin, -1 if recipe["westward"] else 1)
+        return rings, _checks.frozen(weights * (2 * np.pi / longitudes))
+
     @property
     def rings(self) -> Rings:
-        return self._rings
+        return self._geometry[0]
 
     @property
     def ring_weights(self) -> Floats:
         """The weight at each distinct longitude of a pair of rings."""
-        return self._ring_weights
+        return self._geometry[1]
 
     @classmethod
     def _restored(cls, state: State) -> Rule:
@@ -136,6 +145,13 @@ class GridRule(ProductRule, kind="grid"):
         result[self.rings.rows[:, 0]] = values
         return result[:-1]
 
+    def _axes(self) -> tuple[Floats, Floats]:
+        """The latitude of each row and the longitude of each column, in degrees."""
+        rings = self.rings
+        lat = np.degrees(np.arctan2(self._by_row(rings.cosine, -1), self._by_row(rings.sine)))
+        steps = rings.direction * np.arange(rings.pitch) * (360 / rings.longitudes)
+        return lat, self._recipe["origin"] + steps
+
     def _layers(self) -> Iterator[Floats]:
         rings = self.rings
         turns = fft_plan.unit_roots(-rings.direction * np.arange(rings.pitch), rings.longitudes)
@@ -143,6 +159,9 @@ class GridRule(ProductRule, kind="grid"):
         circle = np.stack([turns.real, turns.imag, np.ones(rings.pitch)], axis=1)
         for z, radius in zip(self._by_row(rings.cosine, -1), self._by_row(rings.sine), strict=True):
             yield circle * (radius, radius, z)
+
+    def _has_unused_nodes(self) -> bool:
+        return not self._by_row(self.ring_weights).all()
 
     def _all_weights(self) -> Floats:
         share = np.ones(self.rings.pitch)

@@ -108,6 +108,9 @@ class Rule:
         rule = Rule(state["nodes"], state["weights"], state.get("exactness"))
         return rule._on(Domain.restore(state))
 
+    def _has_unused_nodes(self) -> bool:
+        return not self.weights.all()
+
     def _on(self, domain: Domain | None) -> Rule:
         self._domain = domain
         return self

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _lazy
+from .. import _checks, _gaps, _lazy
 from .._cached import cached
 from .._estimation import noise, shrinkage
+from .._estimation.least_squares import LeastSquares, gram_error, require_enough
 from .._estimation.model import Model
 from .._kernels.elementwise import is_moderate
 from .._kernels.region.dense import DenseTransform, row_blocks
@@ -28,8 +29,7 @@ from ..expansion import Expansion
 from ..rules.domain import Domain
 from ..rules.rule import Rule
 from ..rules.rule import restore as restore_rule
-from . import fields
-from .diagnosis import Diagnosis
+from . import fields, gaps, labels
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -49,6 +49,7 @@ class Space(ABC):
     #: The region, if it is known.
     _domain: Domain | None
     _kind: str
+    _bounds: Any
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
         """A ``kind`` names the space in saved files, from which ``_restored`` rebuilds it."""
@@ -113,8 +114,12 @@ class Space(ABC):
         return self._is_exact
 
     def sample(self, data: Function | ArrayLike) -> Values:
-        """A function's values at the nodes, or given samples, checked and as ``(..., N)``."""
-        return fields.flat(self._rule, _checks.finite(self._sampled(data), "samples", True))
+        """A function's values at the nodes, or given samples, checked and as ``(..., N)``.
+
+        Those at nodes of weight zero come back as 0.
+        """
+        seen = gaps.observe(self._rule, self._sampled(data))
+        return seen.values.reshape(*seen.batch, self._count)
 
     def integrate(self, coefficients: ArrayLike) -> Values:
         """The integral over the region, in the space's measure."""
@@ -139,6 +144,7 @@ class Space(ABC):
 
     def analyze(self, samples: ArrayLike) -> Values:
         """The hyperinterpolation coefficients A'W f, ``(..., dim)``. Lazy for a Dask array."""
+        samples = self._aligned(samples)
         if _lazy.is_lazy(samples):
             return _lazy.analyze(self, samples, fields.batch_shape(self._rule, np.shape(samples)))
         return self._from_samples(self._transform.analyze, samples)
@@ -168,11 +174,10 @@ class Space(ABC):
         ExactnessWarning
             If the rule is not exact to twice the degree. ``least_squares`` is then the tool.
         """
-        samples = self._sampled(data) if callable(data) else data
-        coefficients = self._from_samples(self._transform.analyze, samples)
+        coefficients = self._from_samples(self._transform.analyze, self._sampled(data))
         if not self._is_exact:
             warn(
-                f"{self._diagnosis.inexactness()}; use least_squares to get a projection",
+                f"{self._inexactness()}; use least_squares to get a projection",
                 ExactnessWarning,
             )
         return Expansion._adopt(self, coefficients)
@@ -235,8 +240,6 @@ class Space(ABC):
 
     def gram_error(self) -> float:
         """The spectral norm of A'WA - I, the rule's Marcinkiewicz-Zygmund constant."""
-        from .._estimation.solvers import gram_error  # SciPy is slow to import.
-
         return gram_error(self._model)
 
     def operator(self) -> LinearOperator:
@@ -256,9 +259,22 @@ class Space(ABC):
         checked = self._points(points)
         return self._christoffel(checked.reshape(-1, self._ambient)).reshape(checked.shape[:-1])[()]
 
-    @abstractmethod
     def bounds(self) -> Bounds:
-        """The maximum of the Christoffel sum, and the norms and error bounds that follow."""
+        """The maximum of the Christoffel sum, and the norms and error bounds that follow.
+
+        For a bare ``Rule`` the region is unknown: ``c_n`` is the maximum over the nodes, which is
+        below the true value, and ``c_n_upper`` is infinite. So it is for a basis of functions
+        that are not polynomials.
+
+        Warns
+        -----
+        ExactnessWarning
+            If the rule is not exact to twice the degree. Only ``c_n`` and ``c_n_upper`` then hold.
+        """
+        if not self._is_exact:
+            advice = "so the norms and error bounds do not hold; see lebesgue_constant"
+            warn(f"{self._inexactness()}, {advice}", ExactnessWarning)
+        return self._bounds
 
     def lebesgue_constant(self) -> float:
         """An estimate, from below, of the uniform norm of ``fit``.
@@ -295,7 +311,7 @@ class Space(ABC):
         """Checked points ``(..., s)``, in the form that the next three take."""
 
     @abstractmethod
-    def _matrix(self, points: Floats) -> Floats: ...
+    def _matrix(self, points: Floats, degree: int | None = None) -> Floats: ...
 
     @abstractmethod
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats: ...
@@ -322,8 +338,9 @@ class Space(ABC):
     def _defect_tolerance(self) -> float:
         return 1e-10
 
-    def _require_no_hole(self) -> None:  # noqa: B027
-        """Refuse at once what the general test would take thousands of transforms to find."""
+    def _model_extras(self, own: Any) -> dict[str, Any]:
+        """The optional parts of ``Model``, which may refer to this space only through ``own``."""
+        return {}
 
     def _integral(self, coefficients: Values) -> Values:
         return coefficients[..., 0] * math.sqrt(self._volume)
@@ -350,16 +367,28 @@ class Space(ABC):
     @cached
     def _model(self) -> Model:
         own = weakref.proxy(self)  # A cycle would keep the tables alive.
-        lazy = (lambda: own.weights), (lambda: own._noise_variances())
-        return Model(self._transform, self._offsets, self._volume, *lazy)
+        return Model(
+            self._transform,
+            self._offsets,
+            self._volume,
+            lambda: own.weights,
+            lambda: own._noise_variances(),
+            lambda degree, part: own._matrix(own._points(own.nodes[part]), degree),
+            **self._model_extras(own),
+        )
 
     def _degree_of(self, index: int) -> int:
         return int(np.searchsorted(self._offsets, index, side="right")) - 1
 
+    def _aligned(self, samples: Any) -> Any:
+        if type(samples) is np.ndarray or not self._rule._has_unit_nodes:
+            return samples
+        return labels.aligned(self._rule, samples)
+
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""
         if not callable(data):
-            return data
+            return self._aligned(data)
         if not isinstance(data, Expansion):
             return fields.of_function(data, self._rule._node_blocks())
         return data.values() if data.space is self else fields.of_function(data, [self.nodes])
@@ -383,7 +412,11 @@ class Space(ABC):
 
         result = fields.linear(run, flat, (size,))
         if not ordinary:
-            _checks.require_finite(given, name)
+            hint = f"finite {gaps.HINT}" if name == "samples" else "finite numbers"
+            _checks.refuse(~np.isfinite(given), name, "NaN or infinite value(s)", hint)
+            if name == "samples":
+                used = self.weights > 0 if self._rule._has_unused_nodes() else True
+                _gaps.refuse_markers(flat, used, given.shape, gaps.HINT)
             _checks.no_overflow(result, name)
         return result
 
@@ -401,12 +434,11 @@ class Space(ABC):
         return _checks.no_overflow(fields.linear(operation, array, shape), "coefficients")[()]
 
     def _solve(self, samples: Values) -> Values:
+        require_enough(self._degree, self._dim, self._used)
         if self._is_exact:
             return self._apply(self._transform.analyze, samples, samples, "samples", self._dim)
-        from .._estimation.solvers import least_squares  # SciPy is slow to import.
-
-        self._diagnosis.require_determined()
-        solution = fields.linear(lambda f: least_squares(self._model, f), samples, (self._dim,))
+        self._least_squares.check()
+        solution = fields.linear(self._least_squares.solve, samples, (self._dim,))
         return _checks.no_overflow(solution, "samples")
 
     @cached
@@ -414,13 +446,29 @@ class Space(ABC):
         return memory.pool_for(self._count)
 
     @cached
-    def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(self)
+    def _least_squares(self) -> LeastSquares:
+        return LeastSquares(self._model)
+
+    def _inexactness(self) -> str:
+        stated, needed = self._rule.exactness, 2 * self._degree
+        if stated is not None and stated < needed:
+            return f"the rule is exact to degree {stated}, but degree {self._degree} needs {needed}"
+        if self._used < self._dim:
+            return f"the rule has {self._used} nodes in use, too few for {self._dim} terms"
+        evidence = f"a test polynomial came back off by {self._model.defect:.1e}"
+        if not math.isclose(total := self.weights.sum(), self._volume, rel_tol=1e-3):
+            evidence += f", and its weights sum to {total:.6g}, not {self._volume:.6g}"
+        return f"the rule is not exact to degree {needed}: {evidence}"
+
+    @cached
+    def _used(self) -> int:
+        unused = self._rule._has_unused_nodes()
+        return int(np.count_nonzero(self.weights)) if unused else self._count
 
     @cached
     def _is_exact(self) -> bool:
         stated = self._rule.exactness
-        if stated is not None and stated < 2 * self._degree:
+        if (stated is not None and stated < 2 * self._degree) or self._used < self._dim:
             return False
         return self._exact_by_construction() or self._model.defect <= self._defect_tolerance()
 
@@ -441,4 +489,4 @@ def inexactness(space: Space, tolerance: float) -> str | None:
     """In words, how the rule falls short of exact, if it does by more than the tolerance."""
     if space._is_exact or space._model.defect <= tolerance:
         return None
-    return space._diagnosis.inexactness()
+    return space._inexactness()

@@ -68,7 +68,8 @@ class Cube(Space, kind="cube"):
             block[:, 0], block[:, 1], block[:, 2] = d - r[:size], r[:size] - k[:size], k[:size]
         return _checks.frozen(indices)
 
-    def bounds(self) -> Bounds:
+    @cached
+    def _bounds(self) -> Bounds:
         n = self._degree
         c_n = math.sqrt((2 * n + 1) * (2 * n * n + 2 * n + 3) // 3)
         return Bounds(c_n, math.nextafter(c_n, math.inf), self._volume)
@@ -76,9 +77,10 @@ class Cube(Space, kind="cube"):
     def _points(self, points: ArrayLike) -> Floats:
         return _checks.in_box(points, self.box)
 
-    def _matrix(self, points: Floats) -> Floats:
-        out = np.empty((len(points), self._dim))
-        chebyshev_plan.matrix(self._degree, points, out)
+    def _matrix(self, points: Floats, degree: int | None = None) -> Floats:
+        degree = self._degree if degree is None else degree
+        out = np.empty((len(points), self._offsets[degree + 1]))
+        chebyshev_plan.matrix(degree, points, out)
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:

@@ -18,6 +18,10 @@ def batch_shape(rule: Rule, shape: tuple[int, ...]) -> tuple[int, ...]:
         return shape[:-1]
     if shape[-len(grid) :] == grid:
         return shape[: -len(grid)]
+    if shape and shape[-1] != shape[-1]:
+        raise ValueError(
+            "the last axis of samples has an unknown length; call compute_chunk_sizes()"
+        )
     expected = " or ".join(dict.fromkeys(f"(..., {str(list(s))[1:-1]})" for s in ((count,), grid)))
     transposed = shape[-len(grid) :] == grid[::-1] or shape[:1] == (count,)
     hint = "; the array looks transposed" if transposed else ""

@@ -68,17 +68,10 @@ class Region(Space, kind="region"):
         """How far the basis is from orthonormal, by its own check on a second rule."""
         return self._basis.error
 
-    def bounds(self) -> Bounds:
-        """Search the region, boundary and corners included.
-
-        For a bare ``Rule`` the region is unknown: ``c_n`` is the maximum over the nodes, which is
-        below the true value, and ``c_n_upper`` is infinite. So it is for a basis of functions
-        that are not polynomials.
-        """
-        return self._bounds
-
     @cached
     def _bounds(self) -> Bounds:
+        """By a search of the region, boundary and corners included."""
+
         def root(points: Floats) -> Floats:
             return np.sqrt(self._christoffel(points))
 
@@ -97,8 +90,8 @@ class Region(Space, kind="region"):
             return _checks.unit_vectors(points)
         return _checks.finite(_checks.points(points, self._ambient), "points")
 
-    def _matrix(self, points: Floats) -> Floats:
-        matrix = self._basis(points, self._degree)
+    def _matrix(self, points: Floats, degree: int | None = None) -> Floats:
+        matrix = self._basis(points, self._degree if degree is None else degree)
         if not np.abs(matrix).max(initial=0) < 1e140:
             raise ValueError("points lie so far outside the region that the basis overflows")
         return matrix
@@ -141,6 +134,8 @@ class Region(Space, kind="region"):
     @classmethod
     def _restored(cls, state: State, rule: Rule) -> Space:
         basis = computed.ComputedBasis.restore(state["basis"])
+        if cls is SphericalTriangle and not isinstance(basis.domain, Triangle):
+            raise ValueError("the basis has lost its triangle")
         degree = _checks.integer(state["degree"], "degree", len(basis.offsets) - 2)
         return cls.__new__(cls)._set_up(degree, rule, basis)
 

@@ -1,18 +1,20 @@
 """Spherical polynomials."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._cached import cached
+from .._estimation.least_squares import ADVICE, INVISIBLE
 from .._kernels.elementwise import last_nonzero
 from .._kernels.sphere import harmonics_plan, variances
 from .._kernels.sphere.grid import GridTransform
 from .._kernels.sphere.scattered import ScatteredTransform
-from .._kernels.transform import Transform, synthesized
-from .._types import Floats, Ints, State
+from .._kernels.transform import Transform, synthesized, transposed
+from .._types import Floats, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import to_latlon
 from ..rules.grid import GridRule, WholeSphere, gauss_grid
@@ -55,16 +57,18 @@ class Sphere(Space, kind="sphere"):
         l = self.degrees
         return _checks.frozen(np.stack([l, np.arange(self._dim) - l * (l + 1)], axis=1))
 
-    def bounds(self) -> Bounds:
+    @cached
+    def _bounds(self) -> Bounds:
         c_n = (self._degree + 1) / math.sqrt(4 * math.pi)
         return Bounds(c_n, c_n * (1 + 2**-50), self._volume)
 
     def _points(self, points: ArrayLike) -> Floats:
         return _checks.directions(points)
 
-    def _matrix(self, points: Floats) -> Floats:
-        out = np.empty((len(points), self._dim))
-        harmonics_plan.matrix(self._degree, points, out)
+    def _matrix(self, points: Floats, degree: int | None = None) -> Floats:
+        degree = self._degree if degree is None else degree
+        out = np.empty((len(points), (degree + 1) ** 2))
+        harmonics_plan.matrix(degree, points, out)
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
@@ -97,14 +101,29 @@ class Sphere(Space, kind="sphere"):
     def _exact_by_construction(self) -> bool:
         return isinstance(self._rule, GridRule)
 
-    def _require_no_hole(self) -> None:
-        """An empty cap hides a Chebyshev polynomial that is at most 1 outside it."""
+    def _model_extras(self, own: Any) -> dict[str, Any]:
+        n, rule = self._degree, self._rule
+        on_rings = self._resolving_grid() is not None
+
+        def moments(weights: Floats, degree: int) -> Floats:
+            return transposed(Sphere(degree, rule)._transform, weights)
+
+        return {
+            "moments": moments if 2 * n <= _checks.MAX_SPHERE_DEGREE else None,
+            "costly": n <= 1024 and (not on_rings or self._count > 16 * (n + 8) ** 2),
+            "inspect": lambda used: own._inspect_cover(used),
+        }
+
+    def _inspect_cover(self, used: Values) -> bool:
+        """Refuse at once a hole that iteration would take thousands of transforms to find.
+
+        An empty cap hides a Chebyshev polynomial that is at most 1 outside it. The result is
+        whether there is no gap wider than about one wave.
+        """
         from scipy.spatial import KDTree
 
-        from .._estimation.solvers import INVISIBLE
-
-        n, probes = self._degree, gauss_grid(min(self._degree, 200)).nodes
-        chords = KDTree(self.nodes[self.weights > 0], balanced_tree=False).query(probes)[0]
+        n, probes = self._degree, gauss_grid(min(3 * self._degree, 600)).nodes
+        chords = KDTree(self.nodes[used], balanced_tree=False).query(probes)[0]
         radius = 2 * math.asin(min(chords.max() / 2, 1 - 1e-9))
         # It is cosh(growth) at the centre, so its squared norm is at least that squared over C_n^2.
         growth = n * math.acosh((3 - math.cos(radius)) / (1 + math.cos(radius)))
@@ -112,9 +131,13 @@ class Sphere(Space, kind="sphere"):
             lat, lon = to_latlon(probes[np.argmax(chords)])
             raise ValueError(
                 f"the nodes leave a hole of radius {math.degrees(radius):.3g} degrees around "
-                f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; lower the "
-                "degree, or fit a region"
+                f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; {ADVICE}"
             )
+        if isinstance(rule := self._rule, GridRule):  # Past these, orders or degrees alias exactly.
+            rings = np.count_nonzero(used.reshape(rule.shape).any(axis=1))
+            if 2 * n >= rule.rings.longitudes or n >= rings - (rule.rings.sine[-1] == 0):
+                return False
+        return n * radius < 4
 
     def _noise_variances(self) -> Floats:
         if (grid := self._resolving_grid()) is not None:

@@ -3,6 +3,7 @@ import pytest
 from support import KINDS, error, small
 
 import fasthyper as fh
+from fasthyper._kernels.runtime import threads
 
 da = pytest.importorskip("dask.array")
 
@@ -31,6 +32,34 @@ def test_shapes_are_checked_at_once_and_values_when_computed():
     lazy = space.analyze(da.full((4, len(space.rule)), np.nan))
     with pytest.raises(ValueError, match="NaN"):
         lazy.compute()
+
+
+def test_a_store_chunked_for_time_series_stays_in_small_blocks():
+    space = fh.Sphere(511)
+    c = space.analyze(da.ones((20_000, *space.rule.shape), chunks=(20_000, 64, 128)))
+    points = da.ones((10**7, 3), chunks=(10**6, 3))
+    for result in c, space.synthesize(c.rechunk(-1)), space.evaluate(c, points):
+        assert 8 * np.prod(result.chunksize) <= 2**27
+
+
+def test_unknown_lengths(rng):
+    space, keep = small("sphere"), da.arange(6, chunks=2) % 2 == 0
+    f, points = rng.standard_normal((6, *space.rule.shape)), rng.standard_normal((6, 3))
+    c, expected = space.analyze(da.from_array(f, chunks=2)[keep]), space.analyze(f[::2])
+    assert error(space.synthesize(c).compute(), space.synthesize(expected)) < 1e-14
+    values = space.evaluate(c, da.from_array(points, chunks=2)[keep])
+    assert error(values.compute(), space.evaluate(expected, points[::2])) < 1e-14
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        space.synthesize(c.T)
+
+
+def test_tasks_use_the_callers_thread_count(monkeypatch):
+    seen, count, space = set(), threads.count, fh.Sphere(160)
+    with threads.limited_to(1):
+        lazy = space.analyze(da.ones((4, len(space.rule)), chunks=(1, -1)))
+    monkeypatch.setattr(threads, "count", lambda: seen.add(count()) or count())
+    lazy.compute()
+    assert seen == {1}
 
 
 def test_two_worker_processes_build_the_space_once_each(rng):

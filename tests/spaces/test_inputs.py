@@ -38,7 +38,7 @@ def test_pandas_and_xarray(rng):
     assert error(space.analyze(data[0].to_pandas()), p.coefficients[0]) < 1e-15
     assert error(p(pandas.DataFrame(space.nodes, columns=list("xyz"))), p.values()) < 1e-11
     with pytest.raises(ValueError, match="transposed"):
-        space.fit(data[0].T)
+        space.fit(data[0].values.T)
 
 
 def test_complex_batches(space, rng):

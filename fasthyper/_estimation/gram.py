@@ -1,0 +1,175 @@
+"""The matrix ``G = A'UA`` of a weighted fit: its products, its corners, and conjugate gradients."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._cached import cached
+from .._kernels.region.dense import row_blocks
+from .._kernels.runtime import memory
+from .._kernels.sphere.density import equivalent_rule
+from .._kernels.transform import Transform, analyzed, synthesized, transposed
+from .._types import Floats
+from .model import Model
+
+#: A linear map of each row.
+Operator: TypeAlias = Callable[[Floats], Floats]
+#: Entries up to which the basis at the nodes is kept as a matrix, for large batches.
+_SMALL_MATRIX = 1 << 22
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    """Row by row. BLAS would wake a second pool of threads."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _product(transform: Transform, weights: Floats | None, coefficients: Floats) -> Floats:
+    out, count = np.empty_like(coefficients), transform.count
+    for part in row_blocks(len(coefficients), count):
+        spare = memory.borrow(len(out[part]) * count)
+        values = spare[: len(out[part]) * count].reshape(-1, count)
+        transform.synthesize(coefficients[part], values)
+        if weights is None:
+            transform.analyze(values, out[part])
+        else:
+            transform.adjoint(np.multiply(values, weights, out=values), out[part])
+        memory.give_back(spare)
+    return out
+
+
+class Gram:
+    """For one weight at each node, or with None for the rule's own."""
+
+    def __init__(self, model: Model, weights: Floats | None = None) -> None:
+        self.model, self._weights = model, weights
+
+    @property
+    def weights(self) -> Floats:
+        return self.model.weights if self._weights is None else self._weights
+
+    @cached
+    def mean(self) -> float:
+        """About the mean of the diagonal; exactly so on the sphere."""
+        return float(self.weights.sum() / self.model.volume)
+
+    @cached
+    def used(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    @cached
+    def moments(self) -> Floats:
+        assert self.model.moments is not None
+        return self.model.moments(self.weights, 2 * self.model.degree)
+
+    @cached
+    def _cheapest(self) -> tuple[Transform, Floats | None]:
+        if self.model.costly:
+            return equivalent_rule(self.moments, self.model.degree)
+        return self.model.transform, self._weights
+
+    @cached
+    def _matrix(self) -> Floats:
+        return self.model.rows(self.model.degree, slice(None))
+
+    def _suits_matrix(self, fields: int) -> bool:
+        return fields > 8 and self.model.dim * self.model.transform.count <= _SMALL_MATRIX
+
+    def __call__(self, coefficients: Floats) -> Floats:
+        """G c for each row."""
+        return _product(*self._cheapest, np.ascontiguousarray(coefficients))
+
+    def values(self, coefficients: Floats) -> Floats:
+        """A c for each row."""
+        if self._suits_matrix(len(coefficients)):
+            return coefficients @ self._matrix.T
+        return synthesized(self.model.transform, coefficients)
+
+    def right_side(self, samples: Floats) -> Floats:
+        """A'U f for each row."""
+        if self._suits_matrix(len(samples)):
+            return samples @ (self._matrix * self.weights[:, None])
+        if self._weights is None:
+            return analyzed(self.model.transform, samples)
+        return transposed(self.model.transform, samples * self._weights)
+
+    def corner(self, degree: int) -> Floats:
+        """The rows and columns of G up to a degree."""
+        model, dim = self.model, int(self.model.offsets[degree + 1])
+        corner = np.zeros((dim, dim))
+        if model.moments is not None and self.used > 200 * (degree + 10):
+            known = self.__dict__.get("moments")
+            moments = model.moments(self.weights, 2 * degree) if known is None else known
+            rule = equivalent_rule(moments, degree)
+            for part in row_blocks(dim, dim):
+                corner[part] = _product(*rule, np.eye(len(corner[part]), dim, part.start))
+            return corner
+        for part in row_blocks(len(self.weights), min(dim, 1024)):
+            weights = self.weights[part]
+            rows = model.rows(degree, part)[weights > 0] * np.sqrt(weights[weights > 0, None])
+            corner += rows.T @ rows
+        return corner
+
+
+def inverse(matrix: Floats) -> Floats | None:
+    """Of a symmetric matrix, which is overwritten; None unless it is positive definite."""
+    if len(matrix) <= 400:  # SciPy has its own BLAS, whose threads would spin against NumPy's.
+        try:
+            factor = np.linalg.inv(np.linalg.cholesky(matrix))
+        except np.linalg.LinAlgError:
+            return None
+        return factor.T @ factor
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    factor, failed = dpotrf(matrix.T, overwrite_a=True)
+    if failed:
+        return None
+    lower = dpotri(factor, overwrite_c=True)[0].T
+    for row in range(1, len(lower)):
+        lower[:row, row] = lower[row, :row]
+    return lower
+
+
+class ConjugateGradients:
+    """Solves ``operator(x) = b`` for each row of ``b``, and can be resumed."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        right: Floats,
+        precondition: Operator | None = None,
+        start: Floats | None = None,
+    ) -> None:
+        self._operator, self._precondition = operator, precondition or (lambda rows: rows)
+        self.x = np.zeros_like(right) if start is None else start.copy()
+        self._residual = right.copy() if start is None else right - operator(self.x)
+        self._direction = self._precondition(self._residual).copy()
+        #: ``r'Mr`` for each row: with a good preconditioner, about the error's ``e'Ge``.
+        self.error = dots(self._residual, self._direction)
+        self.steps = 0
+
+    def run(self, goal: Floats | float, steps: int) -> bool:
+        """Take up to so many more steps, and say whether every row's error is within the goal."""
+        for _ in range(steps):
+            active = np.flatnonzero(self.error > goal)
+            if not len(active):
+                break
+            self._step(slice(None) if len(active) == len(self.x) else active)
+        return not np.any(self.error > goal)
+
+    def _step(self, rows: slice | np.ndarray) -> None:
+        direction, error = self._direction[rows], self.error[rows]
+        image = self._operator(direction)
+        curvature = dots(direction, image)
+        sound = curvature > 0  # Otherwise only rounding is left, and the row is finished.
+        length = (sound * error / np.where(sound, curvature, 1))[:, None]
+        image *= length
+        self._residual[rows] -= image
+        self.x[rows] += np.multiply(direction, length, out=image)
+        residual = self._residual[rows]
+        correction = self._precondition(residual)
+        new = sound * dots(residual, correction)
+        direction *= (new / error)[:, None]
+        direction += correction
+        self._direction[rows], self.error[rows] = direction, new
+        self.steps += 1
