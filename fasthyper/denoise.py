@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._types import State
+from ._types import State, Values
 from .expansion import Expansion
 
 if TYPE_CHECKING:
@@ -21,39 +21,65 @@ class Denoised(Expansion):
     For a batch, ``sigma``, ``method`` and ``threshold`` are arrays with one entry per field.
     """
 
-    __slots__ = ("_method", "_sigma", "_threshold")
+    __slots__ = ("_method", "_outliers", "_sigma", "_threshold")
 
     def __init__(
-        self, space: Space, coefficients: ArrayLike, sigma: Any, method: Any, threshold: Any
+        self,
+        space: Space,
+        coefficients: ArrayLike,
+        sigma: Any,
+        method: Any,
+        threshold: Any,
+        outliers: ArrayLike | None = None,
     ) -> None:
         super().__init__(space, coefficients)
-        batch = self.coefficients.shape[:-1]
+        self._report(sigma, method, threshold, outliers)
+
+    @classmethod
+    def _reporting(cls, space: Space, coefficients: Values, *report: Any) -> Denoised:
+        """Take over finite coefficients that nobody else holds."""
+        self = cls.__new__(cls)
+        self._space, self._coefficients = space, coefficients
+        self._report(*report)
+        return self
+
+    def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:
+        batch = self._coefficients.shape[:-1]
         self._sigma, self._method, self._threshold = (
             _checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
             for value in (sigma, method, threshold)
         )
+        self._outliers = None if outliers is None else _checks.frozen(np.array(outliers, bool))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Denoised, (self.space, self.coefficients, self._sigma, self._method, self._threshold)
+        report = self._sigma, self._method, self._threshold, self._outliers
+        return Denoised, (self.space, self.coefficients, *report)
 
     def _state(self) -> State:
         report = {"sigma": self._sigma, "method": self._method, "threshold": self._threshold}
+        if self._outliers is not None:
+            report["outliers"] = self._outliers
         return super()._state() | {"denoised": report}
 
     @property
+    def outliers(self) -> Any:
+        """True at each sample that ``robust=True`` left out, in the samples' shape; else None."""
+        return self._outliers
+
+    @property
     def sigma(self) -> Any:
-        """The standard deviation of the noise at a node, as given or estimated."""
+        """The standard deviation of the noise at weight 1, as given or estimated."""
         return self._sigma
 
     @property
     def method(self) -> Any:
-        """``"hard"``, ``"lasso"`` or ``"wiener"``."""
+        """``"hard"``, ``"lasso"``, ``"wiener"`` or ``"local"``."""
         return self._method
 
     @property
     def threshold(self) -> Any:
-        """The threshold in standard deviations of each coefficient's noise; 0 for Wiener.
+        """The threshold in standard deviations of each coefficient's noise, or 0 if there is none.
 
-        In a degree where a coefficient passes it, ``"hard"`` lowers it by 23% for the others.
+        ``"hard"`` lowers it by up to 23% in the degrees where terms cluster.
         """
         return self._threshold

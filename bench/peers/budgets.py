@@ -110,8 +110,8 @@ def _design(t: int) -> float:
     return time.perf_counter() - start
 
 
-def _denoise() -> float:
-    space = fh.Sphere(2047)
+def _denoise(kind: type, degree: int) -> float:
+    space = kind(degree)
     samples = np.random.default_rng(0).standard_normal(len(space.rule))
     return _ratio(partial(space.denoise, samples), partial(space.fit, samples), 7)
 
@@ -129,7 +129,12 @@ ALL = [
     ),
     Budget("two threads over one, analysis at 1023", partial(_scaling, "analyze"), "", 1.7, True),
     *(Budget(f"sphere set-up at {n}", partial(_set_up, n), " fits", 3) for n in (255, 1023, 2047)),
-    Budget("denoise at 2047", _denoise, " fits", 5),
+    *(
+        Budget(
+            f"denoise on the {kind.__name__.lower()} at {n}", partial(_denoise, kind, n), " fits", 3
+        )
+        for kind, n in ((fh.Sphere, 255), (fh.Sphere, 2047), (fh.Cube, 100), (fh.Cube, 255))
+    ),
     Budget(
         "peak memory, sphere fit at 4095", partial(_peak, _FIT.format("Sphere(4095)")), " GB", 2
     ),

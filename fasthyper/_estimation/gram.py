@@ -58,6 +58,19 @@ class Gram:
         return int(np.count_nonzero(self.weights))
 
     @cached
+    def diagonal(self) -> Floats:
+        """That of G, or an estimate of it."""
+        model = self.model
+        if model.squares is not None:
+            sums = model.squares(self.weights)
+        elif model.dim * len(self.weights) > 3e8:
+            return np.full(model.dim, self.mean)
+        else:
+            parts = row_blocks(len(self.weights), model.dim)
+            sums = np.sum([self.weights[p] @ model.rows(model.degree, p) ** 2 for p in parts], 0)
+        return np.maximum(sums, 1e-12 * self.mean)
+
+    @cached
     def moments(self) -> Floats:
         assert self.model.moments is not None
         return self.model.moments(self.weights, 2 * self.model.degree)
@@ -77,7 +90,12 @@ class Gram:
 
     def __call__(self, coefficients: Floats) -> Floats:
         """G c for each row."""
-        return _product(*self._cheapest, np.ascontiguousarray(coefficients))
+        coefficients = np.ascontiguousarray(coefficients)
+        if (
+            1 < len(coefficients) <= 3
+        ):  # One field at a time stays in the cache, and can be replayed.
+            return np.concatenate([_product(*self._cheapest, row[None]) for row in coefficients])
+        return _product(*self._cheapest, coefficients)
 
     def values(self, coefficients: Floats) -> Floats:
         """A c for each row."""
@@ -97,7 +115,7 @@ class Gram:
         """The rows and columns of G up to a degree."""
         model, dim = self.model, int(self.model.offsets[degree + 1])
         corner = np.zeros((dim, dim))
-        if model.moments is not None and self.used > 200 * (degree + 10):
+        if model.moments is not None and self.used > 100 * (degree + 10):
             known = self.__dict__.get("moments")
             moments = model.moments(self.weights, 2 * degree) if known is None else known
             rule = equivalent_rule(moments, degree)
@@ -125,8 +143,10 @@ def inverse(matrix: Floats) -> Floats | None:
     if failed:
         return None
     lower = dpotri(factor, overwrite_c=True)[0].T
-    for row in range(1, len(lower)):
-        lower[:row, row] = lower[row, :row]
+    for first in range(0, len(lower), 256):  # In place, since it may fill much of the memory.
+        band = slice(first, first + 256)
+        lower[band, band] += np.tril(lower[band, band], -1).T
+        lower[:first, band] = lower[band, :first].T
     return lower
 
 

@@ -90,6 +90,15 @@ class LeastSquares:
                 return share()
         return self._share_by_inverse() if dim <= _LAST_DENSE else share()
 
+    @cached
+    def is_nearly_exact(self) -> bool:
+        """Whether the coefficients' errors are about those that an exact rule would give."""
+        probe = self._model.probe()[None]
+        miss = self._gram(probe) / self._gram.mean - probe
+        if self._gram.used <= self._model.dim or dots(miss, miss)[0] > 0.1**2 * probe.size:
+            return False
+        return ConjugateGradients(self._gram, probe).run(1e-3**2, 12) and self.weakest_share > 0.3
+
     def check(self) -> None:
         """Refuse nodes that do not determine the fit, and warn of those that barely do."""
         degree = self._model.degree

@@ -24,6 +24,14 @@ class Model:
     rows: Callable[[int, slice], Floats]
     #: On the sphere alone: from weights and a degree, the weighted sums of the harmonics.
     moments: Callable[[Floats, int], Floats] | None = None
+    #: From weights, about the weighted sums of the squares of the basis, where that is quick.
+    squares: Callable[[Floats], Floats] | None = None
+    #: From one value for each term, the mean over like terms, where terms have neighbours.
+    neighbourhood: Callable[[Floats], Floats] | None = None
+    #: Whether the basis's squares sum to about the same everywhere, as on the sphere and the cube.
+    homogeneous: bool = False
+    #: The share of a field's energy below which rounding spoils Pythagoras's theorem.
+    trust: float = 1e-9
     #: Whether a transform costs more than one on a Gauss grid of twice the degree.
     costly: bool = False
     #: Raises if the used nodes leave a hole, and else says whether they are evenly spread.

@@ -1,44 +1,52 @@
-"""The size of the noise."""
+"""The size of the noise, from complete samples."""
+
+import math
 
 import numpy as np
 
-from .._kernels.transform import synthesized
-from .._types import Floats, Values
-from .least_squares import LeastSquares
-from .model import Model, sum_by_degree
+from .._kernels import shrink
+from .._types import Floats
+
+#: The eighth difference, scaled to keep the size of white noise.
+_DIFFERENCE = np.array([math.comb(8, k) * (-1) ** k for k in range(9)]) / math.sqrt(
+    math.comb(16, 8)
+)
+#: Runs of neighbouring nodes to look at, and their length.
+_RUNS, _LENGTH = 64, 64
 
 
-def unit_noise(model: Model, exact: bool) -> tuple[Floats, float]:
-    """The coefficients' variances and the weighted squared residual that unit noise gives."""
-    variances, total = model.variances, model.volume
-    if exact:
-        return variances, total - variances.sum()
-    # Least squares magnifies noise by more than the rule does. Seeded draws measure how much.
-
-    draws = np.random.default_rng(0).standard_normal(
-        (min(32, 4096 // model.dim + 1), model.transform.count)
-    )
-    fits = LeastSquares(model).solve(draws * (model.weights > 0))
-    left = np.mean(
-        (draws - synthesized(model.transform, fits)) ** 2
-        @ model.weights
-        / (draws**2 @ model.weights)
-    )
-    by_degree = sum_by_degree(model.offsets, np.mean(fits**2 / variances, axis=0))
-    counts = np.diff(model.offsets)
-    pooled = np.convolve(by_degree, np.ones(5))[2:-2] / np.convolve(counts, np.ones(5))[2:-2].clip(
-        1
-    )
-    return variances * pooled.repeat(counts), float(left * model.weights.sum())
+def weighted_squares(values: Floats, weights: Floats) -> float:
+    """Of all the rows together."""
+    sums = np.empty((len(values), -(-len(weights) // shrink.CHUNK)))
+    for row, out in zip(values, sums, strict=True):
+        shrink.weighted_squares(row, weights, out, work=4 * len(row))
+    with np.errstate(over="ignore"):
+        return float(sums.sum())
 
 
-def residual_noise(model: Model, residual: Values, expected: float) -> Floats:
-    if expected < 1e-9 * model.weights.sum():
-        raise ValueError(
-            f"the fit interpolates all {model.transform.count} samples, so no residual shows the "
-            "noise; pass sigma, or use a finer rule"
-        )
-    squares = np.abs(residual) if residual.dtype.kind == "c" else residual
-    scale = np.maximum(np.maximum(squares.max(axis=-1), -squares.min(axis=-1)), 1e-300)
-    squares /= scale[..., None]
-    return scale * np.sqrt(np.einsum("...j,...j,j", squares, squares, model.weights) / expected)
+class Roughness:
+    """The noise as the differences between neighbouring nodes show it.
+
+    The residual of a fit also holds all the signal above its degree. On a grid much finer than the
+    degree that signal is smooth from node to node, and white noise is not. Where nodes come in no
+    order this gives too much, never too little.
+    """
+
+    def __init__(self, weights: Floats) -> None:
+        self._nodes = np.zeros((0, _LENGTH), np.int64)
+        if len(weights) >= 16 * _LENGTH:
+            starts = np.linspace(0, len(weights) - _LENGTH, min(_RUNS, len(weights) // _LENGTH))
+            runs = starts.astype(np.int64)[:, None] + np.arange(_LENGTH)
+            self._nodes = runs[(weights[runs] > 0).all(axis=1)]
+        self._weights = weights[self._nodes[:, 4:-4]]
+
+    def lesser(self, samples: Floats, sigma: float) -> float:
+        """``sigma``, unless the differences clearly show less."""
+        if len(self._nodes) < 8:
+            return sigma
+        squares = 0.0
+        for part in samples:
+            differences = np.convolve(part[self._nodes].ravel(), _DIFFERENCE, "same")
+            squares += (differences.reshape(-1, _LENGTH)[:, 4:-4] ** 2 * self._weights).sum()
+        rough = math.sqrt(squares / self._weights.sum())
+        return rough if rough < 0.7 * sigma else sigma

@@ -1,4 +1,4 @@
-"""Denoising with nothing to tune.
+"""Shrinkage of coefficients whose noise is about independent, with nothing to tune.
 
 Noise of standard deviation ``sigma`` at the nodes gives coefficient ``l`` the variance
 ``v_l = sigma^2 sum_j w_j^2 Phi_l(x_j)^2``. Each method multiplies a coefficient by a gain ``g``
@@ -6,7 +6,7 @@ that depends on its energy ``e = |c|^2``, and Stein's unbiased estimate of its s
 
     sum (1 - g)^2 e + (2 g - 1) v + 4 v e (dg/de) / parts,
 
-where ``parts`` is 1 for real data and 2 for complex.
+where ``parts`` is 1 for real data and 2 for complex. Coefficients come as ``(parts, dim)``.
 """
 
 import math
@@ -14,56 +14,145 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Values
+from .._cached import cached
+from .._kernels import shrink
+from .._types import Floats, Ints
 from .model import sum_by_degree
 
-METHODS = "auto", "hard", "lasso", "wiener"
-#: The two levels of hard thresholding, as multiples of the universal one.
+#: The highest and the lowest level of hard thresholding, as multiples of the universal one.
 _HIGH, _LOW = 1.1, 0.85
+#: What is added to twice the log odds against a term, in any degree and in one that has some.
+_ANYWHERE, _BESIDE = 7.0, 6.0
 #: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
 _JUMP_WINDOW = 0.5
 #: Wiener shrinkage keeps far more terms, so its estimate must win by this many standard deviations
 #: of the noise's energy.
 _MARGIN = 0.8
+#: The most by which the top degrees may show that the noise's variance is above what was said.
+_MOST_EXCESS = 2.0
 
 
-class _Choice(NamedTuple):
+class Estimate(NamedTuple):
+    coefficients: Floats
+    sigma: float
     method: str
-    gain: Values
-    threshold: float
-    #: The estimated squared error, plus the sum of the variances.
-    risk: float
+    threshold: float = 0.0
 
 
-def _dot(a: Floats, b: Values) -> float:
-    return float(np.einsum("i,i", a, b))  # BLAS would wake a second pool of threads.
+def highest_level(dim: int, parts: int) -> float:
+    """A little above the universal threshold, which pure noise is unlikely to pass anywhere."""
+    return _HIGH * math.sqrt(2 * math.log(dim) / parts)
 
 
-def _hard(offsets: Ints, energy: Floats, variance: Floats, parts: int) -> _Choice:
-    """Near the universal threshold, which pure noise is unlikely to pass anywhere.
+def hard_levels(offsets: Ints, found: Ints, parts: int) -> Floats:
+    """Each degree's threshold, from how many of its terms pass the highest level.
 
-    Signal clusters by degree. So the level is a little higher than that, and a little lower
-    within a degree where some coefficient has passed the higher one.
+    The more terms there are, the better the odds that one near the level is real. Signal often
+    clusters by degree, so the odds in a degree that has a term come from how often one has more.
     """
-    universal = math.sqrt(2 * math.log(len(energy)) / parts)
-    high, low = _HIGH * universal, _LOW * universal
-    candidates = np.flatnonzero(energy > max(low - _JUMP_WINDOW, 0) ** 2 * variance)
-    e, v = energy[candidates], variance[candidates]
-    size, degrees = np.sqrt(e / v), np.searchsorted(offsets, candidates, "right")
-    level = np.where(np.bincount(degrees, size > high)[degrees] > 0, low, high)
-    kept, gain = size > level, np.zeros(len(energy), bool)
-    gain[candidates[kept]] = True
-    jump = _dot(v * level, np.abs(size - level) < _JUMP_WINDOW) / (_JUMP_WINDOW * parts)
-    return _Choice("hard", gain, high, energy.sum(where=~gain) + 2 * v[kept].sum() + jump)
+    dim, active = int(offsets[-1]), found > 0
+    high = highest_level(dim, parts)
+
+    def level(places: int, terms: int, margin: float) -> float:
+        odds = 2 * math.log(max(places / max(terms, 1), 1))
+        return min(max(math.sqrt((odds + margin) / parts), high * _LOW / _HIGH), high)
+
+    anywhere = level(dim, found.sum(), _ANYWHERE)
+    beside = level(np.diff(offsets)[active].sum(), found.sum() - active.sum() + 1, _BESIDE)
+    return np.where(active, min(beside, anywhere), anywhere)
 
 
-def _lasso(energy: Floats, variance: Floats, parts: int) -> _Choice:
-    """At the threshold of least estimated error, up to the universal one."""
+def degree_energies(offsets: Ints, c: Floats) -> Floats:
+    out = np.empty(len(offsets) - 1)
+    shrink.energies(offsets, c, out, work=2 * c.size)
+    return out
+
+
+class Shrinker:
+    """For coefficients with these variances under unit noise."""
+
+    def __init__(self, offsets: Ints, variances: Floats) -> None:
+        self.offsets, self.variances = offsets, np.maximum(variances, 1e-30 * variances.max())
+        self._counts = np.maximum(np.diff(offsets), 1)
+        self._by_degree = sum_by_degree(offsets, self.variances)
+        self.total = float(self._by_degree.sum())
+        self._spread = math.sqrt(2 * np.einsum("i,i", variances, variances))
+
+    @cached
+    def _top(self) -> tuple[Ints, Floats]:
+        """A sample of the terms in the top quarter of the degrees, and their variances."""
+        first, dim = self.offsets[3 * (len(self.offsets) - 1) // 4], self.offsets[-1]
+        terms = np.arange(first, dim, max((dim - first) // 4096, 1) | 1)
+        return terms, self.variances[terms]
+
+    def _excess(self, c: Floats, noise: float) -> float:
+        """The noise's variance in the top degrees over that given, if it is clearly more."""
+        terms, variances = self._top
+        ratios = np.square(c.take(terms, axis=1)).sum(axis=0) / (noise * variances)
+        if len(ratios) < 30:
+            return 1.0
+        mean = np.minimum(ratios, 12).mean()  # A few large terms must not count.
+        doubt = math.sqrt(2 / (len(c) * len(ratios)))
+        return min(mean * (1 + doubt), _MOST_EXCESS) if mean > 1 + doubt else 1.0
+
+    def _levels(self, c: Floats, noise: float) -> Floats:
+        found = np.empty(len(self._counts), np.int64)
+        level = noise * highest_level(c.shape[1], len(c)) ** 2
+        shrink.count_above(self.offsets, c, self.variances, level, found, work=5 * c.size)
+        return hard_levels(self.offsets, found, len(c))
+
+    def _powers(self, energies: Floats, noise: float) -> Floats:
+        """The signal's variance, taken as constant within a degree."""
+        return np.maximum(energies - noise * self._by_degree, 0) / self._counts
+
+    def _prefers_wiener(self, c: Floats, energies: Floats, noise: float, levels: Floats) -> bool:
+        parts, powers = len(c), self._powers(energies, noise)
+        window = np.maximum(levels - _JUMP_WINDOW, 0), levels + _JUMP_WINDOW
+        rules, sums = (
+            np.column_stack([powers, *np.square([levels, *window])]),
+            np.empty((len(powers), 4)),
+        )
+        shrink.risks(self.offsets, c, self.variances, noise, rules, sums, work=25 * c.size)
+        removed, passed, hard, near = sums.T
+        # With dg/de = v / (count total^2), Wiener's last term is a multiple of its first.
+        wiener = (removed * (1 + 4 * (powers > 0) / (parts * self._counts)) + 2 * passed).sum()
+        jumps = (near * levels).sum() / (_JUMP_WINDOW * parts)
+        return bool(wiener < hard.sum() + jumps - _MARGIN * noise * self._spread / math.sqrt(parts))
+
+    def __call__(
+        self, c: Floats, sigma: float, method: str, out: Floats, energies: Floats | None = None
+    ) -> Estimate:
+        """Shrink into ``out``, which may be ``c``. ``energies`` are its ``degree_energies``."""
+        energies = degree_energies(self.offsets, c) if energies is None else energies
+        # No variance may be zero, or so small that a ratio overflows.
+        noise = max(sigma * sigma, 1e-200 * energies.sum() / self.total, 1e-250)
+        if method == "lasso":
+            gain, level = _lasso(np.square(c).sum(axis=0), noise * self.variances, len(c))
+            return Estimate(np.multiply(c, gain, out=out), sigma, method, level)
+        if method != "wiener":
+            # To Wiener's estimate, noise above what was said is signal in every degree. If the
+            # field is sparse once that is allowed for, the top degrees do hold noise alone.
+            true_noise = noise * self._excess(c, noise)
+            levels = self._levels(c, true_noise)
+            if not self._prefers_wiener(c, energies, true_noise, levels):
+                method, noise = "hard", true_noise
+            elif method == "auto":
+                method = "wiener"
+            else:
+                levels = self._levels(c, noise)
+        hard = method == "hard"
+        rule = levels**2 if hard else self._powers(energies, noise)
+        shrink.apply(self.offsets, c, self.variances, noise, hard, rule, out, work=15 * c.size)
+        return Estimate(out, sigma, method, math.sqrt(rule.max()) if hard else 0.0)
+
+
+def _lasso(energy: Floats, variance: Floats, parts: int) -> tuple[Floats, float]:
+    """The gains, at the threshold of least estimated error, up to the universal one."""
     size, top = np.sqrt(energy / variance), math.sqrt(2 * math.log(len(energy) + 1) / parts)
     levels = np.linspace(0, top, 257)
     bins = np.ceil(np.minimum(size, 2 * top) * (256 / top)).astype(np.intp)
 
-    def above(terms: Floats) -> Values:
+    def above(terms: Floats) -> np.ndarray:
         return np.cumsum(np.bincount(bins, terms, 514)[::-1])[::-1][1:258]
 
     risks = np.cumsum(np.bincount(bins, energy, 257))[:257] + (levels**2 + 2) * above(variance)
@@ -71,47 +160,4 @@ def _lasso(energy: Floats, variance: Floats, parts: int) -> _Choice:
     if parts == 2:
         risks -= levels * above(variance / size)
     best = int(np.argmin(risks))
-    return _Choice("lasso", np.maximum(1 - levels[best] / size, 0), levels[best], risks[best])
-
-
-def _wiener(offsets: Ints, energy: Floats, variance: Floats, parts: int) -> _Choice:
-    """With the signal's variance taken as constant within a degree."""
-    counts = np.diff(offsets)
-    power = np.maximum(sum_by_degree(offsets, energy - variance), 0) / np.maximum(counts, 1)
-    signal = power.repeat(counts)
-    total = signal + variance
-    gain, loss = signal / total, variance / total
-    # With dg/de = v / (count total^2), the last term is a multiple of the first.
-    removed = sum_by_degree(offsets, loss * loss * energy)
-    risk = removed @ (1 + 4 * (power > 0) / (parts * np.maximum(counts, 1))) + 2 * _dot(
-        gain, variance
-    )
-    return _Choice("wiener", gain, 0.0, float(risk))
-
-
-def _choose(offsets: Ints, coefficients: Values, variance: Floats, method: str) -> _Choice:
-    parts = 2 if coefficients.dtype.kind == "c" else 1
-    energy = np.abs(coefficients) ** 2 if parts == 2 else coefficients**2
-    if method == "lasso":
-        return _lasso(energy, variance, parts)
-    if method == "hard":
-        return _hard(offsets, energy, variance, parts)
-    wiener = _wiener(offsets, energy, variance, parts)
-    if method == "wiener":
-        return wiener
-    hard = _hard(offsets, energy, variance, parts)
-    spread = math.sqrt(2 * _dot(variance, variance) / parts)
-    return wiener if wiener.risk < hard.risk - _MARGIN * spread else hard
-
-
-def shrink(
-    offsets: Ints, c: Values, variances: Floats, sigma: float, method: str
-) -> tuple[Values, str, float]:
-    """One field's shrunken coefficients, the method that was used, and its threshold."""
-    largest = variances.max()
-    deviation = sigma * math.sqrt(largest)
-    # In units in which no square can overflow, and no variance is zero.
-    unit = max(np.abs(c).max(), deviation, 1e-300)
-    scaled = variances * (max(deviation / unit, 1e-100) ** 2 / largest)
-    choice = _choose(offsets, c / unit, scaled, method)
-    return c * (choice.gain if deviation else 1), choice.method, choice.threshold
+    return np.maximum(1 - levels[best] / size, 0), float(levels[best])

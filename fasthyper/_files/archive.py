@@ -34,7 +34,7 @@ _BASIS = {
 _LIMITS = {
     **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 6},
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
-    "denoised.threshold": 1 << 40,
+    **dict.fromkeys(["denoised.threshold", "denoised.outliers"], 1 << 40),
     **{f"space.rule.{name}": most for name, most in _RULE.items()},
     **{f"space.basis.{name}": most for name, most in _BASIS.items()},
 }

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._estimation.shrinkage import METHODS
+from .._estimation.denoising import METHODS
 from .._kernels.runtime.compiler import on_compile
 from . import commands
 from .demo import demo

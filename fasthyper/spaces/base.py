@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _gaps, _lazy
 from .._cached import cached
-from .._estimation import noise, shrinkage
-from .._estimation.least_squares import LeastSquares, gram_error, require_enough
+from .._estimation.least_squares import gram_error, require_enough
 from .._estimation.model import Model
 from .._kernels.elementwise import is_moderate
 from .._kernels.region.dense import DenseTransform, row_blocks
@@ -30,6 +29,7 @@ from ..rules.domain import Domain
 from ..rules.rule import Rule
 from ..rules.rule import restore as restore_rule
 from . import fields, gaps, labels
+from .estimation import Estimators, checked_smoothing
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -182,61 +182,106 @@ class Space(ABC):
             )
         return Expansion._adopt(self, coefficients)
 
-    def least_squares(self, data: Function | ArrayLike) -> Expansion:
-        """The polynomial with the least weighted squared misfit, found without a matrix.
+    def least_squares(
+        self,
+        data: Function | ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        nan_policy: str = "raise",
+        smoothing: float | str = 0,
+    ) -> Expansion:
+        """The polynomial with the least weighted squared misfit at the nodes.
+
+        Parameters
+        ----------
+        data : function or array_like
+            A function of ``(M, s)`` points, or samples at the nodes.
+        weights : array_like, optional
+            Inverse variances of the noise, broadcast against the samples. They multiply the
+            rule's weights. 0 leaves a sample out, whatever it holds.
+        nan_policy : {"raise", "omit"}
+            ``"omit"`` leaves out NaN, masked samples and fill markers. Each field of a batch may
+            have its own gaps.
+        smoothing : float or "auto"
+            Adds ``smoothing * sum((d (d + 1))**2 |c|**2)`` to the misfit, where ``d`` is each
+            term's degree. Then any nodes will do at any degree. ``"auto"`` picks it for each field
+            by cross-validation.
+
+        Returns
+        -------
+        Expansion
 
         Raises
         ------
         ValueError
-            If the nodes do not determine it: there are too few, or they leave a hole.
+            If there is no smoothing, and the nodes are too few or leave a hole.
 
         Warns
         -----
         AccuracyWarning
-            If they barely do, so that noise is magnified over 30 times somewhere.
+            If they barely determine the fit, so that noise is magnified over 30 times somewhere.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> space = fh.Sphere(20)
+        >>> samples = np.where(space.nodes[:, 2] < 0.9, space.nodes[:, 2], np.nan)
+        >>> p = space.least_squares(samples, nan_policy="omit", smoothing="auto")
+        >>> print(f"{p([0, 0, 1]):.1f}")
+        1.0
         """
-        return Expansion._adopt(self, self._solve(self.sample(data)))
+        amount, seen = checked_smoothing(smoothing), self._observe(data, weights, nan_policy)
+        if not amount:
+            require_enough(self._degree, self._dim, self._used)
+        coefficients = self._estimators.least_squares(seen, amount)
+        return Expansion._adopt(self, coefficients.reshape(*seen.batch, self._dim))
 
     def denoise(
-        self, samples: Function | ArrayLike, method: str = "auto", sigma: ArrayLike | None = None
+        self,
+        samples: Function | ArrayLike,
+        method: str = "auto",
+        sigma: ArrayLike | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        nan_policy: str = "raise",
+        robust: bool = False,
     ) -> Denoised:
-        """Fit, then shrink the coefficients by a rule that needs only the samples.
+        """Fit noisy samples, with nothing to tune. The nodes may be anywhere, and have gaps.
 
         Parameters
         ----------
         samples : array_like or function
-            With independent noise of one size at every node.
-        method : "auto", "hard", "lasso" or "wiener"
+            With noise that is independent from node to node.
+        method : {"auto", "hard", "wiener", "lasso", "local"}
             ``"auto"`` takes hard thresholding or Wiener shrinkage, whichever has the lower
-            estimated error, for each field.
+            estimated error, for each field. ``"local"`` is slower, and better at fronts and bumps.
         sigma : float or one per field, optional
-            The noise's standard deviation. By default it is estimated from the fit's residual.
+            The noise's standard deviation at weight 1. By default it is estimated.
+        weights : array_like, optional
+            Inverse variances of the noise, up to a factor, broadcast against the samples.
+            0 leaves a sample out, whatever it holds.
+        nan_policy : {"raise", "omit"}
+            ``"omit"`` leaves out NaN, masked samples and fill markers.
+        robust : bool
+            Whether to find outliers and leave them out.
+
+        Returns
+        -------
+        Denoised
+            An expansion, with its ``sigma``, ``method``, ``threshold`` and ``outliers``.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> space = fh.Sphere(40)
+        >>> samples = space.nodes[:, 2] + fh.examples.gaussian_noise(len(space.rule), 0.3, rng=0)
+        >>> p = space.denoise(samples)
+        >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
+        hard 1 0.3
         """
-        if not isinstance(method, str) or method not in shrinkage.METHODS:
-            choices = ", ".join(map(repr, shrinkage.METHODS))
-            raise ValueError(f"method must be one of {choices}, got {method!r}")
-        samples = self.sample(samples)
-        batch = samples.shape[:-1]
-        if sigma is not None:
-            sigma = _checks.finite(_checks.non_negative(sigma, "sigma"), "sigma")
-            if sigma.shape not in ((), batch):
-                raise ValueError(
-                    f"sigma must be a scalar or one per field, shape {batch}, got {sigma.shape}"
-                )
-        result = self._solve(samples)
-        variances, expected = noise.unit_noise(self._model, self._is_exact)
-        if sigma is None:
-            sigma = noise.residual_noise(self._model, self.synthesize(result) - samples, expected)
-        sigma, methods, levels = (
-            np.broadcast_to(sigma, batch),
-            np.empty(batch, "U6"),
-            np.empty(batch),
-        )
-        for i in np.ndindex(batch):
-            result[i], methods[i], levels[i] = shrinkage.shrink(
-                self._offsets, result[i], variances, float(sigma[i]), method
-            )
-        return Denoised(self, result, sigma, methods, levels)
+        seen = self._observe(samples, weights, nan_policy)
+        coefficients, *report = self._estimators.denoise(seen, method, sigma, bool(robust))
+        return Denoised._reporting(self, coefficients.reshape(*seen.batch, self._dim), *report)
 
     def gram_error(self) -> float:
         """The spectral norm of A'WA - I, the rule's Marcinkiewicz-Zygmund constant."""
@@ -433,21 +478,25 @@ class Space(ABC):
         _checks.require_finite(array, "coefficients")
         return _checks.no_overflow(fields.linear(operation, array, shape), "coefficients")[()]
 
-    def _solve(self, samples: Values) -> Values:
-        require_enough(self._degree, self._dim, self._used)
-        if self._is_exact:
-            return self._apply(self._transform.analyze, samples, samples, "samples", self._dim)
-        self._least_squares.check()
-        solution = fields.linear(self._least_squares.solve, samples, (self._dim,))
-        return _checks.no_overflow(solution, "samples")
+    def _observe(self, data: Any, weights: Any, nan_policy: str) -> gaps.Observed:
+        if weights is not None:
+            weights = self._aligned(labels.broadcast_like(weights, data))
+        return gaps.observe(self._rule, self._sampled(data), weights, nan_policy)
 
     @cached
     def _pool(self) -> memory.Pool:
         return memory.pool_for(self._count)
 
     @cached
-    def _least_squares(self) -> LeastSquares:
-        return LeastSquares(self._model)
+    def _estimators(self) -> Estimators:
+        own = weakref.proxy(self)
+        exact = None if self._is_exact else lambda: own._on_exact_rule._model
+        return Estimators(self._model, exact)
+
+    @cached
+    def _on_exact_rule(self) -> Space:
+        domain = self._domain
+        return self._variant(self._degree, domain.rule(2 * self._degree) if domain else self._rule)
 
     def _inexactness(self) -> str:
         stated, needed = self._rule.exactness, 2 * self._degree

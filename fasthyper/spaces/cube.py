@@ -1,6 +1,7 @@
 """Polynomials on a cube or a box."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,6 +122,18 @@ class Cube(Space, kind="cube"):
         if rule.degree == self._degree:
             return transform
         return PrefixTransform(transform, self._dim)
+
+    def _model_extras(self, own: Any) -> dict[str, Any]:
+        return {"homogeneous": True, "neighbourhood": lambda terms: own._neighbourhood(terms)}
+
+    def _neighbourhood(self, terms: Floats) -> Floats:
+        """The mean over the terms whose three indices each differ by at most 1."""
+        from scipy.ndimage import uniform_filter
+
+        full, places = np.zeros((2, *[self._degree + 1] * 3)), tuple(self.indices.T)
+        full[0][places], full[1][places] = terms, 1
+        sums, counts = (uniform_filter(part, 3, mode="constant")[places] for part in full)
+        return sums / counts
 
     def _exact_by_construction(self) -> bool:
         return self._own_rule() is not None

@@ -22,6 +22,8 @@ class Observed(NamedTuple):
     weights: Floats | None
     batch: tuple[int, ...]
     shape: tuple[int, ...]
+    #: True if no value is large.
+    moderate: bool
 
     def groups(self) -> Iterator[tuple[Ints | slice, Floats | None]]:
         """The fields that share their weights, and those weights."""
@@ -65,7 +67,7 @@ def observe(rule: Rule, samples: Any, weights: Any = None, nan_policy: str = "ra
     gaps: Any = np.reshape(mask, values.shape) & used if np.any(mask) else False
     if nan_policy == "raise" and np.any(gaps):
         _checks.refuse(gaps.reshape(shape), "samples", "masked value(s)", HINT)
-    if not is_moderate(values, MARKED):
+    if not (moderate := is_moderate(values, MARKED)):
         if nan_policy == "raise":
             bad = ~np.isfinite(values).reshape(shape)
             _checks.refuse(bad, "samples", "NaN or infinite value(s)", f"finite {HINT}")
@@ -83,4 +85,4 @@ def observe(rule: Rule, samples: Any, weights: Any = None, nan_policy: str = "ra
         empty = ~((weights > 0) & used).any(axis=1)
         where = empty.reshape(batch) if len(empty) > 1 else empty[0]
         _checks.refuse(where, "samples", "field(s) with every value left out", "some data")
-    return Observed(values, weights, batch, shape)
+    return Observed(values, weights, batch, shape, moderate)

@@ -49,6 +49,27 @@ def _taken(values: Any, order: Ints, axis: int) -> Any:
     return values if same else values[(..., order) + (slice(None),) * (-1 - axis)]
 
 
+def broadcast_like(weights: Any, samples: Any) -> Any:
+    """Weights that broadcast against the samples once both have been aligned."""
+    if not _labels.is_instance(samples, "xarray", "DataArray"):
+        return weights
+    if _labels.is_instance(weights, "xarray", "DataArray"):
+        if _labels.of_xarray(weights) and weights.ndim == samples.ndim:
+            return weights.transpose(*samples.dims)
+        if _labels.of_xarray(weights) and weights.dims == samples.dims[-weights.ndim :]:
+            return weights
+        return (
+            weights.broadcast_like(samples)
+            .reindex_like(samples)
+            .transpose(*samples.dims)
+            .assign_coords(samples.coords)
+        )
+    try:
+        return samples.copy(data=np.broadcast_to(weights, samples.shape))
+    except ValueError:
+        return weights  # They are refused with the others that do not fit.
+
+
 def aligned(rule: Rule, samples: Any) -> Any:
     """An array in the rule's order if the samples are labelled, else the samples as they came."""
     if isinstance(samples, list | tuple) and samples and _labels.placed(samples[0]):

@@ -1,7 +1,7 @@
 """Polynomials on any region with a positive rule, and on the spherical triangle."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -106,6 +106,9 @@ class Region(Space, kind="region"):
     def _christoffel(self, points: Floats) -> Floats:
         blocks = (self._matrix(points[part]) for part in row_blocks(len(points), self._dim))
         return np.concatenate([np.zeros(0), *(np.einsum("ij,ij->i", b, b) for b in blocks)])
+
+    def _model_extras(self, own: Any) -> dict[str, Any]:
+        return {"trust": 1e-7 + 1e3 * self._basis.error}
 
     def _defect_tolerance(self) -> float:
         return 1e-10 + 10 * self._basis.error

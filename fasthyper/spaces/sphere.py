@@ -1,5 +1,6 @@
 """Spherical polynomials."""
 
+import functools
 import math
 from typing import Any
 
@@ -105,11 +106,15 @@ class Sphere(Space, kind="sphere"):
         n, rule = self._degree, self._rule
         on_rings = self._resolving_grid() is not None
 
+        transforms = functools.cache(lambda degree: Sphere(degree, rule)._transform)
+
         def moments(weights: Floats, degree: int) -> Floats:
-            return transposed(Sphere(degree, rule)._transform, weights)
+            return transposed(transforms(degree), weights)
 
         return {
             "moments": moments if 2 * n <= _checks.MAX_SPHERE_DEGREE else None,
+            "squares": lambda weights: variances.by_latitude(n, rule.nodes[:, 2], weights),
+            "homogeneous": True,
             "costly": n <= 1024 and (not on_rings or self._count > 16 * (n + 8) ** 2),
             "inspect": lambda used: own._inspect_cover(used),
         }

@@ -33,9 +33,24 @@ class GaussGrid:
             self._transforms[degree] = GridTransform(degree, self._rings, self._by_pair)
         return self._transforms[degree]
 
+    def values(self, coefficients: Floats, degree: int) -> Floats:
+        """Of the function with these coefficients up to a degree, which may alias on this grid."""
+        coefficients = coefficients[: (degree + 1) ** 2]
+        if 2 * degree >= self._rings.longitudes:
+            finer = Rings(
+                self._rings.cosine,
+                self._rings.sine,
+                self._rings.rows,
+                *[2 * self._rings.longitudes] * 2,
+            )
+            return synthesized(GridTransform(degree, finer, self._by_pair), coefficients)[
+                ::2
+            ].copy()
+        return synthesized(self.transform(degree), coefficients)
+
     def weighted(self, coefficients: Floats, degree: int) -> Floats:
         """The function with these coefficients up to a degree, times the grid's weights."""
-        values = synthesized(self.transform(degree), coefficients[: (degree + 1) ** 2])
+        values = self.values(coefficients, degree)
         return (values.reshape(len(self._by_row), -1) * self._by_row[:, None]).ravel()
 
 

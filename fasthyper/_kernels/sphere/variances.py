@@ -19,9 +19,14 @@ def on_grid(degree: int, grid: Rings, weights: Floats) -> Floats:
     spends at each latitude, so the sum is the mean of the weight along that circle. That misses
     aliasing: at low orders of the last few degrees of a Gauss grid, it is up to 50% low.
     """
+    per_pair = weights**2 * grid.longitudes * (grid.rows >= 0).sum(axis=1)
+    return _on_rings(degree, grid, per_pair, weights)
+
+
+def _on_rings(degree: int, grid: Rings, per_pair: Floats, weights: Floats) -> Floats:
+    """``per_pair`` is the sum over a pair of rings, and ``weights`` the same per unit of area."""
     low = min(degree, _EXACT_DEGREE)
     meridian = np.stack([grid.sine, np.zeros_like(grid.sine), grid.cosine], axis=1)
-    per_pair = weights**2 * grid.longitudes * (grid.rows >= 0).sum(axis=1)
     sums = harmonics_plan.adjoint(low, per_pair[None], meridian, squares=True)[0]
     result = np.empty((degree + 1) ** 2)
     for l in range(low + 1):
@@ -41,6 +46,16 @@ def on_grid(degree: int, grid: Rings, weights: Floats) -> Floats:
     for l in range(1, degree + 1):
         result[l * l : l * (l + 1)] = result[(l + 1) ** 2 - 1 : l * (l + 1) : -1]
     return result
+
+
+def by_latitude(degree: int, heights: Floats, weights: Floats) -> Floats:
+    """``sum_j weights_j Y(x_j)^2``, with each node spread round a ring near its own."""
+    count = 2 * min(degree, _EXACT_DEGREE) + 2
+    latitude = (np.arange(count) + 0.5) * (np.pi / (2 * count))
+    ring = np.minimum(np.arcsin(np.abs(heights).clip(max=1)) * (2 * count / np.pi), count - 1)
+    sums = np.bincount(ring.astype(np.int64), weights, count).astype(float)
+    rings = Rings(np.sin(latitude), np.cos(latitude), np.zeros((count, 2), np.int64), 1, 1)
+    return _on_rings(degree, rings, sums, sums / (np.cos(latitude) * (2 * np.pi**2 / count)))
 
 
 def at_points(degree: int, points: Floats, weights: Floats) -> Floats:

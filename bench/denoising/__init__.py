@@ -1,0 +1,1 @@
+"""How well noise is removed. Run `python -m bench.denoising --help`."""

@@ -1,0 +1,107 @@
+"""Shrinkage by the signal's power near each place, for fields with fronts and bumps.
+
+The degrees are split into octaves. Each band is synthesised and multiplied by ``P / (P + v)``,
+where ``v`` is its noise's variance and ``P`` its blurred square, less the noise. Alone this can be
+far worse than global shrinkage, so the two are mixed by a Monte Carlo form of Stein's estimate.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._kernels.sphere.needlets import octaves
+from .._kernels.transform import analyzed, synthesized
+from .._types import Floats, Ints
+from .gram import Operator, dots
+from .model import Model
+
+#: On the first and the second pass: the width of the blur in degree, over a band's middle degree,
+#: and the multiple of the noise that is taken from the power.
+_PASSES = (0.3, 2.5), (0.6, 0.0)
+#: Bands to an octave. Wide ones place a front well, and narrow ones follow a steep spectrum.
+_SPLITS = 1, 3
+#: The size of the probe, in standard deviations of the noise.
+NUDGE = 0.1
+
+
+def _in_place(
+    model: Model, split: int, variances: Floats, evenness: Floats | float, c: Floats
+) -> Floats:
+    transform, degrees, pilot = model.transform, model.degrees, None
+    for width, bias in _PASSES:
+        out = np.zeros_like(c)
+        for window in octaves(model.degree, max(model.degree, 1), 2, split):
+            gains = window[degrees]
+            middle = np.average(degrees, weights=gains**2 + 1e-300) + 1
+            blur = np.exp(-0.5 * (np.arange(model.degree + 1) * split**0.5 / (width * middle)) ** 2)
+            noise = dots(gains**2, variances) / model.volume * evenness + 1e-300
+            band = synthesized(transform, c * gains)
+            signal = band if pilot is None else synthesized(transform, pilot * gains)
+            power = analyzed(transform, np.square(signal).sum(axis=0)) * blur[degrees]
+            power = np.maximum(synthesized(transform, power) - bias * noise, 0)
+            out += gains * analyzed(transform, band * (power / (power + noise)))
+        pilot = out
+    return out
+
+
+def _by_neighbours(neighbourhood: Operator, c: Floats, variances: Floats) -> Floats:
+    ratio = neighbourhood(np.square(c).sum(axis=0) / variances)
+    return c * np.maximum(1 - 1.5 / np.maximum(ratio, 1e-300), 0)
+
+
+def shrinkers(exact: Model, variances: Floats, evenness: Floats | float) -> list[Operator]:
+    """Functions of noisy coefficients. ``evenness`` is the noise at each node over its mean."""
+    found: list[Operator] = [partial(_in_place, exact, s, variances, evenness) for s in _SPLITS]
+    if (neighbourhood := exact.neighbourhood) is not None:
+        found.append(lambda c: _by_neighbours(neighbourhood, c, variances))
+    return found
+
+
+def mix(
+    candidates: list[Floats],
+    gains: list[float],
+    metric: Callable[[Floats], Floats],
+    doubt: float,
+) -> tuple[Floats, float]:
+    """The combination of least estimated error, if clearly better than the first, and by how much.
+
+    The error of ``c`` is ``c' metric(c) - 2 gain`` and a constant, where a candidate's gain is its
+    product with the data, less what it owes to their noise. A step of length 1 must gain ``doubt``.
+    """
+    from scipy.optimize import nnls
+
+    base = candidates[0]
+    steps = np.array([candidate - base for candidate in candidates[1:]])
+    images = np.array([metric(step) for step in steps])
+    matrix = np.einsum("ipk,jpk->ij", steps, images)
+    if not matrix.trace() > 0:
+        return base, 0.0
+    slopes = np.array(gains[1:]) - gains[0] - np.einsum("pk,jpk->j", base, images)
+    factor = np.linalg.cholesky(matrix / matrix.trace() + 1e-9 * np.eye(len(steps)))
+    shares = nnls(factor.T, np.linalg.solve(factor, slopes / matrix.trace()))[0]
+    shares /= max(shares.sum(), 1)
+    length = shares @ matrix @ shares
+    if (won := 2 * shares @ slopes - length) < doubt * math.sqrt(max(length, 0)):
+        return base, 0.0
+    return base + np.tensordot(shares, steps, 1), float(won)
+
+
+def mix_by_octave(
+    offsets: Ints, candidates: list[Floats], gains: list[Floats], doubt: float, last_doubt: float
+) -> Floats:
+    """``mix`` in the plain norm, with a gain for each term, and other shares in each octave.
+
+    The whole must gain ``last_doubt`` for a step of length 1.
+    """
+    won = 0.0
+    out, stop = np.empty_like(candidates[0]), len(offsets) - 1
+    while stop:
+        start = stop // 2 if offsets[stop // 2] > 100 else 0
+        part = np.s_[:, offsets[start] : offsets[stop]]
+        sums = [float(gain[part].sum()) for gain in gains]
+        out[part], gain = mix([c[part] for c in candidates], sums, lambda rows: rows, doubt)
+        won += gain
+        stop = start
+    return out if won > last_doubt * np.linalg.norm(out - candidates[0]) else candidates[0]

@@ -1,0 +1,154 @@
+"""Fits with a penalty: ``(A'UA + P) c = A'U f`` for a diagonal ``P``, on any nodes at all."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._cached import cached
+from .._kernels.sphere.needlets import Needlets
+from .._types import Floats
+from .gram import ConjugateGradients, Gram, Operator, dots, inverse
+
+#: Terms up to which the whole matrix is inverted where needlets could do instead, and elsewhere.
+_DENSE_SPHERE, _DENSE = 700, 2000
+#: Beside needlets, the degree up to which the preconditioner is exact.
+_COARSE = 15
+#: Elsewhere, the terms in that corner of the matrix, and the multiply-adds to spend on it.
+_CORNER, _CORNER_WORK = 1000, 5e10
+#: The error allowed in a trial and in the fit that is handed out, as a share of the noise that it
+#: holds, and their most steps. The limits bind only where data has next to no noise and wide holes:
+#: what is left then is the continuation into the holes, which no data could confirm.
+_TRIAL, _FINAL = (1e-2, 80), (1e-4, 250)
+
+
+class Penalised:
+    def __init__(self, gram: Gram) -> None:
+        self.gram, model = gram, gram.model
+        if model.moments is None:
+            most = min(
+                _DENSE if model.dim <= _DENSE else _CORNER, math.sqrt(_CORNER_WORK / gram.used)
+            )
+            self._coarse = max(int(np.searchsorted(model.offsets, most, "right")) - 2, 0)
+        else:
+            self._coarse = model.degree if model.dim <= _DENSE_SPHERE else _COARSE
+        self.is_direct = self._coarse == model.degree
+
+    @cached
+    def _corner(self) -> Floats:
+        return self.gram.corner(self._coarse)
+
+    @cached
+    def _needlets(self) -> Needlets:
+        return Needlets(self.gram.moments, self.gram.model.degree, _COARSE)
+
+    def product(self, rows: Floats) -> Floats:
+        return rows @ self._corner if self.is_direct else self.gram(rows)
+
+    def _preconditioner(self, penalty: Floats) -> Operator:
+        size, exact, shift = len(self._corner), None, 1e-14 * self._corner.diagonal().max()
+        while exact is None:  # Rounding can leave the matrix short of definite.
+            exact = inverse(self._corner + np.diag(penalty[:size] + shift))
+            shift = 100 * shift + 1e-300
+        if self.is_direct:
+            return lambda rows: rows @ exact
+        spatial = self.gram.model.moments is not None
+        add = self._needlets.preconditioner(penalty) if spatial else None
+        diagonal = 0.0 if spatial else 1 / (self.gram.diagonal + penalty)
+
+        def precondition(rows: Floats) -> Floats:
+            out = rows * diagonal
+            out[:, :size] = np.einsum("ij,bj->bi", exact, rows[:, :size])
+            if add is not None:
+                add(rows, out)
+            return out
+
+        return precondition
+
+    def solver(
+        self, penalty: Floats, right: Floats, start: Floats | None = None
+    ) -> ConjugateGradients:
+        """An iteration that has yet to be run."""
+        return ConjugateGradients(
+            lambda rows: self.product(rows) + penalty * rows,
+            right,
+            self._preconditioner(penalty),
+            start,
+        )
+
+
+class Trial(NamedTuple):
+    """A fit, and what a random probe shows of it."""
+
+    penalty: Floats
+    #: A row for each part of the field, then one for each probe.
+    rows: Floats
+    #: The weighted sum of the squared residuals.
+    misfit: float
+    #: Each term's share of the degrees of freedom, and the number of samples less their sum.
+    freedom: Floats
+    spare: float
+    #: About how many samples go to one independent residual: 1 for white noise.
+    correlation: float
+    converged: bool
+
+    @property
+    def score(self) -> float:
+        """Generalised cross-validation: the error on left-out samples, up to a factor."""
+        return self.misfit / self.spare**2
+
+
+class Trials:
+    """Fits of one field, ``(parts, N)``, with one penalty after another."""
+
+    def __init__(self, system: Penalised, samples: Floats) -> None:
+        gram, self.system, self.parts = system.gram, system, len(samples)
+        # Few samples need several probes, and a matrix makes them free.
+        count = min(
+            32 if system.is_direct else 4, -(-(20_000 if system.is_direct else 2000) // gram.used)
+        )
+        signs = np.random.default_rng(0).integers(0, 2, (count, samples.shape[1])) * 2.0 - 1
+        root = np.sqrt(gram.weights)
+        probes = np.divide(signs, root, out=np.zeros_like(signs), where=root > 0)
+        self.samples, self.right = samples, gram.right_side(np.concatenate([samples, probes]))
+        self.energy = float(dots(samples * samples, gram.weights).sum())
+
+    def _correlation(self, c: Floats, misfit: float) -> float:
+        """The residual's power just above the degree, over that of white noise.
+
+        It is large where the samples resolve signal that the degree leaves out.
+        """
+        gram, n = self.system.gram, self.system.gram.model.degree
+        if gram.model.moments is None or gram.used < gram.model.dim or not misfit > 0:
+            return 1.0
+        residual = (self.samples - gram.values(c)) * gram.weights
+        top = min(n + max(n // 2, 4), 2 * n)
+        above = np.array([gram.model.moments(part, top)[(n + 1) ** 2 :] for part in residual])
+        white = dots(residual, residual).sum() / gram.model.volume * above.shape[1]
+        return max(float(dots(above, above).sum() / white), 1.0) if white else 1.0
+
+    def misfit(self, coefficients: Floats) -> float:
+        gram = self.system.gram
+        residual = self.samples - gram.values(coefficients)
+        return float(dots(residual * residual, gram.weights).sum())
+
+    def __call__(self, penalty: Floats, start: Trial | None = None, final: bool = False) -> Trial:
+        parts, used = self.parts, self.system.gram.used
+        tolerance, steps = _FINAL if final else _TRIAL
+        solver = self.system.solver(penalty, self.right, None if start is None else start.rows)
+        least = self.energy if start is None else start.misfit
+        spare = 0.9 * used if start is None else start.spare
+        while True:  # The goals depend on the result, so they are set again until they hold.
+            share = min(max(1 - spare / used, 1 / used), 0.3)
+            goals = [max(tolerance * share * least, 1e-28 * self.energy)] * parts
+            goals += [_TRIAL[0] * share * spare if not final else np.inf] * (
+                len(self.right) - parts
+            )
+            converged = solver.run(np.array(goals), steps - solver.steps)
+            c, misfit = solver.x[:parts], self.misfit(solver.x[:parts])
+            freedom = (solver.x[parts:] * self.right[parts:]).mean(axis=0)
+            before = least, spare
+            least, spare = misfit + dots(c * c, penalty).sum(), max(used - freedom.sum(), 1e-3)
+            if least >= 0.5 * before[0] and spare >= 0.5 * before[1]:
+                correlation = self._correlation(c, misfit)
+                return Trial(penalty, solver.x, misfit, freedom, spare, correlation, converged)

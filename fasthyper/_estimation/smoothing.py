@@ -1,0 +1,71 @@
+"""Least squares with the thin-plate penalty ``smoothing * sum (d (d + 1))^2 |c|^2``."""
+
+import math
+
+import numpy as np
+
+from .._types import Floats
+from ..errors import AccuracyWarning, warn
+from .penalised import Penalised, Trial, Trials
+
+#: See ``_price``.
+_CAUTION, _MOST_PRICE = 3.5, 0.33
+_MOST_STEPS = 4000
+
+
+def _curvature(system: Penalised) -> Floats:
+    degrees = system.gram.model.degrees
+    return (degrees * (degrees + 1.0)) ** 2
+
+
+def solve(system: Penalised, samples: Floats, smoothing: float) -> Floats:
+    """The fits of real ``(fields, N)`` samples, to about ten digits."""
+    solver = system.solver(smoothing * _curvature(system), system.gram.right_side(samples))
+    first = solver.error.copy()
+    solver.run(1e-26 * first, 10 if system.is_direct else 300)
+    if not solver.run(1e-20 * first, _MOST_STEPS) and np.any(solver.error > 1e-12 * first):
+        message = f"least squares has not converged with smoothing={smoothing:g}; give it more"
+        warn(message, AccuracyWarning)
+    return solver.x
+
+
+def _price(trial: Trial, used: int) -> float:
+    """By how much of itself the score must fall to justify ten times less smoothing.
+
+    Cross-validation sees only places beside a sample. As a fit nears interpolation it gains little
+    there, and swings ever more widely in the gaps.
+    """
+    return min(_CAUTION * ((1 - trial.spare / used) * trial.correlation) ** 2, _MOST_PRICE)
+
+
+def cross_validated(trials: Trials) -> Trial:
+    """The trial with about the best smoothing, found by steps of ten and then a parabola."""
+    gram, curvature = trials.system.gram, _curvature(trials.system)
+    ordered = np.sort(np.maximum(curvature, 4))
+    # A term is about half damped where its penalty equals the density of the weights.
+    first = gram.mean / ordered[min(gram.used, len(ordered)) // 10]
+    lowest = math.log10(1e-13 * gram.mean / ordered[-1] / first)
+    highest = math.log10(10 * gram.mean / first)
+    tried, costs = {0: trials(first * curvature)}, {0: 0.0}
+    for way in (-1, 1):
+        step = 0
+        while lowest <= step + way <= highest and min(costs.values()) == costs[step]:
+            old, step = tried[step], step + way
+            new = tried[step] = trials(first * 10.0**step * curvature, old)
+            price = math.sqrt(_price(old, gram.used) * _price(new, gram.used)) + 1e-4
+            change = math.log((new.score + 1e-300) / (old.score + 1e-300))
+            costs[step] = costs[step - way] + change - way * price
+            if not new.converged:
+                break
+    best, shift = min(costs, key=costs.__getitem__), 0.0
+    if best - 1 in costs and best + 1 in costs:
+        below, here, above = (costs[best + i] for i in (-1, 0, 1))
+        shift = (below - above) / (2 * (below + above - 2 * here) + 1e-300)
+    return trials(first * 10.0 ** (best + shift) * curvature, tried[best])
+
+
+def automatic(system: Penalised, samples: Floats) -> Floats:
+    """The fit of one field, ``(parts, N)``, with the smoothing that it asks for."""
+    trials = Trials(system, samples)
+    chosen = cross_validated(trials)
+    return trials(chosen.penalty, chosen, final=True).rows[: len(samples)]

@@ -1,0 +1,125 @@
+"""Thresholding on any nodes, where it has to be iterated.
+
+Hard thresholding minimises ``|A c - f|^2 + lambda^2 |c|_0``, in the weighted norm and with each
+term in units of its own noise. On an exact rule one pass does that. Here a term leaks into others,
+so the threshold comes down by steps, and the kept terms are fitted again after each.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .gram import ConjugateGradients, dots, inverse
+from .model import sum_by_degree
+from .penalised import Trials
+from .shrinkage import hard_levels, highest_level
+
+_ROUNDS, _STEPS = 60, 12
+#: Terms up to which the last rounds know how the kept ones depend on each other.
+_FEW = 300
+
+
+def _sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
+    """What each term would be if it alone were fitted again, and that times its precision."""
+    system = trials.system
+    alone = c + (trials.right[: len(c)] - system.product(c)) / system.gram.diagonal
+    return alone, np.sqrt(np.square(alone).sum(axis=0) * system.gram.diagonal)
+
+
+def _levels(trials: Trials, sizes: Floats) -> Floats:
+    model = trials.system.gram.model
+    found = sum_by_degree(
+        model.offsets, (sizes > highest_level(model.dim, trials.parts)).astype(float)
+    )
+    return hard_levels(model.offsets, found.astype(np.int64), trials.parts)[model.degrees]
+
+
+def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float) -> Floats:
+    system, c = trials.system, np.zeros_like(start)
+
+    def product(rows: Floats) -> Floats:
+        full = np.zeros((len(rows), c.shape[1]))
+        full[:, kept] = rows
+        return system.product(full)[:, kept] + ridge * rows
+
+    scale, right = 1 / (system.gram.diagonal[kept] + ridge), trials.right[: len(c), kept]
+    solver = ConjugateGradients(product, right, lambda rows: rows * scale, start[:, kept])
+    solver.run(goal, _STEPS)
+    c[:, kept] = solver.x
+    return c
+
+
+def pursue(
+    trials: Trials, sigma: float, penalty: Floats, most: float
+) -> tuple[Floats, float] | None:
+    """The coefficients and their threshold, or None once more than ``most`` terms pass.
+
+    ``penalty`` is that of the posterior mean. A small part of it keeps many terms from running
+    wild in a hole.
+    """
+    c, kept, bar = np.zeros((trials.parts, len(penalty))), np.zeros(0, np.int64), math.inf
+    for _ in range(_ROUNDS):
+        alone, sizes = _sizes(trials, c)
+        sizes /= sigma
+        levels, held = _levels(trials, sizes), c.any(axis=0)
+        bar = min(bar, sizes[~held].max(initial=0)) / 2.5
+        chosen = np.flatnonzero(sizes > np.where(held, levels, np.maximum(levels, bar)))
+        if len(chosen) > most:
+            return None
+        if bar < 1 and len(np.setxor1d(chosen, kept)) <= len(kept) // 50:
+            break
+        if bar < 0.05 and most < math.inf:  # A sparse field would have settled by now.
+            break
+        kept = chosen
+        ridge = 0.1 * np.minimum(penalty[kept], sigma**2 / np.square(alone[:, kept]).sum(axis=0))
+        c = _refit(trials, kept, c, ridge, 0.01 * (sigma * max(bar, 1)) ** 2)
+    return c, float(levels.max())
+
+
+def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
+    """Fit a few terms exactly, and drop those that the others can stand in for."""
+    kept, dim = np.flatnonzero(c.any(axis=0)), c.shape[1]
+    if not 0 < len(kept) <= _FEW:
+        return c
+    levels = _levels(trials, _sizes(trials, c)[1] / sigma)
+    matrix = np.array([trials.system.product(np.eye(1, dim, int(i)))[0, kept] for i in kept])
+    covariance = inverse(matrix + 1e-13 * np.diag(matrix.diagonal()))
+    if covariance is None:
+        return c
+    while len(kept):
+        terms = trials.right[: len(c), kept] @ covariance
+        sizes = np.sqrt(np.square(terms).sum(axis=0) / np.abs(covariance.diagonal())) / sigma
+        weakest = int(np.argmin(sizes / np.maximum(levels[kept], 1e-9)))
+        if sizes[weakest] > levels[kept[weakest]]:
+            break
+        column, rest = covariance[weakest], np.arange(len(kept)) != weakest
+        covariance = (covariance - np.outer(column, column / column[weakest]))[rest][:, rest]
+        kept = kept[rest]
+    c = np.zeros_like(c)
+    c[:, kept] = trials.right[: len(c), kept] @ covariance
+    return _refit(trials, kept, c, np.zeros(len(kept)), 1e-6 * sigma**2)
+
+
+def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
+    """Soft thresholding by FISTA, at the level of least estimated error, and that level."""
+    system, right = trials.system, trials.right[: trials.parts]
+    root, probe = np.sqrt(system.gram.diagonal), system.gram.model.probe()[None]
+    for _ in range(12):
+        probe = system.product(probe / root) / (root * math.sqrt(dots(probe, probe)[0]))
+    step = 0.9 / (math.sqrt(dots(probe, probe)[0]) * root**2)
+    c, level = np.zeros_like(right), float(_sizes(trials, np.zeros_like(right))[1].max() / sigma)
+    best = trials.misfit(c), c, level
+    while level > 0.3:
+        level, ahead = level / (1.4 if level < 6 else 4), c
+        for count in range(40):
+            moved = ahead + step * (right - system.product(ahead))
+            modulus = np.maximum(np.sqrt(np.square(moved).sum(axis=0)), 1e-300)
+            new = moved * np.maximum(1 - step * root * (level * sigma) / modulus, 0)
+            c, ahead = new, new + count / (count + 3) * (new - c)
+        risk = trials.misfit(c) + 2 * sigma**2 * np.count_nonzero(c.any(axis=0))
+        if risk < best[0]:
+            best = risk, c, level
+        elif level < 3:
+            break
+    return best[1], best[2]

@@ -1,0 +1,108 @@
+"""The passes over all coefficients that choose and apply a shrinkage. A task is one degree.
+
+``c`` has a row for the real part, and one for the imaginary part if there is any. With the energy
+``e = |c|^2`` and the variance ``v = noise * variances``, hard thresholding keeps a term where
+``e > levels[d] v``, and Wiener's gain is ``powers[d] / (powers[d] + v)``.
+"""
+
+from .runtime import In1, In2, Ints1, Kernel, Out1, Out2, Pointer, Team, at, inline, tasks
+from .runtime.vectors import load16, splat16, total
+
+CHUNK = 1 << 14
+
+
+@inline
+def _energy(real: Pointer, other: Pointer, is_complex: bool, i: int) -> float:
+    return real[i] * real[i] + (other[i] * other[i] if is_complex else 0.0)
+
+
+@Kernel
+def weighted_squares(team: Team, values: In1, weights: In1, out: Out1) -> None:
+    """``out[i]`` is the weighted sum of squares of the i-th ``CHUNK`` of values."""
+    for task in tasks(team, len(out)):
+        f, w = at(values, task * CHUNK), at(weights, task * CHUNK)
+        count, sums = min(CHUNK, len(values) - task * CHUNK), splat16(0.0)
+        for i in range(0, count - 15, 16):
+            sums += load16(f, i) * load16(f, i) * load16(w, i)
+        result = total(sums)
+        for i in range(count & -16, count):
+            result += f[i] * f[i] * w[i]
+        out[task] = result
+
+
+@Kernel
+def energies(team: Team, offsets: Ints1, c: In2, out: Out1) -> None:
+    """The energy of each degree."""
+    for task in tasks(team, len(out)):
+        d = len(out) - 1 - task  # The longest first.
+        count, sums, rest = offsets[d + 1] - offsets[d], splat16(0.0), 0.0
+        for part in range(len(c)):
+            p = at(c, part * c.shape[1] + offsets[d])
+            for i in range(0, count - 15, 16):
+                sums += load16(p, i) * load16(p, i)
+            for i in range(count & -16, count):
+                rest += p[i] * p[i]
+        out[d] = total(sums) + rest
+
+
+@Kernel
+def count_above(
+    team: Team, offsets: Ints1, c: In2, variances: In1, level: float, out: Ints1
+) -> None:
+    """How many terms of each degree have ``e > level * variances``."""
+    real, other, v = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
+    for task in tasks(team, len(out)):
+        d, found = len(out) - 1 - task, 0
+        for i in range(offsets[d], offsets[d + 1]):
+            found += _energy(real, other, len(c) > 1, i) > level * v[i]
+        out[d] = found
+
+
+@Kernel
+def risks(
+    team: Team, offsets: Ints1, c: In2, variances: In1, noise: float, rules: In2, out: Out2
+) -> None:
+    """``rules[d]`` is the power, the level, and the two ends of a window about the level.
+
+    ``out[d]`` gets Wiener's sums of ``(1 - g)^2 e`` and of ``g v``, hard thresholding's sum of
+    ``(1 - g) e + 2 g v``, and the sum of ``v`` in the window.
+    """
+    real, other, unit = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
+    for task in tasks(team, len(out)):
+        d = len(out) - 1 - task
+        power, level, low, high = rules[d, 0], rules[d, 1], rules[d, 2], rules[d, 3]
+        removed = passed = hard = near = 0.0
+        for i in range(offsets[d], offsets[d + 1]):
+            e, v = _energy(real, other, len(c) > 1, i), noise * unit[i]
+            loss = v / (power + v)
+            removed += loss * loss * e
+            passed += loss * power
+            hard += 2.0 * v if e > level * v else e
+            near += v if (e > low * v) & (e < high * v) else 0.0
+        out[d, 0], out[d, 1], out[d, 2], out[d, 3] = removed, passed, hard, near
+
+
+@Kernel
+def apply(
+    team: Team,
+    offsets: Ints1,
+    c: In2,
+    variances: In1,
+    noise: float,
+    hard: bool,
+    rule: In1,
+    out: Out2,
+) -> None:
+    """``rule`` holds the levels if ``hard``, else the powers. ``out`` may be ``c``."""
+    real, other, unit = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
+    first, last = at(out, 0), at(out, c.size - c.shape[1])
+    for task in tasks(team, len(rule)):
+        d = len(rule) - 1 - task
+        own = rule[d]
+        for i in range(offsets[d], offsets[d + 1]):
+            a, b, v = real[i], other[i], noise * unit[i]
+            if hard:
+                gain = 1.0 if _energy(real, other, len(c) > 1, i) > own * v else 0.0
+            else:
+                gain = own / (own + v)
+            first[i], last[i] = gain * a + 0.0, gain * b + 0.0
