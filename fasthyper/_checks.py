@@ -127,6 +127,27 @@ def scalar(value: ArrayLike, name: str) -> float:
     return float(array)
 
 
+def vector(value: ArrayLike, name: str) -> Floats:
+    """Finite coordinates along one axis. A single number is a vector of one."""
+    array = finite(value, name)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be a vector of coordinates, not a mesh; got {array.shape}")
+    return array.reshape(-1)
+
+
+def output(out: Any, dtype: Any, shapes: tuple[tuple[int, ...], ...], source: Values) -> None:
+    """Refuse an ``out`` that cannot take a result of one of these shapes."""
+    if not isinstance(out, np.ndarray) or out.dtype != dtype:
+        got = getattr(out, "dtype", type(out).__name__)
+        raise TypeError(f"out must be a {np.dtype(dtype)} array, got {got}")
+    if out.shape not in shapes:
+        raise ValueError(f"out must have shape {shapes[0]}, got {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    if np.may_share_memory(out, source):
+        raise ValueError("out must not overlap the input")
+
+
 def points(value: ArrayLike, ambient: int, name: str = "points") -> Floats:
     """Coordinates of shape ``(..., ambient)``, not yet known to be finite."""
     array = numbers(value, name)

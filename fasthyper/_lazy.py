@@ -32,6 +32,11 @@ def is_lazy(value: Any) -> bool:
     return hasattr(value, "__dask_graph__") and hasattr(value, "chunks") and bool(value.chunks)
 
 
+def refuse_out(out: Any) -> None:
+    if out is not None:
+        raise TypeError("out cannot be used with a Dask array, whose result is lazy")
+
+
 class _Shared:
     """A space that unpickles to one object per process, so a worker builds its tables once."""
 

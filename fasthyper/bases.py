@@ -22,15 +22,8 @@ def _fill(
     if out is None:
         _checks.matrix_size(len(flat), dim)
         out = np.empty(shape)
-    elif not isinstance(out, np.ndarray) or out.dtype != np.float64:
-        got = getattr(out, "dtype", type(out).__name__)
-        raise TypeError(f"out must be a float64 array, got {got}")
-    elif out.shape != shape:
-        raise ValueError(f"out must have shape {shape}, got {out.shape}")
-    elif not out.flags.writeable:
-        raise ValueError("out must be writable, got a read-only array")
-    elif np.may_share_memory(out, points):
-        raise ValueError("out must not overlap points")
+    else:
+        _checks.output(out, np.float64, (shape,), points)
     if out.flags.c_contiguous and out.flags.aligned:
         kernel(degree, flat, np.asarray(out).reshape(-1, dim))
     else:

@@ -94,8 +94,8 @@ def threshold_path(
     if lambdas is not None:
         lambdas = _checks.finite(_checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
     finer = _finer(space, rule)
-    fitted = space.fit(_one_field(space, samples, "samples")).coefficients
-    noise = fitted - space.analyze(_one_field(space, truth, "truth"))
+    given = _one_field(space, samples, "samples")
+    fitted, noise = space.fit([given, given - _one_field(space, truth, "truth")]).coefficients
     lambdas = _spanning(fitted, noise) if lambdas is None else np.asarray(lambdas)
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.

@@ -16,6 +16,10 @@ OTHERS = {
     "grid": lambda: fh.Sphere(
         3, fh.rules.latlon_grid(np.arange(-90, 90, 18), np.arange(180, -181, -36))
     ),
+    "band": lambda: fh.Sphere(3, fh.rules.latlon_grid([50, 20, 10], [5, 125, 245])),
+    "healpix": lambda: fh.Sphere(3, fh.rules.healpix(2, nest=True)),
+    "reduced": lambda: fh.Sphere(3, fh.rules.reduced_gaussian([4, 9, 5])),
+    "voxels": lambda: fh.Cube(2, rule=fh.rules.tensor_grid([1, 2, 4], [0, 1, 2], [3, 2, 1])),
     "design": lambda: fh.Sphere(3, fh.rules.spherical_design(6)),
     "polygon": lambda: fh.Region(3, fh.rules.polygon(6, L_SHAPE)),
     "bare": lambda: fh.Region(3, fh.Rule(directions(np.random.default_rng(0), 50), np.ones(50))),
@@ -26,6 +30,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::fasthyper.ExactnessWarning")
 @pytest.mark.parametrize("kind", [*KINDS, *OTHERS])
 def test_saving_and_pickling_keep_the_function(rng, tmp_path, kind):
     space = small(kind) if kind in KINDS else OTHERS[kind]()

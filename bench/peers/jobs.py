@@ -1,13 +1,8 @@
-"""The jobs. Each peer gets its own layout, a reused plan and, where it takes one, an output array.
+"""The jobs on our own grids, and on matrices and scattered points."""
 
-We go through the public interface, input checks and allocation included.
-"""
-
-import contextlib
 import importlib
-import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -16,71 +11,7 @@ from numpy.polynomial import chebyshev
 
 import fasthyper as fh
 
-from .timing import interleave
-
-
-@dataclass(frozen=True)
-class Race:
-    ours: Callable[[], Any]
-    theirs: Callable[[], Any]
-    #: From the peer's result to our layout.
-    convert: Callable[[Any], np.ndarray]
-    #: What we do once, before the first call.
-    set_up: Callable[[], Any] | None = None
-    #: Our floating-point operations, where a count is meaningful.
-    flops: float | None = None
-    tolerance: float = 1e-11
-    #: An independent result, for when the two disagree.
-    referee: Callable[[], np.ndarray] | None = None
-
-
-@dataclass(frozen=True)
-class Job:
-    name: str
-    size: str
-    peer: str
-    module: str
-    target: float | None
-    prepare: Callable[[Any, int], Race]
-
-    def race(self, threads: int) -> Race | None:
-        """None if the peer is not installed."""
-        try:
-            with _quiet():
-                module = importlib.import_module(self.module)
-        except ImportError:
-            return None
-        return self.prepare(module, threads)
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """SHTns prints from C."""
-    saved = os.dup(1)
-    with open(os.devnull, "w") as null:
-        os.dup2(null.fileno(), 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
-def _random(*shape: int) -> np.ndarray:
-    return np.random.default_rng(0).standard_normal(shape)
-
-
-def _directions(count: int) -> np.ndarray:
-    points = _random(count, 3)
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
-
-
-def _alm(space: fh.Sphere, coefficients: np.ndarray) -> np.ndarray:
-    return fh.interop.to_healpy(fh.Expansion(space, coefficients))
-
-
-def _from_alm(alm: np.ndarray) -> np.ndarray:
-    return fh.interop.from_healpy(alm).coefficients
+from .race import Job, Race, directions, fastest, from_alm, one_way, quiet, random, to_alm
 
 
 def _sphere_set_up(n: int) -> Any:
@@ -99,8 +30,8 @@ def _ducc_grid(
     if poles:
         rule = fh.rules.latlon_grid(np.linspace(90, -90, 2 * n + 1), np.arange(4 * n) * 90 / n)
     space = fh.Sphere(n, rule)
-    c = _random(fields, space.dim)
-    alm, samples = _alm(space, c)[:, None], space.synthesize(c)
+    c = random(fields, space.dim)
+    alm, samples = to_alm(space, c)[:, None], space.synthesize(c)
     maps = samples.reshape(fields, 1, *space.rule.shape).copy()
     call = ducc0.sht.analysis_2d if forward else ducc0.sht.synthesis_2d
     options = {"spin": 0, "lmax": n, "geometry": "CC" if poles else "GL", "nthreads": threads}
@@ -120,68 +51,62 @@ def _ducc_grid(
             nthreads=threads,
         )  # fmt: skip
     return Race(
-        partial(space.analyze, samples) if forward else partial(space.synthesize, c),
-        _fastest(theirs, theirs_in_one) if theirs_in_one else theirs,
-        (lambda a: _from_alm(a[:, 0])) if forward else (lambda m: m.reshape(fields, -1)),
+        one_way(space, c, samples, forward),
+        fastest(theirs, theirs_in_one) if theirs_in_one else theirs,
+        (lambda a: from_alm(a[:, 0])) if forward else (lambda m: m.reshape(fields, -1)),
         None if poles or fields > 1 else partial(_sphere_set_up, n),
         None if poles or fields > 1 else _legendre_flops(n),
     )
 
 
-def _fastest(*jobs: Callable[[], Any]) -> Callable[[], Any]:
-    return jobs[int(np.argmin(np.median(interleave(*jobs, rounds=5, seconds=0), axis=0)))]
-
-
 def _ducc_small_fit(ducc0: Any, threads: int) -> Race:
     space = fh.Sphere(15)
-    samples = space.synthesize(_random(space.dim))
+    samples = space.synthesize(random(space.dim))
     call = partial(
         ducc0.sht.analysis_2d, map=samples.reshape(1, *space.rule.shape), spin=0, lmax=15,
         geometry="GL", alm=np.empty((1, 136), complex),
     )  # fmt: skip
-    theirs = _fastest(partial(call, nthreads=1), partial(call, nthreads=threads))
-    return Race(partial(space.fit, samples), theirs, lambda a: _from_alm(a[0]))
+    theirs = fastest(partial(call, nthreads=1), partial(call, nthreads=threads))
+    return Race(partial(space.fit, samples), theirs, lambda a: from_alm(a[0]))
 
 
-_shtns_plans: dict[tuple[int, int], Any] = {}
+_shtns_plans: dict[tuple[int, int, int], Any] = {}
 
 
 def _shtns_grid(n: int, forward: bool, shtns: Any, threads: int) -> Race:
     space = fh.Sphere(n)
-    c = _random(space.dim)
+    c = random(space.dim)
     samples = space.synthesize(c)
-    options = []
-    for layout in (shtns.SHT_THETA_CONTIGUOUS, shtns.SHT_PHI_CONTIGUOUS):
-        if (n, layout) not in _shtns_plans:
-            with _quiet():
-                plan = _shtns_plans[n, layout] = shtns.sht(n, nthreads=threads)
+    options = {}
+    layouts = shtns.SHT_THETA_CONTIGUOUS, shtns.SHT_PHI_CONTIGUOUS
+    for layout, own in itertools.product(layouts, {1, threads} if n < 512 else {threads}):
+        if (n, layout, own) not in _shtns_plans:
+            with quiet():
+                plan = _shtns_plans[n, layout, own] = shtns.sht(n, nthreads=own)
                 plan.set_grid(*space.rule.shape, flags=shtns.sht_gauss | layout)
-        plan, turned = _shtns_plans[n, layout], layout == shtns.SHT_THETA_CONTIGUOUS
+        plan, turned = _shtns_plans[n, layout, own], layout == shtns.SHT_THETA_CONTIGUOUS
         grid = samples.reshape(space.rule.shape)
-        grid, alm = (grid.T if turned else grid).copy(), _alm(space, c)
+        grid, alm = (grid.T if turned else grid).copy(), to_alm(space, c)
 
-        def theirs(
-            plan: Any = plan, grid: Any = grid, alm: Any = alm, turned: bool = turned
-        ) -> Any:
-            if forward:
-                plan.spat_to_SH(grid, alm)
-                return alm
-            plan.SH_to_spat(alm, grid)
-            return grid.T if turned else grid
-
-        options.append(theirs)
-    ours = partial(space.analyze, samples) if forward else partial(space.synthesize, c)
+        call = (
+            partial(plan.spat_to_SH, grid, alm) if forward else partial(plan.SH_to_spat, alm, grid)
+        )
+        options[call] = alm if forward else grid.T if turned else grid
+    theirs = fastest(*options)
+    ours = one_way(space, c, samples, forward)
     # SHTns keeps its default polar cut-off, which trades some accuracy for speed.
-    return Race(ours, _fastest(*options), _from_alm if forward else np.ravel, tolerance=1e-9)
+    return Race(
+        ours, theirs, lambda _: (from_alm if forward else np.ravel)(options[theirs]), tolerance=1e-9
+    )
 
 
 def _whole_job(ducc0: Any, threads: int) -> Race:
     n, lam = 2047, 0.01
     space = fh.Sphere(n)
-    c = 1e-3 * _random(space.dim)
+    c = 1e-3 * random(space.dim)
     c[: 501**2] = np.sign(c[: 501**2])
     samples = space.synthesize(c)
-    grid, alm = samples.reshape(1, *space.rule.shape), _alm(space, c)[None]
+    grid, alm = samples.reshape(1, *space.rule.shape), to_alm(space, c)[None]
     out, parts = np.empty_like(grid), alm.view(float)[0]
     levels = np.where(np.arange(len(parts)) < 2 * (n + 1), lam, lam / np.sqrt(2))
     options = {"spin": 0, "lmax": n, "geometry": "GL", "nthreads": threads}
@@ -206,20 +131,25 @@ def _cube(n: int, forward: bool, ducc0: Any, threads: int) -> Race:
         return transform._analysis if forward else transform._synthesis
 
     if forward:
-        samples = _random(len(space.rule))
+        samples = random(len(space.rule))
         split = full[even].size
         full[even].flat, full[odd].flat = samples[:split], samples[split:]
         scales /= 2 * (n + 1) ** 3
         return Race(
-            partial(space.analyze, samples), theirs, lambda t: t[*space.indices.T] * scales, set_up
+            one_way(space, None, samples, True),
+            theirs,
+            lambda t: t[*space.indices.T] * scales,
+            set_up,
         )
-    c = _random(space.dim)
+    c = random(space.dim)
     full[*space.indices.T] = c / scales
-    return Race(partial(space.synthesize, c), theirs, lambda t: np.append(t[even], t[odd]), set_up)
+    return Race(
+        one_way(space, c, None, False), theirs, lambda t: np.append(t[even], t[odd]), set_up
+    )
 
 
 def _sphericart(n: int, count: int, sphericart: Any, threads: int) -> Race:
-    points, plan = _directions(count), sphericart.SphericalHarmonics(n)
+    points, plan = directions(count), sphericart.SphericalHarmonics(n)
     ours = partial(fh.spherical_harmonics, n, points)
 
     def referee() -> np.ndarray:
@@ -230,7 +160,7 @@ def _sphericart(n: int, count: int, sphericart: Any, threads: int) -> Race:
 
 
 def _scipy_harmonics(n: int, count: int, special: Any, threads: int) -> Race:
-    points = _directions(count)
+    points = directions(count)
     lat, lon = np.radians(fh.to_latlon(points))
     l, m = fh.Sphere(n).indices.T
 
@@ -243,7 +173,7 @@ def _scipy_harmonics(n: int, count: int, special: Any, threads: int) -> Race:
 
 
 def _chebvander(numpy: Any, threads: int) -> Race:
-    points, (i, j, k) = np.cos(_random(10_000, 3)), fh.Cube(20).indices.T
+    points, (i, j, k) = np.cos(random(10_000, 3)), fh.Cube(20).indices.T
 
     def theirs() -> np.ndarray:
         x, y, z = chebyshev.chebvander(points.T, 20) * np.sqrt([1] + [2] * 20)
@@ -256,39 +186,40 @@ def _chebvander(numpy: Any, threads: int) -> Race:
 
 
 def _chebval(numpy: Any, threads: int) -> Race:
-    space, points = fh.Cube(40), np.cos(_random(10_000, 3))
-    p = fh.Expansion(space, _random(space.dim))
+    space, points = fh.Cube(40), np.cos(random(10_000, 3))
+    p = fh.Expansion(space, random(space.dim))
     theirs = partial(chebyshev.chebval3d, *points.T.copy(), fh.interop.to_numpy_chebyshev(p))
     return Race(partial(p, points), theirs, np.asarray, flops=2.0 * space.dim * len(points))
 
 
 def _scattered(n: int, forward: bool, ducc0: Any, threads: int) -> Race:
-    points = _directions(1_000_000)
+    points = directions(1_000_000)
     lat, lon = np.radians(fh.to_latlon(points))
     space = fh.Sphere(n)
-    c, values = _random(space.dim), _random(1, len(points))
+    c, values = random(space.dim), random(1, len(points))
     theirs = partial(
         ducc0.sht.adjoint_synthesis_general if forward else ducc0.sht.synthesis_general,
-        alm=_alm(space, c)[None], map=values.copy(), spin=0, lmax=n, epsilon=1e-12,
+        alm=to_alm(space, c)[None], map=values.copy(), spin=0, lmax=n, epsilon=1e-12,
         loc=np.stack([np.pi / 2 - lat, lon % (2 * np.pi)], axis=1), nthreads=threads,
     )  # fmt: skip
     if not forward:
         return Race(partial(space.evaluate, c, points), theirs, np.ravel)
     # A new space each time, since ducc0 too sorts the points in every call.
     rule = fh.Rule(points, np.ones(len(points)))
-    return Race(lambda: fh.Sphere(n, rule).analyze(values[0]), theirs, lambda a: _from_alm(a[0]))
+    return Race(lambda: fh.Sphere(n, rule).analyze(values[0]), theirs, lambda a: from_alm(a[0]))
 
 
 def all_jobs() -> Iterator[Job]:
     ways = (False, "synthesis"), (True, "analysis")
     for forward, way in ways:
-        for n in (255, 1023, 2047, 4095):
-            target, prepare = 1.2 if forward else 1.5, partial(_ducc_grid, n, forward)
+        for n in (255, 511, 1023, 2047, 4095):
+            analysis = 1.6 if n in (511, 1023) else 1.2
+            target, prepare = analysis if forward else 1.5, partial(_ducc_grid, n, forward)
             yield Job(f"sphere {way}", f"{n}", "ducc0", "ducc0", target, prepare)
     for forward, way in ways:
-        for n in (1023, 2047):
+        for n, target in (31, 0.7), (63, 0.7), (127, 1.1), (255, 1.2), (1023, 1), (2047, 1):
             prepare = partial(_shtns_grid, n, forward)
-            yield Job(f"sphere {way}", f"{n}", "SHTns", "shtns", 1, prepare)
+            yield Job(f"sphere {way}", f"{n}", "SHTns", "shtns", target, prepare)
     for forward, way in ways:
         prepare = partial(_ducc_grid, 511, forward, fields=16)
         yield Job(f"sphere {way}", "511, 16 fields", "ducc0", "ducc0", 1.8, prepare)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fasthyper._kernels.runtime.compiler import has_wide_registers
 
-from .jobs import Job
+from .race import Job
 from .timing import Spread, interleave
 
 RACE_HEADER = (

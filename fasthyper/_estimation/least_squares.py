@@ -12,7 +12,7 @@ import numpy as np
 from .._cached import cached
 from .._types import Floats
 from ..errors import AccuracyWarning, warn
-from .gram import ConjugateGradients, Gram, dots, inverse
+from .gram import ConjugateGradients, Gram, Operator, dots, inverse
 from .model import Model
 
 #: A polynomial seen with less than this share of its energy counts as not seen at all.
@@ -22,7 +22,7 @@ _WEAK = 1e-3
 #: Terms up to which the matrix is always inverted, is if a few steps fail, and is if many do.
 _ALWAYS_DENSE, _READILY_DENSE, _LAST_DENSE = 300, 4000, 12_000
 _FEW_STEPS, _MANY_STEPS = 60, 3000
-_TOLERANCE = 1e-14
+_TOLERANCE = 1e-13
 ADVICE = "lower the degree, or give smoothing='auto'"
 
 
@@ -37,8 +37,11 @@ def require_enough(degree: int, dim: int, used: int) -> None:
 class LeastSquares:
     """The minimisers of ``sum_j w_j (p(x_j) - f_j)^2``, by default with the rule's weights."""
 
-    def __init__(self, model: Model, weights: Floats | None = None) -> None:
-        self._model, self._gram = model, Gram(model, weights)
+    def __init__(
+        self, model: Model, weights: Floats | None = None, guess: Operator | None = None
+    ) -> None:
+        """``guess`` takes samples to coefficients that are right if those are a polynomial's."""
+        self._model, self._gram, self._guess = model, Gram(model, weights), guess
         self._dense = model.dim <= _ALWAYS_DENSE
 
     @cached
@@ -137,15 +140,21 @@ class LeastSquares:
                 break
         return solution * unit
 
-    def _iterate(self, right: Floats, steps: int) -> tuple[Floats, bool]:
-        solver = ConjugateGradients(self._gram, right)
-        return solver.x, solver.run(_TOLERANCE**2 * solver.error, steps)
+    def _iterate(
+        self, right: Floats, steps: int, start: Floats | None = None
+    ) -> tuple[Floats, bool]:
+        solver = ConjugateGradients(self._gram, right, start=start)
+        return solver.x, solver.run(_TOLERANCE**2 * dots(right, right), steps)
 
     def _correction(self, samples: Floats) -> Floats:
         right, dim = self._gram.right_side(samples), self._model.dim
         if not self._dense or self._inverse is None:
             few = not self._dense and dim <= _READILY_DENSE
-            solution, converged = self._iterate(right, 5 * _FEW_STEPS if few else 3 * _MANY_STEPS)
+            steps, start = (
+                5 * _FEW_STEPS if few else 3 * _MANY_STEPS,
+                self._guess and self._guess(samples),
+            )
+            solution, converged = self._iterate(right, steps, start)
             if converged:
                 return solution
             if dim > _LAST_DENSE or self._inverse is None:

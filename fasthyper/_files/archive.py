@@ -22,7 +22,9 @@ _MOST_INFLATED = 1 << 28
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
     **dict.fromkeys(["kind", "family", "count", "longitudes", "northward", "origin"], 1),
-    **dict.fromkeys(["westward", "seam", "exactness", "degree"], 1),
+    **dict.fromkeys(["westward", "seam", "exactness", "degree", "nside", "nest"], 1),
+    **dict.fromkeys(["latitudes", "counts"], 1 << 17),
+    **dict.fromkeys("xyz", MAX_NODES),
     **{"box": 6, "nodes": 3 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
 }
 _BASIS = {

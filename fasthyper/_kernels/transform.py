@@ -1,13 +1,16 @@
 """What the rest of the package asks of a transform."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 
 #: The square from which a sample may be a fill marker, and that from which a sum may overflow.
 MARKED, OVERFLOWING = 1e38, 1e300
+#: A method of a transform.
+Step: TypeAlias = Callable[[Floats, Floats], bool]
 
 
 class Transform(Protocol):
@@ -73,3 +76,24 @@ class PrefixTransform:
         ordinary = self._inner.adjoint(samples, full)
         out[:] = full[:, : self.dim]
         return ordinary
+
+
+class ReorderedTransform:
+    """Another transform, whose node ``order[j]`` is this one's node ``j``."""
+
+    def __init__(self, inner: Transform, order: Ints) -> None:
+        self._inner, self.dim, self.count = inner, inner.dim, inner.count
+        self._order, self._back = order, np.empty_like(order)
+        self._back[order] = np.arange(len(order))
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        values = np.empty_like(out)
+        ordinary = self._inner.synthesize(coefficients, values)
+        np.take(values, self._order, axis=1, out=out, mode="clip")  # "raise" would copy twice.
+        return ordinary
+
+    def analyze(self, samples: Floats, out: Floats) -> bool:
+        return self._inner.analyze(samples.take(self._back, axis=1), out)
+
+    def adjoint(self, samples: Floats, out: Floats) -> bool:
+        return self._inner.adjoint(samples.take(self._back, axis=1), out)

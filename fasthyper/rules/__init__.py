@@ -1,13 +1,14 @@
 """Quadrature rules, one family a file."""
 
-from . import cube as _cube  # noqa: F401 (It registers its kind of rule.)
 from .compression import compress
+from .cube import tensor_grid
 from .design import spherical_design
 from .files import read
 from .grid import gauss_grid
 from .latlon import latlon_grid
 from .planar import polygon
 from .points import scattered
+from .ragged import healpix, reduced_gaussian
 from .round import ball, disk, interval
 from .rule import Rule
 from .rule import restore as _restore  # noqa: F401 (Pickles of version 1 name it.)
@@ -19,11 +20,14 @@ __all__ = [
     "compress",
     "disk",
     "gauss_grid",
+    "healpix",
     "interval",
     "latlon_grid",
     "polygon",
     "read",
+    "reduced_gaussian",
     "scattered",
     "spherical_design",
     "spherical_triangle",
+    "tensor_grid",
 ]

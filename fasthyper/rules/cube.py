@@ -85,3 +85,58 @@ class CubeRule(ProductRule, kind="cube"):
         size = self.degree + 1
         ends = [end_weights(size, g) for g in (0, 1)]
         return np.concatenate([np.outer(np.outer(e * (4 / size**3), e), e).ravel() for e in ends])
+
+
+class TensorRule(ProductRule, kind="tensor"):
+    """The product of three coordinate vectors, z fastest, with equal weights."""
+
+    _ambient, _exactness = 3, None
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
+        self._vectors = tuple(
+            _checks.frozen(_checks.vector(*given).copy())
+            for given in ((x, "x"), (y, "y"), (z, "z"))
+        )
+        self._shape = tuple(map(len, self._vectors))
+        _checks.integer(len(self), "the number of nodes", _checks.MAX_NODES, 1)
+
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        return cls(state["x"], state["y"], state["z"])
+
+    def _state(self) -> State:
+        return {"kind": "tensor", **dict(zip("xyz", self._vectors, strict=True))}
+
+    def _layers(self) -> Iterator[Floats]:
+        x, y, z = self._vectors
+        for value in x:
+            yield np.stack(np.broadcast_arrays(value, y[:, None], z), axis=-1).reshape(-1, 3)
+
+    def _has_unused_nodes(self) -> bool:
+        return False
+
+    def _all_weights(self) -> Floats:
+        return np.full(len(self), 1 / len(self))
+
+
+def tensor_grid(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Rule:
+    """The product of three coordinate vectors, such as the centres of voxels.
+
+    On ``Cube(degree, rule=...)``, least squares on it is direct.
+
+    Parameters
+    ----------
+    x, y, z : vector
+        In any order and at any spacing. Samples have shape ``(..., len(x), len(y), len(z))``.
+
+    Returns
+    -------
+    Rule
+        With equal weights that sum to 1.
+
+    Examples
+    --------
+    >>> tensor_grid(range(64), range(64), [0, 1, 5]).shape
+    (64, 64, 3)
+    """
+    return TensorRule(x, y, z)

@@ -10,7 +10,8 @@ import numpy as np
 from .. import _checks
 from .._kernels.sphere import harmonics_plan
 from .._types import Floats, Ints
-from .grid import WholeSphere, sphere_point
+from .grid import WholeSphere
+from .rings import sphere_point
 from .rule import Rule
 
 MAX_STRENGTH = 120

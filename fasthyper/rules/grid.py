@@ -1,18 +1,18 @@
 """Latitude-longitude grids on the sphere."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._cached import cached
 from .._kernels.fourier import fft_plan
 from .._kernels.fourier.gauss_plan import northern_half
-from .._kernels.sphere.rings_plan import Rings, mirrored_rows
-from .._types import Floats, State, Values
+from .._kernels.sphere.geometry import Rings, grid_rings, mirrored, mirrored_rows
+from .._types import Floats, Ints, State
 from .domain import Domain, Patch
-from .rule import ProductRule, Rule
+from .rings import RingRule, radians, sphere_point
+from .rule import Rule
 
 #: Equiangular families: the colatitude of the first row and that beyond the last, in steps.
 EQUIANGULAR = {
@@ -23,10 +23,6 @@ EQUIANGULAR = {
     "no poles": (1.0, 1.0),
 }
 MAX_SIDE = 1 << 17
-
-
-def sphere_point(theta: Values, phi: Values) -> Floats:
-    return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 
 class WholeSphere(Domain, kind="sphere"):
@@ -67,11 +63,10 @@ def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats]:
     return cosine, sine, weights[north]
 
 
-class GridRule(ProductRule, kind="grid"):
+class GridRule(RingRule, kind="grid"):
     """Rings of one ``family``, from the north unless ``northward``, by evenly spaced longitudes."""
 
-    _domain = WholeSphere()
-    _ambient, _has_unit_nodes = 3, True
+    _domain: Domain | None = WholeSphere()
 
     def __init__(
         self,
@@ -103,10 +98,8 @@ class GridRule(ProductRule, kind="grid"):
             "exactness": self._exactness,
         }  # fmt: skip
 
-    @cached
-    def _geometry(self) -> tuple[Rings, Floats]:
-        recipe, (count, pitch) = self._recipe, self._shape
-        family, longitudes = recipe["family"], recipe["longitudes"]
+    def _make_geometry(self) -> tuple[Rings, Floats]:
+        recipe, count, family = self._recipe, self._shape[0], self._recipe["family"]
         if family == "gauss":
             cosine, sine, weights = (part[::-1].copy() for part in northern_half(count))
             rows = mirrored_rows(count)
@@ -117,19 +110,34 @@ class GridRule(ProductRule, kind="grid"):
             rows[(rows < 0) | (rows >= count)] = -1
         if recipe["northward"]:
             rows = np.where(rows < 0, -1, count - 1 - rows)
-        origin = math.radians(math.remainder(recipe["origin"], 360))
-        arrays = _checks.frozen(cosine), _checks.frozen(sine), _checks.frozen(rows)
-        rings = Rings(*arrays, longitudes, pitch, origin, -1 if recipe["westward"] else 1)
-        return rings, _checks.frozen(weights * (2 * np.pi / longitudes))
+        return self._on_circles(cosine, sine, rows, weights)
 
-    @property
-    def rings(self) -> Rings:
-        return self._geometry[0]
+    def _on_circles(
+        self, cosine: Floats, sine: Floats, rows: Ints, weights: Floats
+    ) -> tuple[Rings, Floats]:
+        length, origin = self._recipe["longitudes"], radians(self._recipe["origin"])
+        way = -1 if self._recipe["westward"] else 1
+        rings = grid_rings(cosine, sine, rows, length, self._shape[1], origin, way)
+        return rings, weights * (2 * np.pi / length)
 
-    @property
-    def ring_weights(self) -> Floats:
-        """The weight at each distinct longitude of a pair of rings."""
-        return self._geometry[1]
+    def _meridian(self) -> tuple[int, bool, bool] | None:
+        """For equiangular rings: the steps from pole to pole, whether they are cell centres, and
+        whether the poles lack data."""
+        if (family := self._recipe.get("family")) not in EQUIANGULAR:
+            return None
+        steps = int(self._shape[0] - 1 + sum(EQUIANGULAR[family]))
+        return steps, family == "centres", family not in ("poles", "centres")
+
+    def _highest_degree(self) -> int:
+        """That the rings determine, if they reach from pole to pole."""
+        if (meridian := self._meridian()) is not None:
+            along = meridian[0] - 1 - meridian[2]
+        else:
+            along = self._shape[0] - 1 - int(self._has_a_pole())
+        return max(min(along, (self._recipe["longitudes"] - 1) // 2), 0)
+
+    def _has_a_pole(self) -> bool:
+        return False
 
     @classmethod
     def _restored(cls, state: State) -> Rule:
@@ -139,35 +147,54 @@ class GridRule(ProductRule, kind="grid"):
     def _state(self) -> State:
         return dict(self._recipe)
 
-    def _by_row(self, values: Floats, southern_sign: int = 1) -> Floats:
-        result = np.empty(self._shape[0] + 1)  # Missing rings land in the spare last entry.
-        result[self.rings.rows[:, 1]] = southern_sign * values
-        result[self.rings.rows[:, 0]] = values
-        return result[:-1]
-
     def _axes(self) -> tuple[Floats, Floats]:
         """The latitude of each row and the longitude of each column, in degrees."""
-        rings = self.rings
-        lat = np.degrees(np.arctan2(self._by_row(rings.cosine, -1), self._by_row(rings.sine)))
-        steps = rings.direction * np.arange(rings.pitch) * (360 / rings.longitudes)
+        rings, (pairs, signs) = self.rings, self._in_order()
+        steps = rings.direction * np.arange(self._shape[1]) * (360 / rings.lengths[0])
+        lat = np.degrees(np.arctan2(signs * rings.cosine[pairs], rings.sine[pairs]))
         return lat, self._recipe["origin"] + steps
 
-    def _layers(self) -> Iterator[Floats]:
-        rings = self.rings
-        turns = fft_plan.unit_roots(-rings.direction * np.arange(rings.pitch), rings.longitudes)
-        turns = turns * np.exp(1j * rings.origin)
-        circle = np.stack([turns.real, turns.imag, np.ones(rings.pitch)], axis=1)
-        for z, radius in zip(self._by_row(rings.cosine, -1), self._by_row(rings.sine), strict=True):
-            yield circle * (radius, radius, z)
 
-    def _has_unused_nodes(self) -> bool:
-        return not self._by_row(self.ring_weights).all()
+class LatitudeRule(GridRule, kind="latitudes"):
+    """Rings at any latitudes that rise or fall, weighted by the areas of their cells."""
 
-    def _all_weights(self) -> Floats:
-        share = np.ones(self.rings.pitch)
-        if self.rings.pitch > self.rings.longitudes:
-            share[[0, -1]] = 0.5
-        return np.outer(self._by_row(self.ring_weights), share).ravel()
+    def __init__(
+        self, latitudes: ArrayLike, longitudes: int, origin: float, westward: bool, seam: bool
+    ) -> None:
+        lat = _checks.finite(latitudes, "lat").copy()
+        if (
+            lat.ndim != 1
+            or len(lat) < 2
+            or np.abs(lat).max() > 90
+            or (np.diff(lat) * (lat[-1] - lat[0])).min() <= 0
+        ):
+            raise ValueError("lat must rise or fall strictly, between -90 and 90")
+        super().__init__("gauss", len(lat), longitudes, False, origin, westward, seam)
+        recipe = {name: self._recipe[name] for name in ("longitudes", "origin", "westward", "seam")}
+        self._recipe = {"kind": "latitudes", "latitudes": _checks.frozen(lat), **recipe}
+        # An outer cell is as wide as the next one, or takes in the pole if that is about as near.
+        ends, steps = lat[[0, -1]], lat[[0, -1]] - lat[[1, -2]]
+        polar = np.abs(ends + 1.01 * steps) >= 90
+        first, last = np.where(polar, np.copysign(90, steps), ends + steps / 2)
+        self._edges = np.radians(np.r_[first, (lat[1:] + lat[:-1]) / 2, last])
+        self._exactness, self._domain = None, WholeSphere() if polar.all() else None
+
+    def _make_geometry(self) -> tuple[Rings, Floats]:
+        lat, edges = self._recipe["latitudes"], self._edges
+        areas = 2 * np.cos((edges[1:] + edges[:-1]) / 2) * np.abs(np.sin(np.diff(edges) / 2))
+        rows = mirrored(lat, areas)
+        own = np.abs(lat[rows.max(axis=1)])
+        cosine, sine = np.sin(np.radians(own)), np.sin(np.radians(90 - own))
+        return self._on_circles(cosine, sine, rows, areas[rows.max(axis=1)])
+
+    def _has_a_pole(self) -> bool:
+        return bool(np.abs(self._recipe["latitudes"]).max() == 90)
+
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        return cls(
+            *(state[name] for name in ("latitudes", "longitudes", "origin", "westward", "seam"))
+        )
 
 
 def gauss_grid(exactness: int) -> Rule:

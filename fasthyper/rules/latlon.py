@@ -1,4 +1,4 @@
-"""Recognise a global grid from its two coordinate vectors."""
+"""Recognise a grid from its two coordinate vectors."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,11 +6,16 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._kernels.fourier.gauss_plan import northern_half
 from .._types import Floats
-from .grid import EQUIANGULAR, MAX_SIDE, GridRule
+from .grid import EQUIANGULAR, MAX_SIDE, GridRule, LatitudeRule
 from .rule import Rule
 
-#: Degrees by which a coordinate may be off: rounding to three decimals, and float32 on top.
-_ROUNDING = 6e-4
+#: A coordinate may be off by a cut to two decimals, or by this share of a step if that is more.
+_ROUNDING, _DRIFT = 0.0101, 0.06
+
+
+def _tolerance(step: float) -> float:
+    """Never so much that a grid could be taken for its nearest relative, a quarter step away."""
+    return max(min(_ROUNDING, 0.2 * step), _DRIFT * step)
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:
@@ -31,10 +36,10 @@ def _latitudes(family: str, count: int) -> Floats:
     return 90 - (np.arange(count) + first) * 180 / (count - 1 + first + last)
 
 
-def _family(lat: Floats) -> str:
-    """The family of latitudes that run from north to south."""
+def _family(lat: Floats) -> str | None:
+    """The family of latitudes that run from north to south, if they have one."""
     span = f"from {lat[-1]:g} to {lat[0]:g}"
-    if np.abs(lat).max() > 90 + _ROUNDING:
+    if np.abs(lat).max() > 90 + _tolerance(np.ptp(lat) / len(lat)):
         raise ValueError(
             f"lat runs {span}; expected degrees from -90 to 90 (is it a colatitude, or are lat "
             "and lon swapped?)"
@@ -46,14 +51,7 @@ def _family(lat: Floats) -> str:
         name: np.abs(lat - _latitudes(name, len(lat))).max() for name in (*EQUIANGULAR, "gauss")
     }
     family = min(misfit, key=misfit.__getitem__)
-    if misfit[family] <= min(_ROUNDING, 0.1 * steps.mean()):
-        return family
-    if max(90 - lat[0], 90 + lat[-1]) > 1.01 * steps.max():
-        raise ValueError(f"lat runs {span} only, a regional grid; expected one from pole to pole")
-    raise ValueError(
-        f"lat is uneven: up to {misfit[family]:.2g} degrees from the nearest equiangular or "
-        "Gaussian grid; use rules.scattered and least_squares for such points"
-    )
+    return family if misfit[family] <= _tolerance(steps.mean()) else None
 
 
 def _circle(lon: Floats) -> tuple[int, float, bool]:
@@ -61,41 +59,50 @@ def _circle(lon: Floats) -> tuple[int, float, bool]:
     lon = np.unwrap(lon, period=360)
     count, steps = len(lon), np.diff(lon)
     sign = -1 if lon[-1] < lon[0] else 1
-    for distinct in (count, count - 1):
+    # With few columns both counts may fit, so the better one goes first.
+    for distinct in sorted((count, count - 1), key=lambda k: abs(360 / k - abs(steps.mean()))):
         step = 360 / distinct
         offsets = lon - sign * step * np.arange(count)
-        tolerance = min(_ROUNDING, 0.1 * step)
+        tolerance = _tolerance(step)
         origin = (offsets.max() + offsets.min()) / 2
         if np.ptp(offsets) <= 2 * tolerance:
             # Rounded coordinates of a grid that starts on a whole or half step mean that grid.
             for start in (0, 180):
                 snapped = start + round((origin - start) / (step / 2)) * step / 2
-                if np.ptp(offsets) > 1e-9 and np.abs(offsets - snapped).max() <= tolerance:
+                # The coordinates' own scatter shows how far they can be trusted.
+                if np.abs(offsets - snapped).max() <= min(tolerance, 3 * np.ptp(offsets)):
                     return distinct, snapped, sign < 0
             return distinct, float(origin), sign < 0
-    if np.ptp(steps) > 4 * _ROUNDING:
+    if np.ptp(steps) > 4 * _tolerance(abs(steps.mean())):
         raise ValueError(
             f"lon is uneven, with steps from {steps.min():g} to {steps.max():g} degrees; expected "
-            "equal steps"
+            "equal steps (rules.scattered takes any points)"
         )
     covered = abs(steps.mean()) * count
     kind = "a regional grid" if covered < 360 else "more than one turn"
     raise ValueError(
-        f"lon covers {covered:g} degrees, {kind}; expected 360, or one seam column more"
+        f"lon covers {covered:g} degrees, {kind}; expected 360, or one seam column more "
+        "(rules.scattered takes any points)"
     )
 
 
 def latlon_grid(lat: ArrayLike, lon: ArrayLike) -> Rule:
-    """The rule of a global grid, from its coordinate vectors in degrees.
+    """The rule of a grid round the globe, from its coordinate vectors in degrees.
 
     Samples have shape ``(..., len(lat), len(lon))``, in the order given here.
 
     Parameters
     ----------
     lat : vector
-        Equiangular (with both poles, one, none, or cell-centred) or Gaussian, in either direction.
+        Rising or falling. Equiangular latitudes (with both poles, one, none, or cell-centred) and
+        Gaussian ones are recognised even if rounded, and get exact weights. Any others, a band
+        included, get the areas of their cells.
     lon : vector
         Evenly spaced from any origin, in either direction. The last may repeat the first.
+
+    Returns
+    -------
+    Rule
 
     Examples
     --------
@@ -111,6 +118,8 @@ def latlon_grid(lat: ArrayLike, lon: ArrayLike) -> Rule:
     northward = bool(lat[0] < lat[-1])
     family = _family(lat[::-1] if northward else lat)
     longitudes, origin, westward = _circle(lon)
+    if family is None:
+        return LatitudeRule(lat.clip(-90, 90), longitudes, origin, westward, longitudes < len(lon))
     return GridRule(
         family, len(lat), longitudes, northward, origin, westward, longitudes < len(lon)
     )

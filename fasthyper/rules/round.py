@@ -8,7 +8,8 @@ from .. import _checks
 from .._kernels.fourier.gauss_plan import gauss_legendre, northern_half
 from .._types import Floats
 from .domain import Domain, Patch
-from .grid import gauss_grid, sphere_point
+from .grid import gauss_grid
+from .rings import sphere_point
 from .rule import Rule
 
 

@@ -18,7 +18,7 @@ from .._estimation.model import Model
 from .._kernels.elementwise import is_moderate
 from .._kernels.region.dense import DenseTransform, row_blocks
 from .._kernels.runtime import memory
-from .._kernels.transform import Transform
+from .._kernels.transform import Step, Transform
 from .._search import maximize
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
@@ -62,8 +62,7 @@ class Space(ABC):
         self._degree, self._rule, self._volume = degree, rule, volume
         self._offsets = np.array(offsets, np.int64)
         self._dim, self._count = int(offsets[-1]), len(rule)
-        #: The shapes of samples with no batch axes. A grid of one row reads as a batch of one.
-        self._one_field = [(self._count,), rule.shape if rule.shape[-1] < self._count else None]
+        self._sample_shapes = (self._count,), rule.shape
 
     @property
     def degree(self) -> int:
@@ -142,19 +141,49 @@ class Space(ABC):
         _checks.matrix_size(len(flat), self._dim)
         return self._matrix(flat).reshape(*checked.shape[:-1], self._dim)
 
-    def analyze(self, samples: ArrayLike) -> Values:
-        """The hyperinterpolation coefficients A'W f, ``(..., dim)``. Lazy for a Dask array."""
-        samples = self._aligned(samples)
-        if _lazy.is_lazy(samples):
-            return _lazy.analyze(self, samples, fields.batch_shape(self._rule, np.shape(samples)))
-        return self._from_samples(self._transform.analyze, samples)
+    def analyze(self, samples: ArrayLike, out: Values | None = None) -> Values:
+        """The hyperinterpolation coefficients A'W f, on plain arrays.
 
-    def synthesize(self, coefficients: ArrayLike) -> Values:
-        """The values A c at the nodes, ``(..., N)``. Lazy for a Dask array."""
-        if _lazy.is_lazy(coefficients):
+        Parameters
+        ----------
+        samples : (..., N) or (..., *rule.shape) array_like
+            For a Dask array the result is lazy.
+        out : (..., dim) ndarray, optional
+            Where to put the result: float64, or complex128 for complex samples. If the samples
+            are refused, it may have been overwritten.
+
+        Returns
+        -------
+        (..., dim) ndarray
+        """
+        if type(samples) is not np.ndarray and _lazy.is_lazy(samples := self._aligned(samples)):
+            _lazy.refuse_out(out)
+            return _lazy.analyze(self, samples, fields.batch_shape(self._rule, np.shape(samples)))
+        return self._from_samples(self._transform.analyze, samples, out)
+
+    def synthesize(self, coefficients: ArrayLike, out: Values | None = None) -> Values:
+        """The values A c at the nodes, on plain arrays.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+            For a Dask array the result is lazy.
+        out : (..., N) or (..., *rule.shape) ndarray, optional
+            Where to put the result, as for ``analyze``.
+
+        Returns
+        -------
+        (..., N) ndarray, or ``out``
+        """
+        if type(coefficients) is not np.ndarray and _lazy.is_lazy(coefficients):
+            _lazy.refuse_out(out)
             return _lazy.synthesize(self, coefficients)
         array = _checks.coefficients(coefficients, self._dim)
-        return self._apply(self._transform.synthesize, array, array, "coefficients", self._count)
+        result, ordinary = self._apply(self._transform.synthesize, array, self._sample_shapes, out)
+        if not ordinary:
+            _checks.require_finite(array, "coefficients")
+            _checks.no_overflow(np.ascontiguousarray(result), "coefficients")
+        return result
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """Values at any points: batch axes first, then the points' axes. Lazy for Dask arrays."""
@@ -167,19 +196,35 @@ class Space(ABC):
         )
 
     def fit(self, data: Function | ArrayLike) -> Expansion:
-        """The hyperinterpolant of a function of ``(M, s)`` points, or of samples at the nodes.
+        """The hyperinterpolant: the orthogonal projection, with sums in place of integrals.
+
+        On an equiangular grid it is exact up to the highest degree that the grid determines.
+
+        Parameters
+        ----------
+        data : function or array_like
+            A function of ``(M, s)`` points, or samples at the nodes.
+
+        Returns
+        -------
+        Expansion
 
         Warns
         -----
         ExactnessWarning
             If the rule is not exact to twice the degree. ``least_squares`` is then the tool.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Sphere(20).fit(lambda x: np.exp(x[:, 2]))
+        >>> print(f"{p([0, 0, 1]):.10f}")
+        2.7182818285
         """
-        coefficients = self._from_samples(self._transform.analyze, self._sampled(data))
-        if not self._is_exact:
-            warn(
-                f"{self._inexactness()}; use least_squares to get a projection",
-                ExactnessWarning,
-            )
+        samples, step = self._sampled(data), self._projection
+        coefficients = self._from_samples(step or self._transform.analyze, samples)
+        if step is None:
+            warn(f"{self._inexactness()}; use least_squares to get a projection", ExactnessWarning)
         return Expansion._adopt(self, coefficients)
 
     def least_squares(
@@ -280,7 +325,7 @@ class Space(ABC):
         hard 1 0.3
         """
         seen = self._observe(samples, weights, nan_policy)
-        coefficients, *report = self._estimators.denoise(seen, method, sigma, bool(robust))
+        coefficients, *report = self._denoise(seen, method, sigma, bool(robust))
         return Denoised._reporting(self, coefficients.reshape(*seen.batch, self._dim), *report)
 
     def gram_error(self) -> float:
@@ -380,6 +425,17 @@ class Space(ABC):
         """Whether the rule's stated exactness is ours, and so needs no test."""
         return False
 
+    def _make_projection(self) -> Step | None:
+        """What gives a polynomial's own coefficients in one pass, though the rule is not exact."""
+        return None
+
+    def _plain_solver(self) -> Any:
+        """What stands in for ``LeastSquares``, if there is a direct way."""
+        return None
+
+    def _denoise(self, seen: gaps.Observed, *options: Any) -> tuple[Any, ...]:
+        return self._estimators.denoise(seen, *options)
+
     def _defect_tolerance(self) -> float:
         return 1e-10
 
@@ -439,35 +495,46 @@ class Space(ABC):
         return data.values() if data.space is self else fields.of_function(data, [self.nodes])
 
     def _apply(
-        self,
-        step: Callable[[Floats, Floats], bool],
-        flat: Values,
-        given: Values,
-        name: str,
-        size: int,
-    ) -> Values:
-        """Run a method of the transform. Only if it has doubts is its input searched."""
-        ordinary = True
+        self, step: Step, flat: Values, shapes: tuple[tuple[int, ...], ...], out: Values | None
+    ) -> tuple[Values, bool]:
+        """Run a method of the transform, and say whether it found its input ordinary.
+
+        ``shapes`` are those that ``out`` may have after the batch axes, the flat one first.
+        """
+        batch, (size,), real = flat.shape[:-1], shapes[0], flat.dtype.kind == "f"
+        if out is not None:
+            _checks.output(
+                out, flat.dtype, tuple(batch + s for s in shapes) if batch else shapes, flat
+            )
+        if real and flat.size and (out is None or out.flags.carray):
+            rows = flat.reshape(-1, flat.shape[-1])
+            if out is not None:
+                return out, step(rows, np.asarray(out).reshape(-1, size))
+            result = self._pool.result(len(rows), size)
+            return result.reshape(*batch, size), step(rows, result)
+        verdicts = []
 
         def run(rows: Floats) -> Floats:
-            nonlocal ordinary
-            out = self._pool.result(len(rows), size)
-            ordinary = step(rows, out)
-            return out
+            verdicts.append(step(rows, result := self._pool.result(len(rows), size)))
+            return result
 
-        result = fields.linear(run, flat, (size,))
-        if not ordinary:
-            hint = f"finite {gaps.HINT}" if name == "samples" else "finite numbers"
-            _checks.refuse(~np.isfinite(given), name, "NaN or infinite value(s)", hint)
-            if name == "samples":
-                used = self.weights > 0 if self._rule._has_unused_nodes() else True
-                _gaps.refuse_markers(flat, used, given.shape, gaps.HINT)
-            _checks.no_overflow(result, name)
-        return result
+        values = fields.linear(run, flat, (size,))
+        if out is not None:
+            out[...] = values.reshape(out.shape)
+        return values if out is None else out, all(verdicts)
 
-    def _from_samples(self, step: Callable[[Floats, Floats], bool], samples: ArrayLike) -> Values:
+    def _from_samples(self, step: Step, samples: ArrayLike, out: Values | None = None) -> Values:
+        """The samples are searched only if the transform has doubts about them."""
         array = _checks.numbers(samples, "samples", True)
-        return self._apply(step, fields.flat(self._rule, array), array, "samples", self._dim)
+        flat = array if array.shape == self._sample_shapes[0] else fields.flat(self._rule, array)
+        result, ordinary = self._apply(step, flat, ((self._dim,),), out)
+        if not ordinary:
+            bad = ~np.isfinite(array)
+            _checks.refuse(bad, "samples", "NaN or infinite value(s)", f"finite {gaps.HINT}")
+            used = self.weights > 0 if self._rule._has_unused_nodes() else True
+            _gaps.refuse_markers(flat, used, array.shape, gaps.HINT)
+            _checks.no_overflow(np.ascontiguousarray(result), "samples")
+        return result
 
     def _from_coefficients(
         self, operation: Callable[[Floats], Floats], coefficients: ArrayLike, shape: tuple[int, ...]
@@ -488,10 +555,14 @@ class Space(ABC):
         return memory.pool_for(self._count)
 
     @cached
+    def _projection(self) -> Step | None:
+        return self._transform.analyze if self._is_exact else self._make_projection()
+
+    @cached
     def _estimators(self) -> Estimators:
         own = weakref.proxy(self)
         exact = None if self._is_exact else lambda: own._on_exact_rule._model
-        return Estimators(self._model, exact)
+        return Estimators(self._model, exact, self._projection, self._plain_solver())
 
     @cached
     def _on_exact_rule(self) -> Space:

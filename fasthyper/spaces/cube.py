@@ -8,17 +8,29 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._cached import cached
+from .._estimation.voxels import VoxelLeastSquares
 from .._kernels.cube import chebyshev_plan
 from .._kernels.cube.slabs_plan import CubeTransform
+from .._kernels.cube.tensor import TensorTransform, chebyshev_matrix
 from .._kernels.elementwise import last_nonzero
 from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.region.dense import row_blocks
 from .._kernels.transform import PrefixTransform, Transform
 from .._types import Floats, Ints, State
 from ..bounds import Bounds
-from ..rules.cube import Box, CubeRule
+from ..rules.cube import Box, CubeRule, TensorRule
 from ..rules.rule import Rule, checked_rule
+from . import fields, gaps
 from .base import Space
+from .estimation import Estimators
+
+
+def _corners(rule: Rule) -> Floats:
+    """The lowest and the highest coordinates that a rule covers."""
+    if isinstance(rule, CubeRule):
+        return rule.box.parameters.T
+    axes = rule._vectors if isinstance(rule, TensorRule) else rule.nodes.T
+    return np.array([[axis.min(), axis.max()] for axis in axes]).T
 
 
 class Cube(Space, kind="cube"):
@@ -29,7 +41,10 @@ class Cube(Space, kind="cube"):
     degree : int
         The total degree, up to 1023.
     box : (3, 2) array_like, optional
-        Low and high per axis; by default ``[-1, 1]^3``. The measure has mass 1 on any box.
+        Low and high per axis; by default the extent of a given rule, or else ``[-1, 1]^3``. The
+        measure has mass 1 on any box.
+    rule : Rule, optional
+        Any nodes in the box, such as ``rules.tensor_grid``. By default the cube's own exact rule.
 
     Examples
     --------
@@ -40,9 +55,21 @@ class Cube(Space, kind="cube"):
 
     _domain: Box
 
-    def __init__(self, degree: int, box: ArrayLike | None = None) -> None:
-        rule = CubeRule(degree, Box(box))
-        self._set_up(rule.degree, rule.box, rule)
+    def __init__(self, degree: int, box: ArrayLike | None = None, rule: Rule | None = None) -> None:
+        degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+        if rule is None:
+            self._set_up(degree, region := Box(box), CubeRule(degree, region))
+            return
+        corners = _corners(checked_rule(rule, 3))
+        region = Box(corners.T if box is None else box)
+        low, high = region.parameters.T
+        slack = 4e-15 * np.abs(region.parameters).max(axis=1)
+        if (corners[0] < low - slack).any() or (corners[1] > high + slack).any():
+            raise ValueError(
+                f"rule has nodes outside the box {region.parameters.tolist()}: they span "
+                f"{corners.T.tolist()}"
+            )
+        self._set_up(degree, region, rule)
 
     def _set_up(self, degree: int, box: Box, rule: Rule) -> "Cube":
         self._domain = box
@@ -115,7 +142,37 @@ class Cube(Space, kind="cube"):
             return rule
         return None
 
+    def _axis_matrices(self, degree: int, *axes: Floats) -> list[Floats]:
+        matrices = []
+        for index, coordinates in enumerate(axes):
+            points = np.tile(self.box[:, 0], (len(coordinates), 1))
+            points[:, index] = coordinates
+            matrices.append(chebyshev_matrix(degree, self._points(points)[:, index]))
+        return matrices
+
+    @cached
+    def _voxels(self) -> VoxelLeastSquares | None:
+        transform = self._transform
+        return (
+            VoxelLeastSquares(self._model, transform)
+            if isinstance(transform, TensorTransform)
+            else None
+        )
+
+    def _plain_solver(self) -> Any:
+        return self._voxels
+
+    def _denoise(self, seen: gaps.Observed, *options: Any) -> tuple[Any, ...]:
+        """Voxels are shrunk in their own basis, unless that would run wild between them."""
+        voxels = self._voxels
+        if voxels is None or self._is_exact or voxels.gain > 30:
+            return super()._denoise(seen, *options)
+        own, *report = Estimators(voxels.own_model, None).denoise(seen, *options)
+        return fields.linear(voxels.to_chebyshev, own, (self._dim,)), *report
+
     def _make_transform(self) -> Transform:
+        if isinstance(self._rule, TensorRule):
+            return TensorTransform(self._axis_matrices(self._degree, *self._rule._vectors))
         if (rule := self._own_rule()) is None:
             return super()._make_transform()
         transform = CubeTransform(rule.degree)
@@ -139,6 +196,8 @@ class Cube(Space, kind="cube"):
         return self._own_rule() is not None
 
     def _noise_variances(self) -> Floats:
+        if isinstance(self._rule, TensorRule):  # Asked for only if the rule is exact.
+            return np.full(self._dim, 1 / self._count)
         if (rule := self._own_rule()) is None:
             return super()._noise_variances()
         n, size = self._degree, rule.degree + 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._estimation.gram import Gram
 from .._estimation.least_squares import LeastSquares
 from .._estimation.model import Model
 from .._estimation.penalised import Penalised
-from .._kernels.transform import analyzed
+from .._kernels.transform import Step
 from .._types import Floats, Values
 from . import fields
 from .gaps import Observed
@@ -57,23 +58,29 @@ def _joined(rows: Floats, unit: float) -> Values:
         return field if unit == 1 else _checks.no_overflow(field * unit, "samples")
 
 
+def _projected(step: Step, dim: int, samples: Floats) -> Floats:
+    out = np.empty((len(samples), dim))
+    step(samples, out)
+    return out
+
+
 class Estimators:
     """All that is fitted on one space. What serves every call is kept here.
 
-    ``exact`` gives a model with an exact rule, and is None if this one has it. Otherwise
-    ``project`` may be a direct projection, and ``solve`` a direct least-squares fit.
+    ``exact`` gives a model with an exact rule, and is None if this one has it. ``projection`` is
+    exact on polynomials, and ``plain`` stands in for ``LeastSquares``.
     """
 
     def __init__(
         self,
         model: Model,
         exact: Callable[[], Model] | None,
-        project: _Linear | None = None,
+        projection: Step | None = None,
         plain: Any = None,
     ) -> None:
         self._model, self._exact = model, exact
-        self._project = (lambda f: analyzed(model.transform, f)) if exact is None else project
-        self._plain = plain or LeastSquares(model)
+        self._project = projection and partial(_projected, projection, model.dim)
+        self._plain = plain or LeastSquares(model, guess=self._project)
 
     def least_squares(self, seen: Observed, amount: float | str) -> Values:
         """``(fields, dim)``."""

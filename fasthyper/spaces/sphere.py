@@ -14,11 +14,12 @@ from .._kernels.elementwise import last_nonzero
 from .._kernels.sphere import harmonics_plan, variances
 from .._kernels.sphere.grid import GridTransform
 from .._kernels.sphere.scattered import ScatteredTransform
-from .._kernels.transform import Transform, synthesized, transposed
+from .._kernels.transform import ReorderedTransform, Step, Transform, synthesized, transposed
 from .._types import Floats, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import to_latlon
 from ..rules.grid import GridRule, WholeSphere, gauss_grid
+from ..rules.rings import RingRule
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from .base import Space
 
@@ -79,32 +80,28 @@ class Sphere(Space, kind="sphere"):
     def _christoffel(self, points: Floats) -> Floats:
         return np.full(len(points), self._dim / self._volume)
 
-    def _resolving_grid(self) -> GridRule | None:
-        """The rule, if the ring kernels can run on it.
-
-        They do not fold aliased orders. And on rings much sparser than the degree, the 16 of a
-        block differ by more than the range of a double.
-        """
-        rule, n = self._rule, self._degree
-        if (
-            isinstance(rule, GridRule)
-            and rule.rings.longitudes > 2 * n
-            and n < max(512, 2 * rule.shape[0])
-        ):
-            return rule
-        return None
-
     def _make_transform(self) -> Transform:
-        if (grid := self._resolving_grid()) is not None:
-            return GridTransform(self._degree, grid.rings, grid.ring_weights)
-        return ScatteredTransform(self._degree, self.nodes, self.weights)
+        rule = self._rule
+        if not isinstance(rule, RingRule):
+            return ScatteredTransform(self._degree, self.nodes, self.weights)
+        transform, order = GridTransform(self._degree, rule.rings, rule.ring_weights), rule._order()
+        return transform if order is None else ReorderedTransform(transform, order)
 
     def _exact_by_construction(self) -> bool:
-        return isinstance(self._rule, GridRule)
+        return isinstance(self._rule, GridRule) and self._rule.exactness is not None
+
+    def _make_projection(self) -> Step | None:
+        rule = self._rule
+        if not isinstance(rule, GridRule) or self._degree > rule._highest_degree():
+            return None
+        if (meridian := rule._meridian()) is None:
+            return None
+        assert isinstance(self._transform, GridTransform)
+        return self._transform.projection(*meridian)
 
     def _model_extras(self, own: Any) -> dict[str, Any]:
         n, rule = self._degree, self._rule
-        on_rings = self._resolving_grid() is not None
+        on_rings = isinstance(rule, RingRule)
 
         transforms = functools.cache(lambda degree: Sphere(degree, rule)._transform)
 
@@ -138,14 +135,12 @@ class Sphere(Space, kind="sphere"):
                 f"the nodes leave a hole of radius {math.degrees(radius):.3g} degrees around "
                 f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; {ADVICE}"
             )
-        if isinstance(rule := self._rule, GridRule):  # Past these, orders or degrees alias exactly.
-            rings = np.count_nonzero(used.reshape(rule.shape).any(axis=1))
-            if 2 * n >= rule.rings.longitudes or n >= rings - (rule.rings.sine[-1] == 0):
-                return False
+        if isinstance(rule := self._rule, GridRule) and n > rule._highest_degree():
+            return False  # Orders or degrees alias exactly.
         return n * radius < 4
 
     def _noise_variances(self) -> Floats:
-        if (grid := self._resolving_grid()) is not None:
+        if isinstance(grid := self._rule, RingRule):
             return variances.on_grid(self._degree, grid.rings, grid.ring_weights)
         return variances.at_points(self._degree, self.nodes, self.weights)
 

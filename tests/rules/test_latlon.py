@@ -48,15 +48,82 @@ def test_quarter_degree_grid(rng):
     assert np.abs(space.analyze(values.reshape(721, 1440)) - p.coefficients).max() < 1e-12
 
 
+@pytest.mark.parametrize("family", [*list(FAMILIES)[:4], "no poles"])
+@given(rows=st.integers(4, 40), seam=st.booleans(), step=st.sampled_from([1, -1]))
+def test_the_full_band(family, rows, seam, step):
+    lat = FAMILIES.get(family, lambda k: np.linspace(90, -90, k + 2)[1:-1])(rows)[::step]
+    degree, rng = rows - 2 + (family in ("cell centres", "no poles")), np.random.default_rng(rows)
+    rule = latlon_grid(lat, 10 + step * np.arange(2 * rows + seam) * 180 / rows)
+    space, matrix = fh.Sphere(degree, rule), harmonics(degree, rule.nodes)
+    c = rng.standard_normal((2, space.dim))
+    for method in space.fit, space.least_squares, space.denoise:
+        assert error(method(c @ matrix.T).coefficients, c) < 1e-12
+    f, root = rng.standard_normal(len(rule)), np.sqrt(rule.weights)
+    assert error(space.analyze(f), (f * rule.weights) @ matrix) < 1e-12
+    expected = np.linalg.lstsq(root[:, None] * matrix, root * f, rcond=None)[0]
+    assert error(space.least_squares(f).coefficients, expected) < 1e-11
+    with pytest.warns(fh.ExactnessWarning):
+        fh.Sphere(degree + 1, rule).fit(f)
+
+
+def test_the_full_band_of_a_quarter_degree_grid(rng):
+    space = fh.Sphere(719, latlon_grid(np.linspace(90, -90, 721), np.arange(1440) / 4))
+    p = fh.Expansion(space, rng.standard_normal(space.dim))
+    assert (space.fit(p.values()) - p).norm() < 1e-12 * p.norm()
+    assert space.denoise(rng.standard_normal(len(space.rule))).sigma == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("rows", [19, 94, 640])
+def test_spoilt_coordinates_name_their_grid(rng, family, rows):
+    lat, lon = FAMILIES[family](rows), np.arange(192) * 1.875
+    for spoil in (
+        lambda a: a.round(2),
+        lambda a: np.trunc(a * 100) / 100,
+        lambda a: a + abs(a[1] - a[2]) * rng.uniform(-0.03, 0.03, len(a)),
+        lambda a: a - (a[2] - a[1]) * np.linspace(0, 0.04, len(a)),
+    ):
+        assert error(latlon_grid(spoil(lat), spoil(lon)).nodes, latlon_grid(lat, lon).nodes) < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("lat", "area"),
+    [
+        (np.r_[-89, np.arange(-86, 87, 4), 89], 1),
+        (np.arange(89, -90, -4.0), 1),
+        (np.arange(-25, 30, 10), 0.5),
+        (np.arange(85, 0, -10), 0.5),
+    ],
+)
+def test_any_latitudes(rng, lat, area):
+    rule = latlon_grid(lat, np.arange(-180, 181, 5))
+    assert (
+        error(rule.nodes, fh.from_latlon(lat[:, None], np.arange(-180, 181, 5)).reshape(-1, 3))
+        < 1e-14
+    )
+    assert rule.weights.sum() == pytest.approx(4 * np.pi * area)
+    space, matrix = fh.Sphere(20, rule), harmonics(20, rule.nodes)
+    c, f = rng.standard_normal(space.dim), rng.standard_normal(len(rule))
+    assert error(space.synthesize(c), matrix @ c) < 1e-13
+    assert error(space.analyze(f), (f * rule.weights) @ matrix) < 1e-13
+    if area == 1:
+        assert error(space.least_squares(matrix @ c).coefficients, c) < 1e-12
+
+
+def test_rings_far_apart_at_a_high_degree(rng):
+    space = fh.Sphere(2500, latlon_grid([-88, -61, -20, 3, 40, 60, 70, 75, 86, 90], [0, 120, 240]))
+    c = rng.standard_normal(space.dim)
+    assert error(space.synthesize(c), space.evaluate(c, space.nodes)) < 1e-10
+
+
 LAT, LON = np.linspace(-90, 90, 19), np.arange(0, 360, 10)
 
 
 @pytest.mark.parametrize(
     ("lat", "lon", "cause"),
     [
-        (LAT[3:], LON, "regional"),
         (LAT, LON[:20], "regional"),
-        (np.delete(LAT, 4), LON, "uneven"),
+        (LAT[[0, 2, 1]], LON, "rise or fall"),
         (LAT, np.delete(LON, 4), "uneven"),
         (np.radians(LAT), np.radians(LON), "radians"),
         (LON, LAT, "swapped"),

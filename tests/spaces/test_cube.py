@@ -39,3 +39,36 @@ def test_christoffel_function(rng, degree):
     sums = (chebyshev(degree, points) ** 2).sum(axis=1)
     assert error(space.inverse_christoffel(points), sums) < 1e-13
     assert space.bounds().c_n ** 2 == pytest.approx(sums.max())
+
+
+def test_least_squares_on_voxels(rng):
+    axes = np.arange(9.0), rng.uniform(-3, 0, 40), np.linspace(5, 1, 12)
+    space = fh.Cube(5, rule=fh.rules.tensor_grid(*axes))
+    assert space.box.tolist() == [[axis.min(), axis.max()] for axis in axes]
+    assert np.array_equal(space.nodes.T, np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1)))
+    matrix, f = space.basis(space.nodes), rng.standard_normal((2, 9, 40, 12))
+    expected = np.linalg.lstsq(matrix, f.reshape(2, -1).T, rcond=None)[0].T
+    assert error(space.least_squares(f).coefficients, expected) < 1e-12
+    assert error(space.synthesize(expected), expected @ matrix.T) < 1e-13
+    assert error(space.analyze(f), f.reshape(2, -1) @ matrix / len(matrix)) < 1e-13
+
+
+def test_voxels_past_their_degree():
+    rule = fh.rules.tensor_grid(*[np.arange(32)] * 3)
+    with pytest.warns(fh.AccuracyWarning, match="between the nodes"):
+        p = fh.Cube(26, rule=rule).least_squares(lambda x: x[:, 0])
+    assert error(p.values(), rule.nodes[:, 0]) < 1e-10
+    with pytest.raises(ValueError, match="too few points"):
+        fh.Cube(32, rule=rule).least_squares(lambda x: x[:, 0])
+    with pytest.raises(ValueError, match="outside the box"):
+        fh.Cube(3, [[0, 31], [0, 31], [0, 30]], rule)
+
+
+@pytest.mark.parametrize("degree", [10, 24])
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_denoising_voxels(rng, degree, missing):
+    space = fh.Cube(degree, rule=fh.rules.tensor_grid(*[np.linspace(0, 1, 26)] * 3))
+    f, points = np.sin(space.nodes @ [3, 2, 1]), rng.random((500, 3))
+    p = space.denoise(f + rng.normal(0, 0.2, len(f)), weights=rng.random(len(f)) >= missing)
+    assert p.sigma == pytest.approx(0.2, rel=0.05)
+    assert error(p(points), np.sin(points @ [3, 2, 1])) < 0.05

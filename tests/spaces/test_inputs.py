@@ -51,6 +51,31 @@ def test_complex_batches(space, rng):
     assert error(space.evaluate(c, points), values[..., :8].reshape(2, 3, 4, 2)) < 1e-13
 
 
+@pytest.mark.parametrize("unit", [1, 1j])
+@pytest.mark.parametrize("stride", [1, 2])
+def test_results_go_to_out(space, rng, unit, stride):
+    c = rng.standard_normal((2, space.dim)) * unit
+    values = np.empty((2 * stride, *space.rule.shape), c.dtype)[::stride]
+    back = np.empty((2, space.dim * stride), c.dtype)[:, ::stride]
+    assert space.synthesize(c, out=values) is values
+    assert error(values.reshape(2, -1), c @ space.basis(space.nodes).T) < 1e-13
+    assert space.analyze(values, out=back) is back
+    assert error(back, c) < 1e-12
+
+
+def test_an_out_that_does_not_fit(space):
+    f, locked = np.ones(len(space.rule)), np.broadcast_to(0.0, space.dim)
+    for out, message in (
+        (f[1:].copy()[: space.dim - 1], "shape"),
+        (f[: space.dim], "overlap"),
+        (locked, "writable"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            space.analyze(f, out=out)
+    with pytest.raises(TypeError, match="complex128"):
+        space.analyze(1j * f, out=np.empty(space.dim))
+
+
 def test_empty_batches_and_single_points(space):
     assert space.analyze(np.empty((0, len(space.rule)))).shape == (0, space.dim)
     assert space.evaluate(np.ones((2, space.dim)), space.nodes[:0]).shape == (2, 0)

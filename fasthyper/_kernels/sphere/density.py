@@ -13,8 +13,8 @@ from ..._types import Floats
 from ..fourier.fft_plan import fast_length
 from ..fourier.gauss_plan import northern_half
 from ..transform import synthesized
+from .geometry import grid_rings, mirrored_rows
 from .grid import GridTransform
-from .rings_plan import Rings, mirrored_rows
 
 
 class GaussGrid:
@@ -23,7 +23,7 @@ class GaussGrid:
     def __init__(self, exactness: int) -> None:
         count, length = exactness // 2 + 1, fast_length(exactness + 1)
         cosine, sine, weights = (part[::-1].copy() for part in northern_half(count))
-        self._rings = Rings(cosine, sine, mirrored_rows(count), length, length)
+        self._rings = grid_rings(cosine, sine, mirrored_rows(count), length)
         self._by_pair = weights * (2 * np.pi / length)
         self._by_row = np.concatenate([self._by_pair[::-1], self._by_pair[count % 2 :]])
         self._transforms: dict[int, GridTransform] = {}
@@ -35,18 +35,7 @@ class GaussGrid:
 
     def values(self, coefficients: Floats, degree: int) -> Floats:
         """Of the function with these coefficients up to a degree, which may alias on this grid."""
-        coefficients = coefficients[: (degree + 1) ** 2]
-        if 2 * degree >= self._rings.longitudes:
-            finer = Rings(
-                self._rings.cosine,
-                self._rings.sine,
-                self._rings.rows,
-                *[2 * self._rings.longitudes] * 2,
-            )
-            return synthesized(GridTransform(degree, finer, self._by_pair), coefficients)[
-                ::2
-            ].copy()
-        return synthesized(self.transform(degree), coefficients)
+        return synthesized(self.transform(degree), coefficients[: (degree + 1) ** 2])
 
     def weighted(self, coefficients: Floats, degree: int) -> Floats:
         """The function with these coefficients up to a degree, times the grid's weights."""

@@ -11,8 +11,10 @@ from ..._types import Floats, Ints
 from ..elementwise import last_nonzero
 from ..runtime import memory
 from ..runtime.recording import MOST_WORK, Call, Recording
+from .geometry import Rings
 from .legendre_plan import SHARE, LegendreStage, padded
-from .rings_plan import FourierStage, Rings
+from .meridian import MeridianStage
+from .rings_plan import FourierStage
 
 #: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
 #: Sharing the recurrence gains more than that does, so it comes first while memory allows.
@@ -42,14 +44,15 @@ def _transpose(
     legendre: LegendreStage,
     fourier: FourierStage,
     weights: Floats,
-    seam: bool,
+    meridian: MeridianStage | None,
     phases: Floats,
     samples: Floats,
     coefficients: Floats,
     alarm: Ints,
 ) -> list[Call]:
     return [
-        fourier.analysis(weights, seam, samples, phases, alarm),
+        fourier.analysis(weights, samples, phases, alarm),
+        *([meridian.call(len(samples), phases)] if meridian else []),
         legendre.analysis(phases, coefficients),
     ]
 
@@ -88,14 +91,14 @@ class Chain:
 
 
 class GridTransform:
-    """A, A'W and A' on a grid whose weight is ``weights[pair]`` at every distinct longitude."""
+    """A, A'W and A' on rings whose weight is ``weights[pair]`` at every distinct longitude."""
 
     def __init__(self, degree: int, grid: Rings, weights: Floats) -> None:
-        self._legendre = LegendreStage(degree, grid.cosine, grid.sine)
+        self.dim, self.count = (degree + 1) ** 2, grid.count
+        grid, weights = grid.spaced(degree, weights)
+        self._grid, self._legendre = grid, LegendreStage(degree, grid.cosine, grid.sine)
         self._stages = self._legendre, FourierStage(degree, grid, self._legendre.reach)
-        self._pitch, self._seam = grid.pitch, grid.pitch > grid.longitudes
-        self._weights = padded(weights)
-        self.dim, self.count = (degree + 1) ** 2, (int(grid.rows.max()) + 1) * grid.pitch
+        self._weights, self._pitch = padded(weights), int(grid.lengths[0]) + 1 if grid.seam else 0
 
     @cached
     def _synthesis(self) -> Chain:
@@ -104,25 +107,33 @@ class GridTransform:
 
     @cached
     def _analysis(self) -> Chain:
-        return Chain(self._legendre, partial(_transpose, *self._stages, self._weights, self._seam))
+        return Chain(self._legendre, partial(_transpose, *self._stages, self._weights, None))
 
     @cached
     def _adjoint(self) -> Chain:
         ones = np.ones_like(self._weights)
-        return Chain(self._legendre, partial(_transpose, *self._stages, ones, self._seam))
+        return Chain(self._legendre, partial(_transpose, *self._stages, ones, None))
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         ordinary = self._synthesis(coefficients, out)
-        if self._seam:
-            out[:, self._pitch - 1 :: self._pitch] = out[:, :: self._pitch]
+        if pitch := self._pitch:
+            out[:, pitch - 1 :: pitch] = out[:, ::pitch]
         return ordinary
 
     def analyze(self, samples: Floats, out: Floats) -> bool:
         return self._analysis(samples, out)
 
     def adjoint(self, samples: Floats, out: Floats) -> bool:
-        if self._seam:  # The kernel averages the two copies, and A' adds them.
+        if pitch := self._pitch:  # The kernel averages the two copies, and A' adds them.
             samples = samples.copy()
-            samples[:, :: self._pitch] *= 2
-            samples[:, self._pitch - 1 :: self._pitch] *= 2
+            samples[:, ::pitch] *= 2
+            samples[:, pitch - 1 :: pitch] *= 2
         return self._adjoint(samples, out)
+
+    def projection(self, steps: int, centred: bool, blank_poles: bool) -> Chain:
+        """In place of ``analyze``, on equiangular rings as ``MeridianStage`` describes them."""
+        legendre, degree = self._legendre, self._legendre.degree
+        fourier = FourierStage(degree, self._grid, np.full_like(legendre.reach, degree // 3 + 1))
+        weights = (self._weights > 0) * (2 * np.pi / self._grid.lengths[0])
+        meridian = MeridianStage(degree, steps, centred, blank_poles)
+        return Chain(legendre, partial(_transpose, legendre, fourier, weights, meridian))

@@ -17,8 +17,9 @@ from ..fourier import fft_plan
 from ..fourier.gauss_plan import gauss_legendre
 from ..runtime import memory
 from . import resample, window
+from .geometry import Rings, grid_rings, mirrored_rows
 from .legendre_plan import LegendreStage
-from .rings_plan import FourierStage, Rings, mirrored_rows
+from .rings_plan import FourierStage
 
 _OVERSAMPLING = 1.6
 _BETA = 0.98 * math.pi * window.WIDTH * (1 - 0.5 / _OVERSAMPLING)
@@ -46,7 +47,9 @@ def _cell_centres(count: int, pitch: int = 0) -> Rings:
     latitude = (np.arange(count // 2) + 0.5) * (np.pi / count)
     sine = np.sin(latitude)
     origin = -_WEST * np.pi / count
-    return Rings(sine, sine[::-1].copy(), mirrored_rows(count) + _HALO, 2 * count, pitch, origin)
+    return grid_rings(
+        sine, sine[::-1].copy(), mirrored_rows(count) + _HALO, 2 * count, pitch, origin
+    )
 
 
 def fine_rings(degree: int) -> int:
@@ -86,7 +89,7 @@ class NonuniformTransform:
         few, self._rings = fft_plan.fast_length(degree + 1, 2), fine_rings(degree)
         coarse = _cell_centres(few)
         fine = _cell_centres(self._rings, 2 * self._rings + _WRAP)
-        self._shape = self._rings + 2 * _HALO, fine.pitch
+        self._shape = self._rings + 2 * _HALO, 2 * self._rings + _WRAP
         self._legendre = LegendreStage(degree, coarse.cosine, coarse.sine)
 
         k = np.arange(degree + 1)
@@ -149,6 +152,6 @@ class NonuniformTransform:
                 grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
                 for halo, inside in self._beyond_poles(grid):
                     inside += halo
-                self._fourier.analysis(ones, False, grid.reshape(1, -1), fine, _UNHEARD)()
+                self._fourier.analysis(ones, grid.reshape(1, -1), fine, _UNHEARD)()
                 resample.resample(*many, *few, gains, self._reach, fine, coarse, **self._resampling)
                 self._legendre.analysis(coarse, coefficients[None])()

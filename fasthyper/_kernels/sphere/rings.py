@@ -1,12 +1,19 @@
-"""The Fourier transform between phases (see ``legendre``) and the rows of a grid.
+"""The Fourier transform between phases (see ``legendre``) and the samples on rings.
 
 A task is four rings and their mirror images, as the real and imaginary parts of four complex FFTs:
-``north + i south = sum_m A_m cos(m phi) + B_m sin(m phi)``.
+``north + i south = sum_m A_m cos(m phi) + B_m sin(m phi)``. With ``phi = origin + 2 pi j / L``,
+order ``m`` goes to the indices ``m`` and ``-m`` modulo ``L``, so on a short ring the orders fold.
 
-``rows[ring]`` is where the northern and the southern row start in a field, or -1 for none.
-``turns[m]`` is the 2 by 2 matrix that takes ``(A, B)`` to the grid's own origin and direction of
-longitude, times half the harmonic's normalisation. The FFT leaves entry ``k`` at ``slots[k]``.
+Where the four lengths differ or have a large prime factor, Bluestein's method takes over. With the
+chirp ``c(t) = exp(-i pi t^2 / L)``, a DFT is ``c`` times the convolution of ``c z`` with ``1 / c``.
+That can be done at any length that is long enough, and so at the same one for all four.
+
+``rows[ring]`` is where the northern and the southern ring start in a field, or -1 for none, and
+then their length. ``plans[quad]`` has the columns below. All tables hold elements of ``fft``:
+``turns[m]`` is ``exp(i m origin)`` times half the harmonic's normalisation.
 """
+
+import math
 
 from ..fourier.fft import cross, fft
 from ..runtime import (
@@ -25,77 +32,164 @@ from ..runtime import (
     prefetch,
     runs,
     scratch,
+    tasks,
 )
-from ..runtime.vectors import join, load4, load8, splat8, splat12, split, store, total, transpose
+from ..runtime.vectors import (
+    Vector,
+    join,
+    load4,
+    load8,
+    splat8,
+    splat12,
+    split,
+    store,
+    total,
+    transpose,
+)
 from ..transform import MARKED
 
+#: The FFT's length; its rows of ``passes``; where its slots and roots start; where the turns, the
+#: chirp (or -1) and the spectrum of its reciprocal start; the least and the greatest ring length.
+SIZE, FIRST, LAST, SLOTS, ROOTS, TURNS, CHIRP, SPECTRUM, SHORTEST, LONGEST = range(10)
 #: Groups to fetch ahead: a task reads six cache lines of each, too far apart for the hardware.
 _AHEAD = 4
 
 
 def scratch_size(size: int) -> int:
-    """The FFT, its spare room, and a row of zeros with a seam."""
-    return 8 * size + 8 * size + size + 1
+    """For the longest FFT: two arrays, its spare room, and a ring of zeros with a seam."""
+    return 3 * 8 * size + size + 1
+
+
+@inline
+def _times(z: Vector, w: Vector) -> Vector:
+    (a, b), (c, d) = split(z), split(w)
+    return join(a * c - b * d, b * c + a * d)
+
+
+@inline
+def _times_conjugate(z: Vector, w: Vector) -> Vector:
+    (a, b), (c, d) = split(z), split(w)
+    return join(a * c + b * d, b * c - a * d)
 
 
 @inline
 def _four_rows(
     field: Pointer, rows: Ints2, quad: int, side: int, missing: Pointer
 ) -> tuple[Pointer, Pointer, Pointer, Pointer]:
-    start = at(rows, 8 * quad + side)
+    start = at(rows, 12 * quad + side)
     return (
         at(field, start[0]) if start[0] >= 0 else missing,
-        at(field, start[2]) if start[2] >= 0 else missing,
-        at(field, start[4]) if start[4] >= 0 else missing,
+        at(field, start[3]) if start[3] >= 0 else missing,
         at(field, start[6]) if start[6] >= 0 else missing,
+        at(field, start[9]) if start[9] >= 0 else missing,
     )
+
+
+@inline
+def _transform(
+    z: Pointer, plan: Pointer, passes: Ints2, slots: Ints1, tables: In1, forward: bool
+) -> Pointer:
+    """The FFT of ``z``, or its convolution for Bluestein's method. Entry k is at ``slots[k]``."""
+    size, slot, spectrum = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[SPECTRUM])
+    result = z
+    for second in range(1 + (plan[CHIRP] >= 0)):
+        if second:  # Reversing the frequencies makes this FFT an inverse.
+            result = at(z, 8 * size)
+            store(result, 0, _times(load8(z, 0), load8(spectrum, 0)))
+            for q in range(1, size):
+                gain = load8(spectrum, 8 * (q if forward else size - q))
+                store(result, 8 * q, _times(load8(z, slot[size - q]), gain))
+        fft(result, passes[plan[FIRST] : plan[LAST]], tables[plan[ROOTS] :], at(z, 16 * size))
+    return result
+
+
+@Kernel
+def fill_chirps(
+    team: Team, plans: Ints2, passes: Ints2, slots: Ints1, rows: Ints2, orders: Ints1, tables: Out1
+) -> None:
+    """Write the chirp and the spectrum of each quad that has them."""
+    z = scratch(team)
+    for quad in tasks(team, len(plans)):
+        plan = at(plans, quad * plans.shape[1])
+        if plan[CHIRP] < 0:
+            continue
+        size, top, chirp = plan[SIZE], orders[quad] - 1, at(tables, plan[CHIRP])
+        for j in range(size):
+            store(z, 8 * j, splat8(0.0))
+        for lane in range(4):
+            length = rows[4 * quad + lane, 2]
+            for t in range(plan[LONGEST] + top):
+                angle = math.pi * ((t * t + length) % (2 * length) - length) / length
+                c, s = math.cos(angle), math.sin(angle)
+                z[8 * t + lane], z[8 * t + 4 + lane] = c / size, s / size
+                if 0 < t <= top:
+                    z[8 * (size - t) + lane], z[8 * (size - t) + 4 + lane] = c / size, s / size
+                if t < max(plan[LONGEST], top + 1):
+                    chirp[8 * t + lane], chirp[8 * t + 4 + lane] = c, -s
+        fft(z, passes[plan[FIRST] : plan[LAST]], tables[plan[ROOTS] :], at(z, 8 * size))
+        for q in range(size):
+            store(tables, plan[SPECTRUM] + 8 * q, load8(z, slots[plan[SLOTS] + q]))
 
 
 @Kernel
 def synthesize(
     team: Team,
+    plans: Ints2,
     passes: Ints2,
-    roots: In1,
     slots: Ints1,
     rows: Ints2,
-    turns: In2,
+    tables: In1,
     reach: Ints1,
+    direction: float,
+    groups: int,
     n: int,
     phases: In1,
     samples: Out2,
 ) -> None:
-    """Write every row from the orders up to ``n``."""
-    size, quads, groups = len(slots), len(rows) // 4, (len(turns) + 2) // 3
-    slot, stride = at(slots, 0), 48 * quads
-    z = scratch(team)
-    spare = at(z, 8 * size)
-    for task in runs(team, len(samples) * quads, 4 * size):
+    """Write every ring from the orders up to ``n``. Phases have room for ``groups``."""
+    quads, z = len(plans), scratch(team)
+    for task in runs(team, len(samples) * quads, 4 * plans[0, SIZE] + 1):
         f, quad = task // quads, task % quads
-        if rows[4 * quad, 0] < 0 and rows[4 * quad, 1] < 0:
+        plan = at(plans, quad * plans.shape[1])
+        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[TURNS])
+        if size == 0:
             continue
-        orders = min(n + 1, 3 * reach[quad >> 2])
-        for j in range(orders, size - orders + 1):
+        chirped, chirp = plan[CHIRP] >= 0, at(tables, plan[CHIRP])
+        orders, stride = min(n + 1, 3 * reach[quad >> 2]), 48 * quads
+        for j in range(min(orders, (size + 1) >> 1), size - min(orders, (size + 1) >> 1) + 1):
             store(z, 8 * j, splat8(0.0))
         source = at(aligned(phases, 0), f * groups * stride + 48 * quad)
         for base in range(0, orders, 3):
             for i in range(0, 48, 8):
                 prefetch(source, _AHEAD * stride + i)
             for m in range(base, min(base + 3, orders)):
-                p, t = at(source, 4 * (m - base)), at(turns, 4 * m)
+                p, turn = at(source, 4 * (m - base)), load8(turns, 8 * m)
                 ec, es, oc, os = transpose(load4(p, 0), load4(p, 12), load4(p, 24), load4(p, 36))
-                a, b = join(ec + oc, ec - oc), join(es + os, es - os)
-                negative, positive = cross(t[0] * a + t[1] * b, t[2] * a + t[3] * b)
+                a = join(ec + oc, ec - oc)
+                negative, positive = cross(a, direction * join(es + os, es - os))
+                negative, positive = _times(negative, turn), _times_conjugate(positive, turn)
+                if chirped:
+                    c = load8(chirp, 8 * m)
+                    negative, positive = _times(negative, c), _times(positive, c)
                 if m == 0:
-                    store(z, 0, (2.0 * t[0]) * a)
-                else:
+                    store(z, 0, (2.0 * turns[0]) * a)
+                elif 2 * m < size:
                     store(z, 8 * m, positive)
                     store(z, 8 * (size - m), negative)
+                else:
+                    k = m % size
+                    store(z, 8 * k, load8(z, 8 * k) + positive)
+                    k = size - k if k else 0
+                    store(z, 8 * k, load8(z, 8 * k) + negative)
             source = at(source, stride)
-        fft(z, passes, roots, spare)
+        result = _transform(z, plan, passes, slots, tables, False)
+        for j in range(plan[LONGEST] if chirped else 0):
+            store(result, slot[j], _times(load8(result, slot[j]), load8(chirp, 8 * j)))
+        field, shortest = at(samples, f * samples.shape[1]), plan[SHORTEST]
         for side in range(2):
-            r0, r1, r2, r3 = _four_rows(at(samples, f * samples.shape[1]), rows, quad, side, spare)
-            part = at(z, 4 * side)
-            for j in range(0, size - 3, 4):
+            r0, r1, r2, r3 = _four_rows(field, rows, quad, side, at(z, 16 * size))
+            part = at(result, 4 * side)
+            for j in range(0, shortest - 3, 4):
                 v0, v1 = load4(part, slot[j]), load4(part, slot[j + 1])
                 v0, v1, v2, v3 = transpose(
                     v0, v1, load4(part, slot[j + 2]), load4(part, slot[j + 3])
@@ -104,49 +198,53 @@ def synthesize(
                 store(r1, j, v1)
                 store(r2, j, v2)
                 store(r3, j, v3)
-            for j in range(size & -4, size):
-                p = at(part, slot[j])
-                r0[j], r1[j], r2[j], r3[j] = p[0], p[1], p[2], p[3]
+            for lane in range(4 if plan[LONGEST] > shortest & -4 else 0):
+                start = rows[4 * quad + lane, side]
+                for j in range(shortest & -4, rows[4 * quad + lane, 2] if start >= 0 else 0):
+                    field[start + j] = part[slot[j] + lane]
 
 
 @Kernel
 def analyze(
     team: Team,
+    plans: Ints2,
     passes: Ints2,
-    roots: In1,
     slots: Ints1,
     rows: Ints2,
-    turns: In2,
+    tables: In1,
     reach: Ints1,
+    direction: float,
+    groups: int,
+    n: int,
+    longest: int,
     weights: In1,
     seam: bool,
     samples: In2,
     phases: Out1,
     alarm: Ints1,
 ) -> None:
-    """The transpose of ``synthesize``, times a weight per ring.
+    """The transpose of ``synthesize``, times a weight per ring. ``longest`` is that of any FFT.
 
-    With ``seam``, each row ends in a repeat of its first column, and the two are averaged.
+    With ``seam``, each ring ends in a repeat of its first sample, and the two are averaged.
     ``alarm[0]`` is set if a sample is not finite, or may be a fill marker.
     """
-    size, quads, groups = len(slots), len(rows) // 4, (len(turns) + 2) // 3
-    slot, stride = at(slots, 0), 48 * quads
-    z = scratch(team)
-    spare = at(z, 8 * size)
-    zeros = at(spare, 8 * size)
-    for j in range(size + 1):
+    quads, z = len(plans), scratch(team)
+    zeros = at(z, 24 * longest)
+    for j in range(longest + 1):
         zeros[j] = 0.0
-    for task in runs(team, len(samples) * quads, 4 * size):
+    for task in runs(team, len(samples) * quads, 4 * longest):
         f, quad = task // quads, task % quads
-        orders = 0
-        if rows[4 * quad, 0] >= 0 or rows[4 * quad, 1] >= 0:
-            orders = len(turns)
+        plan = at(plans, quad * plans.shape[1])
+        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[TURNS])
+        chirped, chirp, result = plan[CHIRP] >= 0, at(tables, plan[CHIRP]), z
+        if size:
+            field, shortest = at(samples, f * samples.shape[1]), plan[SHORTEST]
+            for j in range(shortest & -4, size):
+                store(z, 8 * j, splat8(0.0))
             for side in range(2):
-                r0, r1, r2, r3 = _four_rows(
-                    at(samples, f * samples.shape[1]), rows, quad, side, zeros
-                )
+                r0, r1, r2, r3 = _four_rows(field, rows, quad, side, zeros)
                 part = at(z, 4 * side)
-                for j in range(0, size - 3, 4):
+                for j in range(0, shortest - 3, 4):
                     v0, v1, v2, v3 = transpose(
                         load4(r0, j), load4(r1, j), load4(r2, j), load4(r3, j)
                     )
@@ -154,15 +252,17 @@ def analyze(
                     store(part, 8 * j + 8, v1)
                     store(part, 8 * j + 16, v2)
                     store(part, 8 * j + 24, v3)
-                for j in range(size & -4, size):
-                    p = at(part, 8 * j)
-                    p[0], p[1], p[2], p[3] = r0[j], r1[j], r2[j], r3[j]
-                if seam:
-                    part[0], part[1] = 0.5 * (r0[0] + r0[size]), 0.5 * (r1[0] + r1[size])
-                    part[2], part[3] = 0.5 * (r2[0] + r2[size]), 0.5 * (r3[0] + r3[size])
-            fft(z, passes, roots, spare)
-        weight = load4(weights, 4 * quad)
-        squares = splat8(0.0)
+                for lane in range(4 if seam or plan[LONGEST] > shortest & -4 else 0):
+                    start, length = rows[4 * quad + lane, side], rows[4 * quad + lane, 2]
+                    for j in range(shortest & -4, length if start >= 0 else 0):
+                        part[8 * j + lane] = field[start + j]
+                    if seam and start >= 0:
+                        part[lane] = 0.5 * (field[start] + field[start + length])
+            for j in range(plan[LONGEST] if chirped else 0):
+                store(z, 8 * j, _times(load8(z, 8 * j), load8(chirp, 8 * j)))
+            result = _transform(z, plan, passes, slots, tables, True)
+        orders, stride = n + 1 if size else 0, 48 * quads
+        weight, squares, k = load4(weights, 4 * quad), splat8(0.0), 0
         target = at(aligned(phases, 0), f * groups * stride + 48 * quad)
         for base in range(0, 3 * reach[quad >> 2], 3):
             for i in range(0, 48, 8):
@@ -171,13 +271,19 @@ def analyze(
                 for i in range(0, 48, 12):
                     store(target, i, splat12(0.0))
             for m in range(base, min(base + 3, orders)):
-                positive, negative = load8(z, slot[m]), load8(z, slot[size - m if m else 0])
-                re, im = split(positive - negative)
-                a, b, t = positive + negative, join(0.0 - im, re), at(turns, 4 * m)
-                squares += a * a + b * b
-                nc, sc = split((t[0] * a + t[2] * b) * weight)
-                ns, ss = split((t[1] * a + t[3] * b) * weight)
-                v0, v1, v2, v3 = transpose(nc + sc, ns + ss, nc - sc, ns - ss)
+                positive, negative = (
+                    load8(result, slot[k]),
+                    load8(result, slot[size - k if k else 0]),
+                )
+                k, turn = k + 1 if k + 1 < size else 0, load8(turns, 8 * m)
+                squares += positive * positive + negative * negative
+                if chirped:
+                    c = load8(chirp, 8 * m)
+                    negative, positive = _times(negative, c), _times(positive, c)
+                negative, positive = _times(negative, turn), _times_conjugate(positive, turn)
+                re, im = split((positive - negative) * (direction * weight))
+                nc, sc = split((positive + negative) * weight)
+                v0, v1, v2, v3 = transpose(nc + sc, re - im, nc - sc, 0.0 - (im + re))
                 p = at(target, 4 * (m - base))
                 store(p, 0, v0)
                 store(p, 12, v1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._types import Floats
 from . import harmonics_plan
-from .rings_plan import Rings
+from .geometry import Rings, grid_rings
 
 #: Up to this degree a grid's sums are taken in full.
 _EXACT_DEGREE = 255
@@ -19,7 +19,7 @@ def on_grid(degree: int, grid: Rings, weights: Floats) -> Floats:
     spends at each latitude, so the sum is the mean of the weight along that circle. That misses
     aliasing: at low orders of the last few degrees of a Gauss grid, it is up to 50% low.
     """
-    per_pair = weights**2 * grid.longitudes * (grid.rows >= 0).sum(axis=1)
+    per_pair = weights**2 * grid.lengths * (grid.starts >= 0).sum(axis=1)
     return _on_rings(degree, grid, per_pair, weights)
 
 
@@ -54,7 +54,7 @@ def by_latitude(degree: int, heights: Floats, weights: Floats) -> Floats:
     latitude = (np.arange(count) + 0.5) * (np.pi / (2 * count))
     ring = np.minimum(np.arcsin(np.abs(heights).clip(max=1)) * (2 * count / np.pi), count - 1)
     sums = np.bincount(ring.astype(np.int64), weights, count).astype(float)
-    rings = Rings(np.sin(latitude), np.cos(latitude), np.zeros((count, 2), np.int64), 1, 1)
+    rings = grid_rings(np.sin(latitude), np.cos(latitude), np.zeros((count, 2), np.int64), 1)
     return _on_rings(degree, rings, sums, sums / (np.cos(latitude) * (2 * np.pi**2 / count)))
 
 
