@@ -32,8 +32,9 @@ def _on_rings(make: Any, size: int, forward: bool, ducc0: Any, threads: int) -> 
     space, geometry = make(size, ducc0)
     c, samples = random(space.dim), random(len(space.rule))
     theirs = partial(
-        ducc0.sht.adjoint_synthesis if forward else ducc0.sht.synthesis, alm=to_alm(space, c)[None],
-        map=(samples * space.weights)[None], lmax=space.degree, spin=0, nthreads=threads, **geometry,
+        ducc0.sht.adjoint_synthesis if forward else ducc0.sht.synthesis, **geometry,
+        alm=to_alm(space, c)[None], map=(samples * space.weights)[None], lmax=space.degree, spin=0,
+        nthreads=threads,
     )  # fmt: skip
     convert = (lambda alm: from_alm(alm[0])) if forward else np.ravel
     return Race(one_way(space, c, samples, forward), theirs, convert)

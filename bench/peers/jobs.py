@@ -91,13 +91,19 @@ def _shtns_grid(n: int, forward: bool, shtns: Any, threads: int) -> Race:
         call = (
             partial(plan.spat_to_SH, grid, alm) if forward else partial(plan.SH_to_spat, alm, grid)
         )
-        options[call] = alm if forward else grid.T if turned else grid
+        options[call] = alm, grid.T if turned else grid
     theirs = fastest(*options)
+
+    def checked(_: None) -> np.ndarray:
+        """From fresh samples, since its analysis may overwrite them."""
+        alm, grid = options[theirs]
+        grid[:] = samples.reshape(space.rule.shape)
+        theirs()
+        return from_alm(alm) if forward else grid.ravel()
+
     ours = one_way(space, c, samples, forward)
     # SHTns keeps its default polar cut-off, which trades some accuracy for speed.
-    return Race(
-        ours, theirs, lambda _: (from_alm if forward else np.ravel)(options[theirs]), tolerance=1e-9
-    )
+    return Race(ours, theirs, checked, tolerance=1e-9)
 
 
 def _whole_job(ducc0: Any, threads: int) -> Race:

@@ -52,7 +52,10 @@ class HealpixRule(RingRule, kind="healpix"):
         x: Ints = np.zeros(1, np.int64)
         y = x
         while len(x) < n * n:
-            x, y = (2 * x[:, None] + [0, 1, 0, 1]).ravel(), (2 * y[:, None] + [0, 0, 1, 1]).ravel()
+            x, y = (
+                np.add.outer(2 * x, [0, 1, 0, 1]).ravel(),
+                np.add.outer(2 * y, [0, 0, 1, 1]).ravel(),
+            )
         starts, faces = np.cumsum(lengths) - lengths, []
         for row, column in np.ndindex(3, 4):
             ring = (row + 2) * n - x - y - 2  # From 0.

@@ -30,6 +30,7 @@ from ..rules.rule import Rule
 from ..rules.rule import restore as restore_rule
 from . import fields, gaps, labels
 from .estimation import Estimators, checked_smoothing
+from .shortcut import Shortcut
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -50,6 +51,8 @@ class Space(ABC):
     _domain: Domain | None
     _kind: str
     _bounds: Any
+    _quick_analysis: Shortcut | None = None
+    _quick_synthesis: Shortcut | None = None
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
         """A ``kind`` names the space in saved files, from which ``_restored`` rebuilds it."""
@@ -156,9 +159,12 @@ class Space(ABC):
         -------
         (..., dim) ndarray
         """
-        if type(samples) is not np.ndarray and _lazy.is_lazy(samples := self._aligned(samples)):
+        if self._quick_analysis and (result := self._quick_analysis.take(samples, out)) is not None:
+            return result
+        if _lazy.is_lazy(samples := self._aligned(samples)):
             _lazy.refuse_out(out)
             return _lazy.analyze(self, samples, fields.batch_shape(self._rule, np.shape(samples)))
+        self._find_shortcuts()
         return self._from_samples(self._transform.analyze, samples, out)
 
     def synthesize(self, coefficients: ArrayLike, out: Values | None = None) -> Values:
@@ -175,10 +181,14 @@ class Space(ABC):
         -------
         (..., N) ndarray, or ``out``
         """
-        if type(coefficients) is not np.ndarray and _lazy.is_lazy(coefficients):
+        quick = self._quick_synthesis
+        if quick and (result := quick.take(coefficients, out)) is not None:
+            return result
+        if _lazy.is_lazy(coefficients):
             _lazy.refuse_out(out)
             return _lazy.synthesize(self, coefficients)
         array = _checks.coefficients(coefficients, self._dim)
+        self._find_shortcuts()
         result, ordinary = self._apply(self._transform.synthesize, array, self._sample_shapes, out)
         if not ordinary:
             _checks.require_finite(array, "coefficients")
@@ -221,6 +231,8 @@ class Space(ABC):
         >>> print(f"{p([0, 0, 1]):.10f}")
         2.7182818285
         """
+        if type(data) is np.ndarray and self._is_exact:
+            return Expansion._adopt(self, self.analyze(data))
         samples, step = self._sampled(data), self._projection
         coefficients = self._from_samples(step or self._transform.analyze, samples)
         if step is None:
@@ -493,6 +505,15 @@ class Space(ABC):
         if not isinstance(data, Expansion):
             return fields.of_function(data, self._rule._node_blocks())
         return data.values() if data.space is self else fields.of_function(data, [self.nodes])
+
+    def _find_shortcuts(self) -> None:
+        recorded, terms = getattr(self._transform, "recording", None), ((self._dim,),)
+        # A grid of one row reads as a batch of one.
+        samples = self._sample_shapes[: 1 + (self._rule.shape[-1] < self._count)]
+        if recorded and (recording := recorded(True)):
+            self._quick_analysis = Shortcut(recording, samples, terms)
+        if recorded and (recording := recorded(False)):
+            self._quick_synthesis = Shortcut(recording, terms, samples)
 
     def _apply(
         self, step: Step, flat: Values, shapes: tuple[tuple[int, ...], ...], out: Values | None

@@ -32,8 +32,11 @@ class Call(NamedTuple):
 def _replay(script: Any, board: Any, helpers: int, source: Any, target: Any) -> bool:
     """``script`` is [alarm, calls, where the two arrays' addresses go], then rows of a call's
     (team, frame) as offsets, then those teams and frames themselves."""
+    first, other = np.int64(source.ctypes.data), np.int64(target.ctypes.data)
+    if first < other + 8 * len(target) and other < first + 8 * len(source):
+        return False
     script[0] = 0
-    script[script[2]], script[script[3]] = source.ctypes.data, target.ctypes.data
+    script[script[2]], script[script[3]] = first, other
     for call in range(script[1]):
         team, frame = script[4 + 2 * call], script[5 + 2 * call]
         script[team] = script[team + 1] = 0
@@ -54,7 +57,9 @@ class Recording:
     def __init__(self, calls: Callable[..., Sequence[Call]], sources: int, targets: int) -> None:
         self._calls, self._sizes = calls, (sources, targets)
         self._replay = _compiled_replay()
-        self._shared = min(call.work for call in self._list(np.zeros(1, np.int64))[1])
+        self._shared = (
+            min(call.work for call in self._list(np.zeros(1, np.int64))[1]) > _PARALLEL_WORK
+        )
         #: Scripts that no thread is using, by their number of workers.
         self._idle: dict[int, list[tuple[Any, Any]]] = {}
 
@@ -83,8 +88,11 @@ class Recording:
         return script, calls
 
     def __call__(self, source: Any, target: Any) -> bool:
-        """Run on two contiguous vectors of the recorded lengths. True unless the alarm was set."""
-        workers = threads.count() if self._shared > _PARALLEL_WORK else 1
+        """Run on two contiguous vectors of the recorded lengths.
+
+        True unless the alarm was set, or they overlap and nothing was done.
+        """
+        workers = threads.count() if self._shared else 1
         idle = self._idle.get(workers) or self._idle.setdefault(workers, [])
         try:
             entry = idle.pop()

@@ -64,7 +64,8 @@ class Chain:
         """``fixed`` stands in for ``steps`` in a recording, if those look at their input."""
         self._steps, self._fixed, self._size = steps, fixed or steps, legendre.size
         self._small, self._calls = legendre.work < MOST_WORK, 0
-        self._recording: Recording | None = None
+        #: For one field, once there have been a few.
+        self.recording: Recording | None = None
         self._piece = max(
             1, min(SHARE, memory.MOST // self._size), _PHASE_BUDGET // self._size & -SHARE
         )
@@ -72,12 +73,12 @@ class Chain:
 
     def __call__(self, source: Floats, target: Floats) -> bool:
         if self._small and len(source) == 1:
-            if self._recording is not None:
-                return self._recording(source[0], target[0])
+            if self.recording is not None:
+                return self.recording(source[0], target[0])
             self._calls += 1
             if self._calls > 3:  # Recording costs about as much as it saves on ten calls.
                 fixed, size = self._fixed, self._size + 8
-                self._recording = Recording(
+                self.recording = Recording(
                     lambda *arrays: fixed(np.empty(size), *arrays), source.size, target.size
                 )
         phases = self._pool.borrow(min(len(source), self._piece) * self._size + 8)
@@ -113,6 +114,11 @@ class GridTransform:
     def _adjoint(self) -> Chain:
         ones = np.ones_like(self._weights)
         return Chain(self._legendre, partial(_transpose, *self._stages, ones, None))
+
+    def recording(self, forward: bool) -> Recording | None:
+        """All of ``analyze`` or of ``synthesize`` for one field, if that has been recorded."""
+        chain = self.__dict__.get("_analysis" if forward else "_synthesis")
+        return chain.recording if chain and (forward or not self._pitch) else None
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         ordinary = self._synthesis(coefficients, out)

@@ -1,0 +1,38 @@
+"""One small field with the least possible Python, since at low degrees that is most of the time."""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels.runtime.recording import Recording
+from .._types import Floats
+
+_Shapes = tuple[tuple[int, ...], ...]
+_FLOAT = np.dtype(np.float64)
+
+
+class Shortcut:
+    """A recorded transform between arrays of these shapes, of which the first is flat."""
+
+    def __init__(self, recording: Recording, sources: _Shapes, targets: _Shapes) -> None:
+        self._run, self._sources, self._targets = recording.__call__, sources, targets
+
+    def take(self, source: Any, out: Any) -> Floats | None:
+        """The result, or None if anything is unusual. The long way then does it, or says why
+        not."""
+        if (
+            type(source) is not np.ndarray
+            or source.dtype is not _FLOAT
+            or source.shape not in self._sources
+        ):
+            return None
+        if out is None:
+            out = np.empty(self._targets[0])
+        elif (
+            type(out) is not np.ndarray
+            or out.dtype is not _FLOAT
+            or out.shape not in self._targets
+            or not out.flags.carray
+        ):
+            return None
+        return out if source.flags.aligned and self._run(source.ravel(), out.ravel()) else None
