@@ -91,6 +91,38 @@ class LeastSquares(Benchmark):
         return (self.space.least_squares(self.samples) - self.p).norm() / self.p.norm()
 
 
+class ManyFields(Benchmark):
+    params = [sizes(8), [1]]
+
+    def prepare(self, degree):
+        self.rule, self.samples = fh.rules.scattered(directions(300)), random(1000, 300)
+
+    def time_least_squares(self, degree, threads):
+        fh.Sphere(degree, self.rule).least_squares(self.samples)
+
+
+class Gaps(Benchmark):
+    """Noisy samples of a broad spectrum, with a fifth of the sphere missing."""
+
+    params = [sizes(40, 100), THREADS]
+
+    def prepare(self, degree):
+        points = directions(9000)
+        self.space = fh.Sphere(degree, fh.rules.scattered(points[points[:, 0] < 0.6]))
+        self.truth = self.space.synthesize(random(self.space.dim) / (1 + self.space.degrees) ** 1.5)
+        self.samples = self.truth + 0.05 * random(len(self.truth))
+
+    def time_denoise(self, degree, threads):
+        self.space.denoise(self.samples)
+
+    def time_automatic_smoothing(self, degree, threads):
+        self.space.least_squares(self.samples, smoothing="auto")
+
+    @tracked("relative error")
+    def track_denoised_error(self, degree, threads):
+        return relative_error(self.space.denoise(self.samples).values(), self.truth)
+
+
 class PointKernels(Benchmark):
     params = [sizes(20, 100), [1]]
 

@@ -27,7 +27,7 @@ class _Transform(Benchmark):
 
 
 class Sphere(_Transform):
-    params = [sizes(15, 255, 1023, 2047), THREADS]
+    params = [sizes(15, 31, 63, 127, 255, 511, 1023, 2047), THREADS]
     make = fh.Sphere
 
     def time_set_up_and_analyze(self, degree, threads):
@@ -45,6 +45,47 @@ class LatLonGrid(_Transform):
     def make(self, n):
         lat, lon = np.linspace(90, -90, 2 * n + 1), np.arange(4 * n) * 90 / n
         return fh.Sphere(n, fh.rules.latlon_grid(lat, lon))
+
+
+class Healpix(_Transform):
+    params = [sizes(64, 1024), THREADS]
+
+    def make(self, n):
+        return fh.Sphere(n, fh.rules.healpix(n // 2))
+
+    def time_least_squares(self, degree, threads):
+        self.space.least_squares(self.samples)
+
+
+class Octahedral(_Transform):
+    params = [sizes(79, 639), THREADS]
+
+    def make(self, n):
+        half = 20 + 4 * np.arange(n + 1)
+        return fh.Sphere(n, fh.rules.reduced_gaussian(np.r_[half, half[::-1]]))
+
+
+class FullBand(Benchmark):
+    params = [sizes(71, 719), THREADS]
+
+    def prepare(self, n):
+        lat, lon = np.linspace(90, -90, n + 2), np.arange(2 * n + 2) * 180 / (n + 1)
+        self.space = fh.Sphere(n, fh.rules.latlon_grid(lat, lon))
+        self.samples = random(len(self.space.rule))
+
+    def time_fit(self, degree, threads):
+        self.space.fit(self.samples)
+
+
+class Voxels(Benchmark):
+    params = [sizes(10, 30), [1]]
+
+    def prepare(self, n):
+        self.space = fh.Cube(n, rule=fh.rules.tensor_grid(*[np.arange(8 * n)] * 3))
+        self.samples = random(len(self.space.rule))
+
+    def time_least_squares(self, degree, threads):
+        self.space.least_squares(self.samples)
 
 
 class Cube(_Transform):

@@ -42,7 +42,7 @@ class LeastSquares:
     ) -> None:
         """``guess`` takes samples to coefficients that are right if those are a polynomial's."""
         self._model, self._gram, self._guess = model, Gram(model, weights), guess
-        self._dense = model.dim <= _ALWAYS_DENSE
+        self._dense, self._known = model.dim <= _ALWAYS_DENSE, model.well_posed and weights is None
 
     @cached
     def _inverse(self) -> Floats | None:
@@ -74,6 +74,8 @@ class LeastSquares:
         A random right-hand side has a part along every eigenvector, so conjugate gradients either
         converge, to a solution dominated by the weakest ones, or grow without limit.
         """
+        if self._known:
+            return 1.0
         dim, probe = self._model.dim, self._model.probe()[None]
         if self._dense:
             return self._share_by_inverse()
@@ -96,6 +98,8 @@ class LeastSquares:
     @cached
     def is_nearly_exact(self) -> bool:
         """Whether the coefficients' errors are about those that an exact rule would give."""
+        if self._known:
+            return True
         probe = self._model.probe()[None]
         miss = self._gram(probe) / self._gram.mean - probe
         if self._gram.used <= self._model.dim or dots(miss, miss)[0] > 0.1**2 * probe.size:

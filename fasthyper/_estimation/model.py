@@ -32,6 +32,8 @@ class Model:
     homogeneous: bool = False
     #: The share of a field's energy below which rounding spoils Pythagoras's theorem.
     trust: float = 1e-9
+    #: Whether the eigenvalues of A'WA are known to be near 1, so that they need no test.
+    well_posed: bool = False
     #: Whether a transform costs more than one on a Gauss grid of twice the degree.
     costly: bool = False
     #: Raises if the used nodes leave a hole, and else says whether they are evenly spread.

@@ -19,6 +19,7 @@ from .._types import Floats, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import to_latlon
 from ..rules.grid import GridRule, WholeSphere, gauss_grid
+from ..rules.ragged import HealpixRule
 from ..rules.rings import RingRule
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from .base import Space
@@ -111,6 +112,7 @@ class Sphere(Space, kind="sphere"):
         return {
             "moments": moments if 2 * n <= _checks.MAX_SPHERE_DEGREE else None,
             "squares": lambda weights: variances.by_latitude(n, rule.nodes[:, 2], weights),
+            "well_posed": isinstance(rule, HealpixRule) and n <= 2 * rule._nside,
             "homogeneous": True,
             "costly": n <= 1024 and (not on_rings or self._count > 16 * (n + 8) ** 2),
             "inspect": lambda used: own._inspect_cover(used),

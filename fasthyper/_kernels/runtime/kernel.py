@@ -26,7 +26,7 @@ Ints2: TypeAlias = Annotated[_Ints, types.int64[:, ::1]]
 Team: TypeAlias = Ints1
 
 #: Multiply-adds that one core does in the time it takes to wake another.
-_PARALLEL_WORK = 400_000
+PARALLEL_WORK = 400_000
 #: From about a twentieth of a second on, a call listens for Ctrl-C.
 _LONG_WORK = 2e9
 #: The integers that one argument takes in a frame, at most: those of a matrix.
@@ -64,7 +64,7 @@ class Kernel:
 
     def __call__(self, *args: Any, work: float, scratch: int = 0) -> None:
         """Run on about ``work`` multiply-adds, with ``scratch`` doubles for each thread."""
-        workers = threads.count() if work > _PARALLEL_WORK else 1
+        workers = threads.count() if work > PARALLEL_WORK else 1
         team = new_team(workers, scratch)
         if work < _LONG_WORK:
             self._run(workers, team, args)

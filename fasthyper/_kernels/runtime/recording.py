@@ -12,11 +12,11 @@ from numba import types
 
 from . import threads
 from .compiler import compiled
-from .kernel import Kernel, new_team
+from .kernel import PARALLEL_WORK, Kernel, new_team
 from .threads import lead
 
-#: Multiply-adds from which a helper that is already awake pays, and up to which recording does.
-_PARALLEL_WORK, MOST_WORK = 150_000, 3e7
+#: Multiply-adds up to which recording pays.
+MOST_WORK = 3e7
 
 
 class Call(NamedTuple):
@@ -58,7 +58,7 @@ class Recording:
         self._calls, self._sizes = calls, (sources, targets)
         self._replay = _compiled_replay()
         self._shared = (
-            min(call.work for call in self._list(np.zeros(1, np.int64))[1]) > _PARALLEL_WORK
+            min(call.work for call in self._list(np.zeros(1, np.int64))[1]) > PARALLEL_WORK
         )
         #: Scripts that no thread is using, by their number of workers.
         self._idle: dict[int, list[tuple[Any, Any]]] = {}

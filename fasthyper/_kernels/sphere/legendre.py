@@ -96,22 +96,22 @@ def synthesize(
     groups, blocks = starts.shape
     fields, dim = coefficients.shape
     live = n // 3 + 1
-    bundles = (live + _BUNDLE - 1) // _BUNDLE
+    width = min(_BUNDLE, live // 12 + 1) if team[3] else live  # Enough tasks to share out evenly.
+    bundles = (live + width - 1) // width
     pitch, field = 12 * offsets[1], 192 * groups * blocks
     tile = scratch(team)
     sums = at(tile, 16 * _TILE)
     rows = at(sums, 192 * share)
-    spare = at(rows, pitch * share)
     for task in tasks(team, bundles * ((fields + share - 1) // share)):
         first, bundle = task // bundles * share, task % bundles
         batch = min(share, fields - first)
-        for g in range(bundle * _BUNDLE, min(live, (bundle + 1) * _BUNDLE)):
+        for g in range(bundle * width, min(live, (bundle + 1) * width)):
             own = at(steps, STEP * offsets[g])
             count, used = ((n - 3 * g) // 2 + 4) & -4, 0
             for f in range(batch):
                 c = at(coefficients, (first + f) * dim)
                 folded = at(rows, f * pitch)
-                filled, squares = fold(c, n, 3 * g + 1, count, own, ladder, folded, spare)
+                filled, squares = fold(c, n, 3 * g + 1, count, own, ladder, folded)
                 used = max(used, filled)
                 if not squares < OVERFLOWING:
                     alarm[0] = 1

@@ -15,8 +15,35 @@ load gives a factor for the cosine and sine of two successive degrees.
 """
 
 from ..runtime import In2, Pointer, at, inline, prefetch
-from ..runtime.vectors import join, load4, load12, pack, splat4, splat12, split, store, total
+from ..runtime.vectors import (
+    Vector,
+    join,
+    load4,
+    load12,
+    pack,
+    splat4,
+    splat12,
+    split,
+    store,
+    total,
+)
 from .legendre_tables import STEP
+
+
+@inline
+def _two(c: Pointer, l: int, m: int) -> Vector:
+    """The cosine and sine of order ``m``, at degree ``l`` and at the next."""
+    a, b = at(c, l * (l + 1)), at(c, (l + 1) * (l + 2))
+    return pack(a[m], a[-m], b[m], b[-m])
+
+
+@inline
+def _edge(c: Pointer, n: int, l: int, m: int) -> Vector:
+    """``_two``, with zeros for terms that do not exist."""
+    a, b = at(c, l * (l + 1)), at(c, (l + 1) * (l + 2))
+    first = (a[m], a[-m]) if m <= l <= n else (0.0, 0.0)
+    second = (b[m], b[-m]) if m <= l + 1 <= n else (0.0, 0.0)
+    return pack(first[0], first[1], second[0], second[1])
 
 
 @inline
@@ -28,45 +55,34 @@ def fold(
     steps: Pointer,
     ladder: In2,
     rows: Pointer,
-    spare: Pointer,
 ) -> tuple[int, float]:
     """Fill ``count`` rows from the degrees up to ``n``.
 
     Return how many rows are not all zero, and their sum of squares, which every coefficient enters.
     """
     t, g = at(ladder, 2), at(ladder, ladder.shape[1] + 2)
-    # Cosine and sine of degree m - 1 + i stand at 2i and 2i + 1 of each order's strip.
-    length = 4 * count + 4
-    low, mid, high = spare, at(spare, length), at(spare, 2 * length)
-    filled = 2 * (n - m + 2)
-    for i in range(0, filled, 2):
-        l = m - 1 + (i >> 1)
-        centre, scale = at(c, l * l + l), g[2 * l]
-        ahead = (l + 12) * (l + 13)
-        prefetch(c, ahead + m + 1)
-        prefetch(c, ahead - m - 1)
-        low[i], low[i + 1] = scale * centre[m - 1], scale * centre[1 - m]
-        if l > m:
-            mid[i], mid[i + 1] = centre[m], centre[-m]
-            high[i], high[i + 1] = scale * centre[m + 1], scale * centre[-m - 1]
-        else:
-            mid[i], mid[i + 1] = (centre[m], centre[-m]) if l == m else (0.0, 0.0)
-            high[i] = high[i + 1] = 0.0
-    for i in range(filled, length):
-        low[i] = mid[i] = high[i] = 0.0
-
+    last = (n - m + 1) >> 1
+    for k in range(last + 1, count):
+        store(rows, 12 * k, splat12(0.0))
     above = squares = splat12(0.0)
-    for k in range(count - 1, -1, -1):
+    low_above = high_above = splat4(0.0)
+    for k in range(last, -1, -1):
         l, i = m + 2 * k, 4 * k
-        scale = load4(g, 2 * l)
-        lower = load4(t, 2 * (l + m - 1)) * load4(low, i) - load4(t, i + 2) * load4(low, i + 4)
-        upper = load4(t, 2 * (l + m + 1)) * load4(high, i + 4) - load4(t, i - 2) * load4(high, i)
-        here = join(join(scale * lower, load4(mid, i + 2)), scale * upper)
-        s = at(steps, STEP * k)
+        if 0 < k < last:
+            low, mid, high = _two(c, l - 1, m - 1), _two(c, l, m), _two(c, l - 1, m + 1)
+        else:
+            low, mid, high = _edge(c, n, l - 1, m - 1), _edge(c, n, l, m), _edge(c, n, l - 1, m + 1)
+        for ahead in range(l - 13 if l > 64 else 0, l - 11 if l > 64 else 0):
+            prefetch(c, ahead * (ahead + 1) + m + 1)
+            prefetch(c, ahead * (ahead + 1) - m - 1)
+        low, high, scale = low * load4(g, 2 * l - 2), high * load4(g, 2 * l - 2), load4(g, 2 * l)
+        lower = load4(t, 2 * (l + m - 1)) * low - load4(t, i + 2) * low_above
+        upper = load4(t, 2 * (l + m + 1)) * high_above - load4(t, i - 2) * high
+        here, s = join(join(scale * lower, mid), scale * upper), at(steps, STEP * k)
         row = pack(s[4], s[4], s[3], s[3]) * here + pack(s[5], s[5], 0, 0) * above
         store(rows, 12 * k, row)
-        above, squares = here, squares + row * row
-    used = 12 * count
+        above, low_above, high_above, squares = here, low, high, squares + row * row
+    used = 12 * (last + 1)
     while used > 0 and rows[used - 1] == 0.0:
         used -= 1
     return (used + 11) // 12, total(squares)

@@ -1,0 +1,78 @@
+"""The main kernels as ratios to a fixed job that is timed in turn with them.
+
+A shared machine's speed drifts by more than most slow-downs, but it drifts for both.
+"""
+
+import time
+
+import numba
+import numpy as np
+
+import fasthyper as fh
+
+from .common import directions, random, sizes, tracked
+
+_SQUARE, _LINES = random(60, 60), random(16, 2048)
+_SECONDS = sizes(0.1, 4)[-1]
+
+
+def _calibration():
+    """Matrix products and FFTs, as in our kernels. Too small for BLAS to use threads."""
+    for _ in range(100):
+        _SQUARE @ _SQUARE
+    for _ in range(8):
+        np.fft.rfft(_LINES)
+
+
+def _transform(space, forward):
+    c = random(space.dim)
+    samples = space.synthesize(c)
+    return (
+        (lambda: space.analyze(samples, out=c))
+        if forward
+        else (lambda: space.synthesize(c, out=samples))
+    )
+
+
+def _evaluation(space, points):
+    c = random(space.dim)
+    return lambda: space.evaluate(c, points)
+
+
+def _matrix():
+    points, out = directions(500), np.empty((500, 33**2))
+    return lambda: fh.spherical_harmonics(32, points, out)
+
+
+JOBS = {
+    "sphere synthesis": lambda: _transform(fh.Sphere(383), False),
+    "sphere analysis": lambda: _transform(fh.Sphere(383), True),
+    "HEALPix synthesis": lambda: _transform(fh.Sphere(256, fh.rules.healpix(128)), False),
+    "cube analysis": lambda: _transform(fh.Cube(79), True),
+    "scattered evaluation": lambda: _evaluation(fh.Sphere(100), directions(15_000)),
+    "harmonics": _matrix,
+}
+
+
+def _seconds(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+class Relative:
+    params, param_names = sizes(*JOBS), ["job"]
+
+    @tracked("calibration jobs")
+    def track_time(self, name):
+        numba.set_num_threads(1)  # A second core would add its own noise.
+        job, turns = JOBS[name](), []
+        for _ in range(5):
+            job()
+        start = time.perf_counter()
+        while time.perf_counter() - start < _SECONDS:
+            turns.append((_seconds(job), _seconds(_calibration)))
+        # The quietest turns, in which both had the core to themselves.
+        ours, fixed = np.array(turns).T
+        quiet = ours * fixed <= np.quantile(ours * fixed, 0.05)
+        return float(np.median((ours / fixed)[quiet]))
