@@ -40,7 +40,7 @@ def octant():
     """The computed basis, on a rule that took no part in it."""
     warnings.simplefilter("ignore", fh.AccuracyWarning)
     fh.SphericalTriangle(10, examples.OCTANT)
-    for degree in (10, 20, 30, 40, 50):
+    for degree in (10, 20, 30, 40, 60):
         start = time.perf_counter()
         space = fh.SphericalTriangle(degree, examples.OCTANT)
         seconds = time.perf_counter() - start

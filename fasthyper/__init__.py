@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import examples, rules
-from .bases import chebyshev_basis, spherical_harmonics
+from .bases import chebyshev_basis, spherical_harmonics, spherical_harmonics_gradient
 from .bounds import Bounds
 from .coordinates import from_latlon, to_latlon
 from .denoise import Denoised
@@ -42,6 +42,7 @@ __all__ = [
     "plot",
     "rules",
     "spherical_harmonics",
+    "spherical_harmonics_gradient",
     "threshold_path",
     "to_latlon",
 ]

@@ -1,5 +1,6 @@
 """The two closed-form bases as matrices, with no space."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,27 +8,27 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._kernels.cube import chebyshev_plan
-from ._kernels.sphere import harmonics_plan
+from ._kernels.sphere import gradient, harmonics_plan
 from ._types import Floats
 
 
 def _fill(
     kernel: Callable[[int, Floats, Floats], None],
     degree: int,
-    dim: int,
+    each: tuple[int, ...],
     points: Floats,
     out: Floats | None,
 ) -> Floats:
-    shape, flat = (*points.shape[:-1], dim), points.reshape(-1, 3)
+    shape, flat, dim = (*points.shape[:-1], *each), points.reshape(-1, 3), each[-1]
     if out is None:
-        _checks.matrix_size(len(flat), dim)
+        _checks.matrix_size(len(flat), math.prod(each))
         out = np.empty(shape)
     else:
         _checks.output(out, np.float64, (shape,), points)
     if out.flags.c_contiguous and out.flags.aligned:
         kernel(degree, flat, np.asarray(out).reshape(-1, dim))
     else:
-        out[...] = _fill(kernel, degree, dim, points, None)
+        out[...] = _fill(kernel, degree, each, points, None)
     return out
 
 
@@ -52,7 +53,35 @@ def spherical_harmonics(degree: int, points: ArrayLike, out: Floats | None = Non
     array([0.2821, 0.    , 0.4886, 0.    ])
     """
     degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
-    return _fill(harmonics_plan.matrix, degree, (degree + 1) ** 2, _checks.directions(points), out)
+    return _fill(
+        harmonics_plan.matrix, degree, ((degree + 1) ** 2,), _checks.directions(points), out
+    )
+
+
+def spherical_harmonics_gradient(
+    degree: int, points: ArrayLike, out: Floats | None = None
+) -> Floats:
+    """The tangential gradients of ``spherical_harmonics`` on the unit sphere.
+
+    Parameters
+    ----------
+    degree : int
+    points : (..., 3) array_like
+        Non-zero vectors, each standing for its direction.
+    out : (..., 3, (degree + 1)**2) float64 array, optional
+
+    Returns
+    -------
+    (..., 3, (degree + 1)**2) array
+        The x, y and z components.
+
+    Examples
+    --------
+    >>> spherical_harmonics_gradient(1, [0, 0, 1])[0].round(4) + 0
+    array([0.    , 0.    , 0.    , 0.4886])
+    """
+    degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
+    return _fill(gradient.matrix, degree, (3, (degree + 1) ** 2), _checks.directions(points), out)
 
 
 def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -> Floats:
@@ -77,5 +106,9 @@ def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -
     """
     degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
     return _fill(
-        chebyshev_plan.matrix, degree, chebyshev_plan.dimension(degree), _checks.in_box(points), out
+        chebyshev_plan.matrix,
+        degree,
+        (chebyshev_plan.dimension(degree),),
+        _checks.in_box(points),
+        out,
     )

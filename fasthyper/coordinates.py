@@ -16,6 +16,14 @@ def _cos_sin(degrees: Floats) -> tuple[Floats, Floats]:
     return turn.real + 0.0, turn.imag + 0.0
 
 
+def checked_latitudes(value: ArrayLike) -> Floats:
+    lat = _checks.finite(value, "lat")
+    _checks.refuse(
+        np.abs(lat) > 90 + 1e-9, "lat", "value(s) beyond a pole", "degrees from -90 to 90"
+    )
+    return lat
+
+
 def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Floats:
     """Unit vectors ``(..., 3)`` from latitudes and longitudes in degrees, broadcast together.
 
@@ -25,10 +33,7 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Floats:
     array([[1., 0., 0.],
            [0., 1., 0.]])
     """
-    lat, lon = _checks.finite(lat, "lat"), _checks.finite(lon, "lon")
-    _checks.refuse(
-        np.abs(lat) > 90 + 1e-9, "lat", "value(s) beyond a pole", "degrees from -90 to 90"
-    )
+    lat, lon = checked_latitudes(lat), _checks.finite(lon, "lon")
     try:
         shape = np.broadcast_shapes(lat.shape, lon.shape)
     except ValueError:

@@ -90,6 +90,88 @@ class Expansion:
         """Values at the space's nodes, ``(..., N)``."""
         return self._space.synthesize(self._coefficients)
 
+    def on_grid(self, *axes: ArrayLike) -> Values:
+        """Values on the product of coordinate vectors, far faster than at as many loose points.
+
+        Parameters
+        ----------
+        *axes : vectors
+            ``lat, lon`` in degrees on the sphere and the triangle; elsewhere ``x, y, z``, or as
+            many as the region has. They may be uneven, and cover only a window.
+
+        Returns
+        -------
+        ndarray
+            The batch axes, then one for each vector.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Sphere(4).fit(lambda x: x[:, 2]).on_grid([30, 90], [0, 10, 20]).round(12)
+        array([[0.5, 0.5, 0.5],
+               [1. , 1. , 1. ]])
+        """
+        return self._space.evaluate_on_grid(self._coefficients, *axes)
+
+    def gradient(self, points: ArrayLike) -> Values:
+        """The gradient, in Cartesian components.
+
+        On the sphere and the triangle it is tangent to the unit sphere, and on a box it is in the
+        box's own units. At ``space.nodes`` of a grid it runs on the grid's fast transform.
+
+        Parameters
+        ----------
+        points : (..., s) array_like
+
+        Returns
+        -------
+        ndarray
+            The batch axes, the points' axes, then ``s``.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Cube(2).fit(lambda x: x[:, 0] * x[:, 1]).gradient([0.5, 1, 0]).round(12) + 0
+        array([1. , 0.5, 0. ])
+        """
+        return self._space.evaluate_gradient(self._coefficients, points)
+
+    def derivative(self, axis: int | str) -> Expansion:
+        """One Cartesian component of the gradient, on the sphere or the cube.
+
+        Parameters
+        ----------
+        axis : {0, 1, 2, "x", "y", "z"}
+
+        Returns
+        -------
+        Expansion
+            On the same nodes. On the sphere it has one degree more.
+        """
+        return self._adopt(*self._space.differentiate(self._coefficients, axis))
+
+    def laplacian(self) -> Expansion:
+        """The Laplacian on the cube, or that of Laplace and Beltrami on the sphere.
+
+        Returns
+        -------
+        Expansion
+        """
+        return self._adopt(self._space, self._space.laplacian(self._coefficients))
+
+    def rotate(self, rotation: Any) -> Expansion:
+        """The field on the sphere, turned so that ``p.rotate(R)(R @ x) == p(x)``.
+
+        Parameters
+        ----------
+        rotation : (3, 3) array_like or scipy.spatial.transform.Rotation
+
+        Returns
+        -------
+        Expansion
+        """
+        return self._adopt(self._space, self._space.rotate(self._coefficients, rotation))
+
     def _level(self, value: ArrayLike, name: str) -> Floats:
         level, shape = _checks.non_negative(value, name), self._coefficients.shape
         sizes = zip(level.shape[::-1], shape[::-1], strict=False)

@@ -13,6 +13,18 @@ Examples
 array([0.2821, 0.    , 0.4886, 0.    ])
 """
 
-from ._kernels.pointwise import chebyshev_basis, hard, lasso, spherical_harmonics
+from ._kernels.pointwise import (
+    chebyshev_basis,
+    hard,
+    lasso,
+    spherical_harmonics,
+    spherical_harmonics_gradient,
+)
 
-__all__ = ["chebyshev_basis", "hard", "lasso", "spherical_harmonics"]
+__all__ = [
+    "chebyshev_basis",
+    "hard",
+    "lasso",
+    "spherical_harmonics",
+    "spherical_harmonics_gradient",
+]

@@ -2,6 +2,7 @@
 
 import os
 
+from . import _checks
 from ._files import archive
 from .denoise import Denoised
 from .expansion import Expansion
@@ -11,6 +12,15 @@ from .spaces import restore
 def load(path: str | os.PathLike[str]) -> Expansion:
     """Read what ``Expansion.save`` wrote, with this or any earlier version of fasthyper.
 
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Expansion
+        A ``Denoised`` if one was saved.
+
     Raises
     ------
     ValueError
@@ -19,9 +29,12 @@ def load(path: str | os.PathLike[str]) -> Expansion:
     state = archive.read(path)
     try:
         space = restore(state["space"])
-        if "denoised" in state:
-            return Denoised(space, state["coefficients"], **state["denoised"])
-        return Expansion(space, state["coefficients"])
+        given = _checks.coefficients(archive.coefficients(state, space.dim), space.dim)
+        coefficients = _checks.finite(given, "coefficients", True)
+        if "denoised" not in state:
+            return Expansion._adopt(space, coefficients)
+        report = [state["denoised"][name] for name in ("sigma", "method", "threshold")]
+        return Denoised._reporting(space, coefficients, *report, state["denoised"].get("outliers"))
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks or has an unknown {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error

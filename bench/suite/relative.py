@@ -13,7 +13,7 @@ import fasthyper as fh
 from .common import directions, random, sizes, tracked
 
 _SQUARE, _LINES = random(60, 60), random(16, 2048)
-_SECONDS = sizes(0.1, 4)[-1]
+_SECONDS = sizes(0.02, 0.4)[-1]
 
 
 def _calibration():
@@ -40,15 +40,15 @@ def _evaluation(space, points):
 
 
 def _matrix():
-    points, out = directions(500), np.empty((500, 33**2))
-    return lambda: fh.spherical_harmonics(32, points, out)
+    points, out = directions(64), np.empty((64, 33**2))
+    return lambda: [fh.spherical_harmonics(32, points, out) for _ in range(20)]
 
 
 JOBS = {
     "sphere synthesis": lambda: _transform(fh.Sphere(383), False),
     "sphere analysis": lambda: _transform(fh.Sphere(383), True),
     "HEALPix synthesis": lambda: _transform(fh.Sphere(256, fh.rules.healpix(128)), False),
-    "cube analysis": lambda: _transform(fh.Cube(79), True),
+    "cube analysis": lambda: _transform(fh.Cube(59), True),
     "scattered evaluation": lambda: _evaluation(fh.Sphere(100), directions(15_000)),
     "harmonics": _matrix,
 }
@@ -60,19 +60,23 @@ def _seconds(job):
     return time.perf_counter() - start
 
 
+def _ratio(job):
+    for _ in range(5):
+        job()
+    start, turns = time.perf_counter(), []
+    while time.perf_counter() - start < _SECONDS:
+        turns.append((_seconds(job), _seconds(_calibration)))
+    ours, fixed = np.array(turns).T
+    quiet = ours * fixed <= np.quantile(ours * fixed, 0.1)  # Both had the core to themselves.
+    return np.median((ours / fixed)[quiet]), np.median(fixed[quiet])
+
+
 class Relative:
     params, param_names = sizes(*JOBS), ["job"]
 
     @tracked("calibration jobs")
     def track_time(self, name):
         numba.set_num_threads(1)  # A second core would add its own noise.
-        job, turns = JOBS[name](), []
-        for _ in range(5):
-            job()
-        start = time.perf_counter()
-        while time.perf_counter() - start < _SECONDS:
-            turns.append((_seconds(job), _seconds(_calibration)))
-        # The quietest turns, in which both had the core to themselves.
-        ours, fixed = np.array(turns).T
-        quiet = ours * fixed <= np.quantile(ours * fixed, 0.05)
-        return float(np.median((ours / fixed)[quiet]))
+        jobs = [JOBS[name]() for _ in range(9)]  # Where the arrays happen to lie matters too.
+        ratios, fixed = np.array([_ratio(job) for job in jobs]).T
+        return float(np.median(ratios[np.argsort(fixed)[:5]]))

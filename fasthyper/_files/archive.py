@@ -14,10 +14,15 @@ from .._checks import MAX_NODES
 from .._types import State
 from .atomic import replacing
 
-FORMAT, VERSION = "fasthyper.expansion", 1
+FORMAT, VERSION = "fasthyper.expansion", 2
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, TokenError
 #: The bytes to which entries may grow if somebody has compressed the file. We never do.
 _MOST_INFLATED = 1 << 28
+#: The most coefficients, zeros included, of a file that lists only the others.
+_MOST_SPARSE = 1 << 31
+#: What version 1 lacks. A file without any of these is written as version 1.
+_NEW_ENTRIES = {"sparse.shape", "denoised.outliers", "space.basis.far"}
+_OLD_RULES = "grid", "cube", "nodes"
 
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
@@ -28,13 +33,14 @@ _RULE = {
     **{"box": 6, "nodes": 3 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
 }
 _BASIS = {
-    **dict.fromkeys(["volume", "error", "constant"], 1),
+    **dict.fromkeys(["volume", "error", "constant", "spherical"], 1),
     **{"offsets": 4097, "sizes": 4096, "centre": 3, "whitening": 9, **_DOMAIN},
-    **dict.fromkeys(["steps", "mix"], 12_000**2),
+    **dict.fromkeys(["steps", "mix", "far"], 12_000**2),
 }
 #: Every entry of every version, and the most values that it can hold.
 _LIMITS = {
     **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 6},
+    **{"sparse.shape": 64, "sparse.places": _MOST_SPARSE, "sparse.values": _MOST_SPARSE},
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
     **dict.fromkeys(["denoised.threshold", "denoised.outliers"], 1 << 40),
     **{f"space.rule.{name}": most for name, most in _RULE.items()},
@@ -67,9 +73,34 @@ def _nested(entries: dict[str, Any]) -> State:
 
 
 def write(path: str | os.PathLike[str], state: State) -> None:
-    entries = dict(_flattened({"format": FORMAT, "version": VERSION, **state}))
+    c = state["coefficients"]
+    if 1000 < c.size <= _MOST_SPARSE and 4 * np.count_nonzero(c) < c.size:
+        places = np.flatnonzero(c).astype(np.int64)
+        state = {name: value for name, value in state.items() if name != "coefficients"}
+        state["sparse"] = {"shape": c.shape, "places": places, "values": c.ravel()[places]}
+    entries = dict(_flattened(state))
+    old = state["space"]["rule"]["kind"] in _OLD_RULES and not _NEW_ENTRIES & entries.keys()
     with replacing(path) as file:
-        np.savez(file, **entries)
+        np.savez(file, format=FORMAT, version=1 if old else VERSION, **entries)
+
+
+def coefficients(state: State, dim: int) -> np.ndarray:
+    """Those of a file that was read, for a space of this dimension."""
+    if "sparse" not in state:
+        return state["coefficients"]
+    shape, places, values = (
+        np.atleast_1d(state["sparse"][k]) for k in ("shape", "places", "values")
+    )
+    size = math.prod(shape.tolist())
+    if shape[-1] != dim or shape.min() < 0 or size > _MOST_SPARSE or places.shape != values.shape:
+        raise ValueError(
+            f"{len(values)} terms of shape {shape.tolist()} do not fit {dim} coefficients"
+        )
+    if np.diff(places, prepend=-1, append=size).min() <= 0:
+        raise ValueError("the places of its terms are out of order or out of range")
+    full = np.zeros(size, complex if values.dtype.kind == "c" else float)
+    full[places] = values
+    return full.reshape(shape)
 
 
 def _entry(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> np.ndarray:

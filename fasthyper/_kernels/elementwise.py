@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Values
+from .._types import Floats, Ints, Values
 from .runtime import In1, Kernel, Out1, Team, at, tasks
 from .runtime.vectors import load16, splat16, total
 from .transform import OVERFLOWING
@@ -52,6 +52,15 @@ def last_nonzero(coefficients: Floats) -> int:
             return start + int(np.flatnonzero(block.any(axis=0))[-1])
         stop = start
     return 0
+
+
+def few_nonzero(coefficients: Floats) -> Ints | None:
+    """The columns that are not all zero, unless a sample shows that they are many."""
+    sample = coefficients[0, :: coefficients.shape[1] // 200 | 1]
+    if 4 * np.count_nonzero(sample) > len(sample):
+        return None
+    used = coefficients != 0
+    return np.flatnonzero(used[0] if len(used) == 1 else used.any(axis=0))
 
 
 def is_moderate(values: Values, limit: float = OVERFLOWING) -> bool:

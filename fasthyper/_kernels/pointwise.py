@@ -57,6 +57,46 @@ def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) 
 
 
 @public
+def spherical_harmonics_gradient(degree: int, x: float, y: float, z: float, out: Floats) -> None:
+    """Write the harmonics' tangential gradients to ``out[:3, :(degree + 1)**2]``.
+
+    Parameters
+    ----------
+    degree : int
+    x, y, z : float
+        Any vector that is not zero.
+    out : (3, dim) float array
+        A row for each Cartesian component.
+    """
+    if len(out) < 3:
+        out[:] = math.nan
+        raise ValueError("out must have a row for each of the three components")
+    out[:2] = math.nan  # For the case that the next call refuses.
+    values = out[2]  # From the top degree down, each is replaced when it is no longer needed.
+    spherical_harmonics(degree, x, y, z, values)
+    for l in range(degree, -1, -1):
+        u, v, w = values[3 if l else 0], values[1 if l else 0], values[2 if l else 0]
+        radial, norm = l / (math.sqrt(3.0) * _CONSTANT), math.sqrt((2 * l + 1) / abs(2 * l - 1))
+        here, last = l * (l + 1), l * (l - 1)
+        for m in range(-l, l + 1):  # The formulas are in ``sphere.gradient``.
+            k, side = abs(m), -1 if m < 0 else 1
+            along_x = along_y = along_z = 0.0
+            if k > 0:
+                a = 0.5 * norm * math.sqrt((l + k) * (l + k - 1) * (2 if k == 1 else 1))
+                along_x += a * values[last + side * (k - 1)] if m != -1 else 0.0
+                along_y -= side * a * values[last - side * (k - 1)] if m != 1 else 0.0
+            if k < l - 1:
+                b = 0.5 * norm * math.sqrt((l - k) * (l - k - 1) * (1 if k else 2))
+                along_x -= b * values[last + side * (k + 1)]
+                along_y -= side * b * values[last - side * (k + 1)]
+            if k < l:
+                along_z = norm * math.sqrt(l * l - k * k) * values[last + m]
+            own = radial * values[here + m]
+            out[0, here + m], out[1, here + m] = along_x - u * own, along_y - v * own
+            values[here + m] = along_z - w * own
+
+
+@public
 def chebyshev_basis(degree: int, x: float, y: float, z: float, out: Floats) -> None:
     """Write the Chebyshev products at a point of ``[-1, 1]^3`` to the start of ``out``.
 

@@ -70,6 +70,10 @@ class Domain(ABC):
         """Affine functions of the points, from which to build a basis."""
         return points
 
+    def slopes(self) -> Floats:
+        """The matrix that takes a step along the region, as a row, to that of ``coordinates``."""
+        return np.eye(self.ambient)
+
     def new_terms(self, degree: int) -> int:
         """The dimension that this degree adds."""
         return 2 * degree + 1 if self.spherical else math.comb(degree + self.ambient - 1, degree)

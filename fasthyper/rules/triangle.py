@@ -150,13 +150,17 @@ class Triangle(Domain, kind="triangle"):
             Patch(partial(place, p), (math.pi,) * 2, 2 / depth(p)) for p in _pieces(self.parameters)
         ]
 
-    def coordinates(self, points: Floats) -> Floats:
-        """Two tangent coordinates and the height, which comes from them to keep its digits."""
+    def slopes(self) -> Floats:
         up = _unit(self.parameters.sum(axis=0))
         spokes = self.parameters - up
         lengths = np.linalg.norm(spokes, axis=1)
         north = _unit(np.cross(up, spokes[np.argmax(lengths >= lengths.max() * (1 - 1e-6))]))
-        u, v, z = (points - up) @ np.cross(north, up), (points - up) @ north, points @ up
+        return np.column_stack([np.cross(north, up), north, up])
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Two tangent coordinates and the height, which comes from them to keep its digits."""
+        east, north, up = self.slopes().T
+        u, v, z = (points - up) @ east, (points - up) @ north, points @ up
         return np.stack([u, v, np.where(z > 0, -(u * u + v * v) / (1 + np.abs(z)), z - 1)], axis=1)
 
     def outside(self, points: Floats) -> Floats:

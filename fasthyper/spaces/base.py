@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ from ..rules.domain import Domain
 from ..rules.rule import Rule
 from ..rules.rule import restore as restore_rule
 from . import fields, gaps, labels
+from .calculus import Calculus
 from .estimation import Estimators, checked_smoothing
 from .shortcut import Shortcut
 
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 _KINDS: dict[str, type[Space]] = {}
 
 
-class Space(ABC):
+class Space(Calculus):
     """The polynomials up to a degree on a region: an orthonormal basis and a quadrature rule.
 
     Samples are ``(..., N)`` or ``(..., *rule.shape)``, coefficients ``(..., dim)`` and points
@@ -561,7 +562,7 @@ class Space(ABC):
         self, operation: Callable[[Floats], Floats], coefficients: ArrayLike, shape: tuple[int, ...]
     ) -> Values:
         array = _checks.coefficients(coefficients, self._dim)
-        if is_moderate(array):
+        if is_moderate(array, 1e200):  # Derivatives on a small box may be far larger.
             return fields.linear(operation, array, shape)[()]
         _checks.require_finite(array, "coefficients")
         return _checks.no_overflow(fields.linear(operation, array, shape), "coefficients")[()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,19 @@ from .._types import Floats, Function, Ints, State
 from ..errors import AccuracyWarning, warn
 from ..rules.domain import Domain
 from ..rules.rule import Rule
+from ..rules.triangle import Triangle
 
 MAX_DEGREE, MAX_DIM = 4095, 12_000
 _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
+#: The Gram error up to which the plain recurrence will do.
+_PLAIN_ERROR = 3e-11
+#: Growth of a simulated rounding error: below the first, more bits would not help; at the second,
+#: the plain recurrence is given up; at the third, the precise one.
+_STABLE, _PLAIN_GROWTH, _PRECISE_GROWTH = 100, 1e5, 1e16
+#: Entries of the matrix that is held while a precise basis is built: 1.6 GB.
+_PRECISE_ENTRIES = 2e8
+#: The degree from which errors are extrapolated.
+_PILOT = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +53,23 @@ class ComputedBasis:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.source(coordinates) @ self.mix[:, :dim]
 
+    def gradient(self, coefficients: Floats, points: Floats, degree: int) -> Floats:
+        """``(fields, M, s)``."""
+        if not isinstance(self.source, lanczos.Basis):
+            raise ValueError(
+                "there is no gradient: basis holds functions that are not known to be polynomials"
+            )
+        domain, (count, s) = self.domain, points.shape
+        directions = np.eye(s)[:, None] + np.zeros((count, 1))
+        if domain is not None and domain.spherical:
+            directions = directions - points.T[:, :, None] * points
+        if domain is not None:
+            points, directions = domain.coordinates(points), directions @ domain.slopes()
+        if self.mix is not None:
+            coefficients = coefficients @ self.mix[:, : coefficients.shape[1]].T
+        slopes = self.source.jets(points, directions, degree if self.mix is None else None)[1:]
+        return np.ascontiguousarray((slopes @ coefficients.T).T)
+
     def state(self) -> State:
         state: State = {"offsets": self.offsets, "volume": self.volume, "error": self.error}
         if self.domain is not None:
@@ -50,6 +78,9 @@ class ComputedBasis:
             state["mix"] = self.mix
         if not isinstance(self.source, lanczos.Basis):
             return state | {"function": self.source}
+        if self.source.far is not None:
+            state["far"] = np.concatenate([far.ravel() for far in self.source.far])
+            state["spherical"] = self.source.spherical
         return state | {
             "centre": self.source.centre,
             "whitening": self.source.whitening,
@@ -72,6 +103,11 @@ class ComputedBasis:
             parts = np.split(flat, np.cumsum(widths * np.array(sizes[2:], int)))[:-1]
             steps = [part.reshape(-1, width) for part, width in zip(parts, widths, strict=True)]
             source = lanczos.Basis(array("centre"), whitening, float(array("constant")), steps)
+            if "far" in state or "spherical" in state:
+                known = np.cumsum(source.sizes)[1:]
+                parts = np.split(array("far"), np.cumsum(known * source.sizes[1:])[:-1])
+                far = [p.reshape(len(s), k) for p, s, k in zip(parts, steps, known, strict=True)]
+                source = replace(source, far=far, spherical=bool(state["spherical"]))
         mix = array("mix") if "mix" in state else None
         offsets = np.array(state["offsets"], np.int64)
         if isinstance(source, lanczos.Basis):
@@ -147,14 +183,16 @@ def _orthonormalised(matrix: Floats) -> tuple[Floats, Floats]:
     return q * np.sign(np.diag(r)), r * np.sign(np.diag(r))[:, None]
 
 
-def _with_function(own: ComputedBasis, function: Function, rule: Rule) -> ComputedBasis:
+def _with_function(
+    own: ComputedBasis, function: Function, rule: Rule, degree: int
+) -> ComputedBasis:
     """The user's functions, orthonormalised.
 
     Polynomials are rewritten in our own basis. That makes them exactly orthonormal however
-    ill-conditioned they came, and lets them be saved.
+    ill-conditioned they came, and lets them be saved. Our basis may stop short of ``degree``.
     """
-    degree, root = len(own.offsets) - 2, np.sqrt(rule.weights)[:, None]
-    given, ours = root * _user_matrix(function, rule.nodes), root * own(rule.nodes, degree)
+    top, root = len(own.offsets) - 2, np.sqrt(rule.weights)[:, None]
+    given, ours = root * _user_matrix(function, rule.nodes), root * own(rule.nodes, top)
     parts, sizes = ours.T @ given, np.linalg.norm(given, axis=0)
     tolerance = (1e-11 + 10 * own.error) * sizes
     polynomial = np.linalg.norm(given - ours @ parts, axis=0) <= tolerance
@@ -200,8 +238,53 @@ def _second_rule(rule: Rule) -> tuple[Floats, Floats]:
     return finer.nodes, finer.weights
 
 
-def build(degree: int, given: Rule, function: Function | None = None) -> ComputedBasis:
-    """The basis of the rule's region if that is known, or else of the rule's own measure."""
+def _checked(source: lanczos.Basis, rule: Rule) -> ComputedBasis:
+    offsets, domain = np.cumsum([0, *source.sizes]), rule._domain
+    basis = ComputedBasis(domain, source, None, offsets, float(rule.weights.sum()))
+    error = _gram_error(basis, *_second_rule(rule))
+    return replace(basis, error=error if domain else max(error, source.discarded))
+
+
+def _forecast(domain: Domain, degree: int) -> tuple[float, float]:
+    """The plain recurrence's error and growth, from their rates at degrees that are quick."""
+    if degree <= 1.5 * _PILOT or domain.ambient == 1:
+        return 0.0, 1.0
+    rule = domain.rule(2 * _PILOT + 2)
+    pilot = lanczos.build(
+        _PILOT, domain.coordinates(rule.nodes), rule.weights, domain.new_terms, 1e7
+    )
+    top, low = len(pilot.steps), 3 * len(pilot.steps) // 4
+    errors = [
+        _checked(replace(pilot, steps=pilot.steps[:d]), rule).error + 1e-15 for d in (low, top)
+    ]
+    spans = min((degree - top) / (top - low), 20)
+    growth = pilot.growth[top] * (pilot.growth[top] / pilot.growth[low]) ** spans
+    # Where nothing grows, the errors are only noise, and their ratio means nothing.
+    return errors[1] * (errors[1] / errors[0]) ** (spans * (growth > _STABLE)), growth
+
+
+def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> ComputedBasis:
+    build = partial(
+        lanczos.build, degree, domain.coordinates(rule.nodes), rule.weights, domain.new_terms
+    )
+    (error, growth), affordable = _forecast(domain, degree), len(rule) * dim <= _PRECISE_ENTRIES
+    if error < (_PLAIN_ERROR if affordable else _REFUSE_ABOVE) or growth < _STABLE:
+        plain = build(_PLAIN_GROWTH if affordable else _PRECISE_GROWTH)
+        if len(plain.steps) == degree:
+            basis = _checked(plain, rule)
+            if basis.error < _PLAIN_ERROR or plain.growth[-1] < _STABLE or not affordable:
+                return basis
+    if affordable and growth < _PRECISE_GROWTH:
+        precise = build(_PRECISE_GROWTH, True, isinstance(domain, Triangle))
+        if len(precise.steps) == degree:
+            return _checked(precise, rule)
+    raise ValueError(
+        f"rounding errors grow too fast on this region for degree {degree}: accuracy is lost; "
+        "lower the degree"
+    )
+
+
+def _own_basis(degree: int, given: Rule) -> tuple[ComputedBasis, Rule]:
     domain = given._domain
     if domain is None:
         dim = min(math.comb(degree + given._ambient, degree), len(given))
@@ -210,16 +293,42 @@ def build(degree: int, given: Rule, function: Function | None = None) -> Compute
     _checks.integer(dim, f"the dimension of a computed basis of degree {degree}", MAX_DIM)
     rule = domain.rule(2 * degree + 2) if domain else given
     _checks.matrix_size(len(rule), dim)
-    coordinates = domain.coordinates(rule.nodes) if domain else rule.nodes
-    source = lanczos.build(degree, coordinates, rule.weights, domain.new_terms if domain else None)
-    offsets, volume = np.cumsum([0, *source.sizes]), float(rule.weights.sum())
-    basis = ComputedBasis(domain, source, None, offsets, volume)
-    error = _gram_error(basis, *_second_rule(rule))
-    basis = replace(basis, error=error if domain else max(error, source.discarded))
+    if domain is None:
+        return _checked(lanczos.build(degree, rule.nodes, rule.weights), rule), rule
+    return _on_domain(degree, domain, rule, dim), rule
+
+
+def _can_judge(own: ComputedBasis, function: Function, rule: Rule) -> bool:
+    """Whether a match with our basis at the nodes shows that a function is a polynomial."""
+    if own.error > _WARN_ABOVE or own.offsets[-1] < np.count_nonzero(rule.weights):
+        return own.error <= _WARN_ABOVE
+    # Our basis interpolates anything, so the match must hold between the nodes too.
+    degree, between = len(own.offsets) - 2, 0.7 * rule.nodes + 0.3 * np.roll(rule.nodes, 1, axis=0)
+    parts = (own(rule.nodes, degree).T * rule.weights) @ _user_matrix(function, rule.nodes)
+    expected = _user_matrix(function, between)
+    return bool(
+        np.abs(own(between, degree) @ parts - expected).max() <= 1e-8 * np.abs(expected).max()
+    )
+
+
+def build(degree: int, given: Rule, function: Function | None = None) -> ComputedBasis:
+    """The basis of the rule's region if that is known, or else of the rule's own measure."""
+    top = degree
+    while True:  # Beside a given basis, ours need go only as far as the nodes allow.
+        try:
+            basis, rule = _own_basis(top, given)
+        except lanczos.TooFewNodes as failure:
+            if function is None:
+                raise
+            top = failure.degree - 1
+            continue
+        if function is None or given._domain or not top or _can_judge(basis, function, rule):
+            break
+        top -= 1
     if function is not None and basis.error <= _REFUSE_ABOVE:
         # Functions that are not polynomials gain from a rule that is finer than ours.
         rule = max(rule, given, key=lambda candidate: candidate.exactness or 0)
-        basis = _with_function(basis, function, rule)
+        basis = _with_function(basis, function, rule, degree)
         if basis.source is function:
             basis = replace(basis, error=_gram_error(basis, *_second_rule(rule)))
     message = f"the computed basis of degree {degree} is orthonormal only to {basis.error:.1e}"

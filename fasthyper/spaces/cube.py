@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._cached import cached
 from .._estimation.voxels import VoxelLeastSquares
-from .._kernels.cube import chebyshev_plan
+from .._kernels.cube import chebyshev_plan, nonuniform
 from .._kernels.cube.slabs_plan import CubeTransform
-from .._kernels.cube.tensor import TensorTransform, chebyshev_matrix
-from .._kernels.elementwise import last_nonzero
+from .._kernels.cube.tensor import TensorTransform, chebyshev_matrix, contracted, unpacked
+from .._kernels.elementwise import few_nonzero, last_nonzero
 from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.region.dense import row_blocks
 from .._kernels.transform import PrefixTransform, Transform
-from .._types import Floats, Ints, State
+from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
+from ..expansion import Expansion
 from ..rules.cube import Box, CubeRule, TensorRule
 from ..rules.rule import Rule, checked_rule
-from . import fields, gaps
+from . import adaptive, calculus, fields, gaps
 from .base import Space
 from .estimation import Estimators
 
@@ -77,6 +78,49 @@ class Cube(Space, kind="cube"):
         super().__init__(degree, checked_rule(rule, 3), d * (d + 1) * (d + 2) // 6, 1.0)
         return self
 
+    @classmethod
+    def approximate(
+        cls,
+        f: Function,
+        box: ArrayLike | None = None,
+        tol: float = 1e-13,
+        max_degree: int | None = None,
+    ) -> Expansion:
+        """A function to a relative error, at about the lowest degree that gives it.
+
+        Parameters
+        ----------
+        f : function
+            Of ``(M, 3)`` points in the box.
+        box : (3, 2) array_like, optional
+        tol : float
+            In the L2 norm. The result is also checked at points that are not nodes.
+        max_degree : int, optional
+            By default 255.
+
+        Returns
+        -------
+        Expansion
+
+        Warns
+        -----
+        AccuracyWarning
+            If ``max_degree`` stops it, as a kink or noise will.
+
+        Examples
+        --------
+        >>> p = Cube.approximate(lambda x: np.exp(x.sum(axis=1)), [[0, 1]] * 3, tol=1e-8)
+        >>> print(f"{p([1, 0, 0]):.6f}")
+        2.718282
+        """
+        most = (
+            255
+            if max_degree is None
+            else _checks.integer(max_degree, "max_degree", _checks.MAX_CUBE_DEGREE)
+        )
+        probes = Box(box).stretch(np.random.default_rng(0).uniform(-1, 1, (1000, 3)))
+        return adaptive.approximate(lambda degree: cls(degree, box), f, probes, tol, most)
+
     @property
     def box(self) -> Floats:
         """``(3, 2)``: low and high per axis."""
@@ -112,9 +156,65 @@ class Cube(Space, kind="cube"):
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
-        return chebyshev_plan.evaluate(
-            self._degree_of(last_nonzero(coefficients)), coefficients, points
+        """From the terms that are not zero, by the cheapest of three methods."""
+        out, places = np.empty((len(coefficients), len(points))), few_nonzero(coefficients)
+        degree = self._degree_of(
+            last_nonzero(coefficients) if places is None else places.max(initial=0)
         )
+        direct, fast = (
+            way.cost(degree, len(points), len(out)) for way in (chebyshev_plan, nonuniform)
+        )
+        if places is not None and chebyshev_plan.terms_cost(
+            degree, len(places), len(points), len(out)
+        ) < min(direct, fast):
+            chebyshev_plan.evaluate_terms(self._offsets, places, coefficients, points, out)
+        elif direct <= fast:
+            chebyshev_plan.evaluate(degree, coefficients, points, out)
+        else:
+            nonuniform.NonuniformTransform(degree, points).synthesize(coefficients, out)
+        return out
+
+    def _derivative(self, coefficients: Floats, axis: int) -> Floats:
+        low, high = self.box[axis] / 2
+        return chebyshev_plan.differentiate(self._degree, axis, 1 / float(high - low), coefficients)
+
+    def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
+        checked = self._points(points)
+
+        def components(c: Floats) -> Floats:
+            rows = np.stack([self._derivative(c, axis) for axis in range(3)], axis=1)
+            return self._evaluate(rows.reshape(-1, self._dim), checked.reshape(-1, 3))
+
+        result = self._from_coefficients(components, coefficients, (3, *checked.shape[:-1]))
+        return np.moveaxis(result, -checked.ndim, -1)
+
+    def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
+        vectors, shape = calculus.grid_vectors(axes, "x", "y", "z")
+
+        def on_grid(c: Floats) -> Floats:
+            degree, out = self._degree_of(last_nonzero(c)), np.empty((len(c), math.prod(shape)))
+            matrices = self._axis_matrices(degree, *vectors)
+            with np.errstate(invalid="ignore", over="ignore"):
+                for field, values in zip(c, out, strict=True):
+                    contracted(unpacked(degree, field), matrices, values)
+            return out
+
+        return self._from_coefficients(on_grid, coefficients, shape)
+
+    def differentiate(self, coefficients: ArrayLike, axis: int | str) -> tuple[Space, Values]:
+        index = calculus.axis_index(axis)
+        return self, self._from_coefficients(
+            lambda c: self._derivative(c, index), coefficients, (self._dim,)
+        )
+
+    def laplacian(self, coefficients: ArrayLike) -> Values:
+        def summed(c: Floats) -> Floats:
+            with np.errstate(invalid="ignore", over="ignore"):
+                return np.sum(
+                    [self._derivative(self._derivative(c, i), i) for i in range(3)], axis=0
+                )
+
+        return self._from_coefficients(summed, coefficients, (self._dim,))
 
     def _christoffel(self, points: Floats) -> Floats:
         """A truncated convolution of the three axes' squares: O(n^2) a point, not O(n^3)."""
@@ -174,7 +274,12 @@ class Cube(Space, kind="cube"):
         if isinstance(self._rule, TensorRule):
             return TensorTransform(self._axis_matrices(self._degree, *self._rule._vectors))
         if (rule := self._own_rule()) is None:
-            return super()._make_transform()
+            # A product with a stored matrix waits for memory, and one that is too large is remade.
+            if nonuniform.cost(self._degree, self._count) > 8 * self._dim * self._count:
+                return super()._make_transform()
+            return nonuniform.NonuniformTransform(
+                self._degree, self._points(self.nodes), self.weights
+            )
         transform = CubeTransform(rule.degree)
         if rule.degree == self._degree:
             return transform

@@ -13,9 +13,10 @@ from .._kernels.region.dense import row_blocks
 from .._search import maximize
 from .._types import Floats, Function, State, Values
 from ..bounds import Bounds
+from ..coordinates import from_latlon
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from ..rules.triangle import Triangle
-from . import computed
+from . import calculus, computed
 from .base import Space
 
 
@@ -102,6 +103,29 @@ class Region(Space, kind="region"):
             over="ignore", invalid="ignore"
         ):  # The caller checks large input's result.
             return np.concatenate([coefficients @ block.T for block in blocks], axis=1)
+
+    def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
+        checked = self._points(points)
+        flat = checked.reshape(-1, self._ambient)
+
+        def gradients(c: Floats) -> Floats:
+            parts = row_blocks(len(flat), 4 * self._dim)
+            with np.errstate(over="ignore", invalid="ignore"):
+                result = np.concatenate(
+                    [self._basis.gradient(c, flat[p], self._degree) for p in parts], axis=1
+                )
+            return _checks.no_overflow(result, "the points and the coefficients")
+
+        return self._from_coefficients(gradients, coefficients, checked.shape)
+
+    def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
+        spherical = self._domain is not None and self._domain.spherical
+        vectors, shape = calculus.grid_vectors(
+            axes, *(("lat", "lon") if spherical else "xyz"[: self._ambient])
+        )
+        mesh = np.meshgrid(*vectors, indexing="ij")
+        points = from_latlon(*mesh) if spherical else np.stack(mesh, axis=-1)
+        return self.evaluate(coefficients, points.reshape(*shape, self._ambient))
 
     def _christoffel(self, points: Floats) -> Floats:
         blocks = (self._matrix(points[part]) for part in row_blocks(len(points), self._dim))

@@ -11,17 +11,19 @@ from .. import _checks
 from .._cached import cached
 from .._estimation.least_squares import ADVICE, INVISIBLE
 from .._kernels.elementwise import last_nonzero
-from .._kernels.sphere import harmonics_plan, variances
+from .._kernels.sphere import gradient, harmonics_plan, product, scattered, variances
 from .._kernels.sphere.grid import GridTransform
 from .._kernels.sphere.scattered import ScatteredTransform
-from .._kernels.transform import ReorderedTransform, Step, Transform, synthesized, transposed
-from .._types import Floats, Ints, State, Values
+from .._kernels.transform import ReorderedTransform, Step, Transform, analyzed, transposed
+from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
-from ..coordinates import to_latlon
+from ..coordinates import checked_latitudes, to_latlon
+from ..expansion import Expansion
 from ..rules.grid import GridRule, WholeSphere, gauss_grid
 from ..rules.ragged import HealpixRule
 from ..rules.rings import RingRule
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
+from . import adaptive, calculus
 from .base import Space
 
 
@@ -50,6 +52,43 @@ class Sphere(Space, kind="sphere"):
         require_unit_nodes(rule)
         super().__init__(degree, rule, np.arange(degree + 2) ** 2, 4 * math.pi)
 
+    @classmethod
+    def approximate(
+        cls, f: Function, tol: float = 1e-13, max_degree: int | None = None
+    ) -> Expansion:
+        """A function to a relative error, at about the lowest degree that gives it.
+
+        Parameters
+        ----------
+        f : function
+            Of ``(M, 3)`` unit vectors.
+        tol : float
+            In the L2 norm. The result is also checked at points that are not nodes.
+        max_degree : int, optional
+            By default 2047.
+
+        Returns
+        -------
+        Expansion
+
+        Warns
+        -----
+        AccuracyWarning
+            If ``max_degree`` stops it, as a kink or noise will.
+
+        Examples
+        --------
+        >>> Sphere.approximate(lambda x: x[:, 0] * x[:, 2] ** 2).space.degree
+        3
+        """
+        most = (
+            2047
+            if max_degree is None
+            else _checks.integer(max_degree, "max_degree", _checks.MAX_SPHERE_DEGREE)
+        )
+        probes = _checks.unit_vectors(np.random.default_rng(0).standard_normal((1000, 3)))
+        return adaptive.approximate(cls, f, probes, tol, most)
+
     @property
     def indices(self) -> Ints:
         """``(dim, 2)``: the degree ``l`` and order ``m`` of each harmonic."""
@@ -75,8 +114,78 @@ class Sphere(Space, kind="sphere"):
         return out
 
     def _evaluate(self, coefficients: Floats, points: Floats) -> Floats:
-        degree = math.isqrt(last_nonzero(coefficients))
-        return synthesized(ScatteredTransform(degree, points), coefficients)
+        return scattered.evaluate(coefficients, points)
+
+    @cached
+    def _raised(self) -> "Sphere":
+        """Where derivatives live: one degree more, on the same nodes."""
+        return Sphere(self._degree + 1, self._rule)
+
+    def _components(self, coefficients: Floats) -> Floats:
+        """The gradient's coefficients, with three rows for each field."""
+        out = self._pool.result(3 * len(coefficients), self._raised.dim)
+        gradient.differentiate(self._degree, coefficients, out)
+        return out
+
+    def _are_nodes(self, points: Any) -> bool:
+        shapes = [(*shape, 3) for shape in self._sample_shapes]
+        if (
+            not isinstance(self._rule, RingRule)
+            or type(points) is not np.ndarray
+            or points.shape not in shapes
+        ):
+            return False
+        flat, nodes = points.reshape(-1, 3), self.nodes
+        return flat.__array_interface__ == nodes.__array_interface__ or np.array_equal(flat, nodes)
+
+    def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
+        on_rings = self._are_nodes(points)
+        checked = np.asarray(points) if on_rings else self._points(points)
+
+        def components(c: Floats) -> Floats:
+            if on_rings:
+                return self._raised.synthesize(self._components(c))
+            return scattered.evaluate(self._components(c), checked.reshape(-1, 3))
+
+        result = self._from_coefficients(components, coefficients, (3, *checked.shape[:-1]))
+        return np.moveaxis(result, -checked.ndim, -1)
+
+    def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
+        (lat, lon), shape = calculus.grid_vectors(axes, "lat", "lon")
+        lat = checked_latitudes(lat).clip(-90, 90)
+
+        def on_grid(c: Floats) -> Floats:
+            degree = math.isqrt(last_nonzero(c))
+            return product.evaluate(
+                degree, np.ascontiguousarray(c[:, : (degree + 1) ** 2]), lat, lon
+            )
+
+        return self._from_coefficients(on_grid, coefficients, shape)
+
+    def differentiate(self, coefficients: ArrayLike, axis: int | str) -> tuple[Space, Values]:
+        index, raised = calculus.axis_index(axis), self._raised
+        return raised, self._from_coefficients(
+            lambda c: self._components(c)[index::3].copy(), coefficients, (raised.dim,)
+        )
+
+    def laplacian(self, coefficients: ArrayLike) -> Values:
+        def scaled(c: Floats) -> Floats:
+            with np.errstate(over="ignore"):
+                return c * (self.degrees * (-1.0 - self.degrees)) + 0.0
+
+        return self._from_coefficients(scaled, coefficients, (self._dim,))
+
+    def rotate(self, coefficients: ArrayLike, rotation: Any) -> Values:
+        matrix = calculus.rotation_matrix(rotation)
+
+        def rotated(c: Floats) -> Floats:
+            """A rotation keeps each degree, so sampling on an exact grid loses nothing."""
+            space, out = Sphere(math.isqrt(last_nonzero(c))), np.zeros_like(c)
+            values = scattered.evaluate(c, space.nodes @ matrix)
+            out[:, : space.dim] = analyzed(space._transform, values)
+            return out
+
+        return self._from_coefficients(rotated, coefficients, (self._dim,))
 
     def _christoffel(self, points: Floats) -> Floats:
         return np.full(len(points), self._dim / self._volume)
@@ -112,7 +221,7 @@ class Sphere(Space, kind="sphere"):
         return {
             "moments": moments if 2 * n <= _checks.MAX_SPHERE_DEGREE else None,
             "squares": lambda weights: variances.by_latitude(n, rule.nodes[:, 2], weights),
-            "well_posed": isinstance(rule, HealpixRule) and n <= 2 * rule._nside,
+            "well_posed": isinstance(rule, HealpixRule) and 4 <= n <= 2 * rule._nside,
             "homogeneous": True,
             "costly": n <= 1024 and (not on_rings or self._count > 16 * (n + 8) ** 2),
             "inspect": lambda used: own._inspect_cover(used),

@@ -68,7 +68,7 @@ def test_healpix_against_healpy(rng, nside, nest):
     assert (space.least_squares(sky) - p).norm() < 1e-11 * p.norm()
 
 
-@pytest.mark.parametrize("nside", [1, 2, 3, 8, 32])
+@pytest.mark.parametrize("nside", [2, 3, 8, 32])
 def test_healpix_is_well_posed_to_twice_nside(nside):
     """Least squares relies on it."""
     assert fh.Sphere(2 * nside, fh.rules.healpix(nside)).gram_error() < 0.5

@@ -5,6 +5,7 @@ from support import L_SHAPE, TRIANGLES, error, gram_error, harmonics, python, sm
 
 import fasthyper as fh
 from fasthyper import rules
+from fasthyper._kernels.region import lanczos
 
 FAMILIES = {
     "interval": (rules.interval, 250, 251),
@@ -16,7 +17,7 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize(("degree", "limit"), [(10, 1e-12), (20, 1e-11), (30, 1e-9), (40, 1e-6)])
+@pytest.mark.parametrize(("degree", "limit"), [(10, 1e-12), (20, 1e-11), (30, 1e-9), (33, 1e-12)])
 def test_octant_on_a_finer_rule(degree, limit):
     space = fh.SphericalTriangle(degree, np.eye(3))
     measured = gram_error(space, rules.spherical_triangle(2 * degree + 15, np.eye(3)))
@@ -129,3 +130,48 @@ def test_lebesgue_constant_against_a_fine_mesh(kind, fine):
     kernel = space.basis(space._domain.rule(fine).nodes) @ space.basis(space.nodes).T
     on_mesh, found = (np.abs(kernel) @ space.weights).max(), space.lebesgue_constant()
     assert 0.995 * on_mesh <= found <= min(1.03 * on_mesh, space.bounds().operator_norm)
+
+
+THIN_L = [[0, 0], [2, 0], [2, 0.1], [0.1, 0.1], [0.1, 2], [0, 2]]
+
+
+@pytest.mark.parametrize(
+    ("make", "limit"),
+    [
+        (lambda n: fh.Region(n or 20, fh.rules.polygon(40, THIN_L)), 1e-10),
+        (
+            lambda n: fh.SphericalTriangle(n or 32, fh.from_latlon([70, 5, -10], [10, -40, 45])),
+            1e-12,
+        ),
+    ],
+)
+def test_sharp_corners_stay_accurate(tmp_path, make, limit):
+    space, low = make(None), make(4)
+    assert gram_error(space, space._domain.rule(2 * space.degree + 11)) < limit
+    x, a = space.nodes[::37], np.array([0.5, -1, 2])[: space.ambient]
+    assert error(space.basis(x)[:, : low.dim], low.basis(x)) < 1e-12
+    space.fit(lambda x: np.sin(x @ a)).save(tmp_path / "p.npz")
+    p, slope = fh.load(tmp_path / "p.npz"), np.cos(x @ a)[:, None] * a
+    slope -= (space.ambient == 3) * (slope * x).sum(axis=1)[:, None] * x
+    assert error(p(x), np.sin(x @ a)) < 100 * limit
+    assert error(p.gradient(x), slope) < 1e4 * limit
+
+
+def test_a_hopeless_degree_is_refused_before_it_is_tried(monkeypatch):
+    degrees, build = [], lanczos.build
+    monkeypatch.setattr(lanczos, "build", lambda n, *rest: degrees.append(n) or build(n, *rest))
+    for make in (
+        lambda: fh.SphericalTriangle(108, np.eye(3)),
+        lambda: fh.Region(60, fh.rules.polygon(2, THIN_L)),
+    ):
+        with pytest.raises(ValueError, match="accuracy is lost"):
+            make()
+    assert max(degrees) < 30
+
+
+def test_a_given_basis_needs_only_itself_to_be_determined():
+    k, even = np.arange(64) + 0.5, fh.Sphere(8).degrees % 2 == 0
+    rule = fh.rules.scattered(fh.from_latlon(np.degrees(np.arcsin(k / 64)), 137.50776 * k))
+    space = fh.Region(8, rule, lambda x: fh.spherical_harmonics(8, x)[:, even])
+    assert np.array_equal(space.degrees, fh.Sphere(8).degrees[even])
+    assert space.fit(lambda x: x[:, 0] ** 2)([0.6, 0, -0.8]) == pytest.approx(0.36, abs=1e-10)

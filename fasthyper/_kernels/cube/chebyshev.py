@@ -7,7 +7,7 @@ product ``(i, j, k)`` stands at ``tetrahedral(i + r) + r (r + 1) / 2 + k``, so t
 
 import math
 
-from ..runtime import In2, Kernel, Out2, Pointer, Team, at, inline, scratch, tasks
+from ..runtime import In2, Ints2, Kernel, Out2, Pointer, Team, at, inline, scratch, tasks
 from ..runtime.vectors import load4, load16, splat16, store
 
 _ROOT2 = math.sqrt(2.0)
@@ -114,3 +114,44 @@ def evaluate(team: Team, n: int, points: In2, coefficients: In2, out: Out2) -> N
         for f in range(fields):
             for lane in range(min(16, count - 16 * task)):
                 out[f, 16 * task + lane] = sums[16 * f + lane]
+
+
+@Kernel
+def evaluate_terms(team: Team, n: int, points: In2, indices: Ints2, terms: In2, out: Out2) -> None:
+    """``out[field, point]`` from ``terms[field]`` alone, with ``(i, j, k)`` up to ``n`` each.
+
+    Its scratch is that of ``evaluate``.
+    """
+    tx, count = scratch(team), len(points)
+    ty, tz, sums = at(tx, 16 * (n + 1)), at(tx, 32 * (n + 1)), at(tx, 48 * (n + 1))
+    for task in tasks(team, (count + 63) // 64):
+        for first in range(64 * task, min(count, 64 * task + 64), 16):
+            _sixteen(tx, points, first, n)
+            for f in range(len(terms)):
+                result = splat16(0.0)
+                for t in range(len(indices)):
+                    index = at(indices, 3 * t)
+                    plane = load16(tx, 16 * index[0]) * load16(ty, 16 * index[1])
+                    result += terms[f, t] * plane * load16(tz, 16 * index[2])
+                store(sums, 0, result)
+                for lane in range(min(16, count - first)):
+                    out[f, first + lane] = sums[lane]
+
+
+@Kernel
+def differentiate(
+    team: Team, n: int, axis: int, scale: float, coefficients: In2, out: Out2
+) -> None:
+    """``scale`` times the derivative along an axis.
+
+    Along each line of terms ``d_k = d_(k+2) + 2 (k + 1) c_(k+1)``, and ``d_0`` is over ``sqrt(2)``.
+    """
+    for task in tasks(team, len(out) * (n + 1)):
+        f, a = task // (n + 1), task % (n + 1)
+        for b in range(n + 1 - a):
+            above = two_above = term = 0.0
+            for t in range(n - a - b, -1, -1):
+                i, j, k = (t, a, b) if axis == 0 else (a, t, b) if axis == 1 else (a, b, t)
+                place, here = run_start(i, j + k) + k, two_above + 2.0 * (t + 1) * term
+                out[f, place] = scale * (here if t else here / _ROOT2)
+                above, two_above, term = here, above, coefficients[f, place]

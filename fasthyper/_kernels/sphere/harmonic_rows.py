@@ -13,9 +13,9 @@ from ..runtime.vectors import join, load4, load16, opaque, splat4, store
 from .directions import four_directions
 
 #: Points that take turns, so that a load never waits for a store that it straddles.
-_GROUP = 16
+GROUP = 16
 #: x, y, z and the last pair of sectoral harmonics, for each of them.
-SCRATCH = 5 * _GROUP
+SCRATCH = 5 * GROUP
 _CONSTANT, _LINEAR = 0.28209479177387814, 0.4886025119029199
 
 
@@ -25,41 +25,50 @@ def _four_orders(y: Pointer, i: int, l: int, z: float, a: Pointer, b: Pointer) -
     store(y, i, step - load4(b, i) * load4(y, i - 4 * l + 2))
 
 
+@inline
+def fill_rows(
+    factors: In2, n: int, points: In2, first: int, size: int, xs: Pointer, rows: Pointer
+) -> None:
+    """The rows of up to ``GROUP`` points, for ``n >= 2``. Their x, y and z are left in ``xs``."""
+    dim = factors.shape[1]
+    a, b = at(factors, 0), at(factors, dim)
+    ys, zs, cosines, sines = at(xs, 16), at(xs, 32), at(xs, 48), at(xs, 64)
+    for j in range(0, GROUP, 4):
+        x4, y4, z4 = four_directions(points, first + j)
+        store(xs, j, x4)
+        store(ys, j, y4)
+        store(zs, j, z4)
+    store(cosines, 0, _LINEAR * join(load16(xs, 0), load16(ys, 0)))
+    for j in range(size):
+        row, z = at(rows, j * dim), zs[j]
+        row[0], row[1], row[2], row[3] = _CONSTANT, sines[j], _LINEAR * z, cosines[j]
+        row[5], row[7] = a[5] * z * sines[j], a[7] * z * cosines[j]
+        row[6] = a[6] * z * (_LINEAR * z) - b[6] * _CONSTANT
+    for l in range(2, n + 1):
+        low, high = l * l, l * l + 2 * l
+        ahead = GROUP * dim if n < 32 else 2 * l
+        x, y, c, s = load16(xs, 0), load16(ys, 0), load16(cosines, 0), load16(sines, 0)
+        store(cosines, 0, a[high] * join(x * c - y * s, x * s + y * c))
+        for j in range(size):
+            row, z = at(rows, j * dim), zs[j]
+            row[low], row[high] = sines[j], cosines[j]
+            if l > 2:  # The last register overlaps the one before it.
+                i = low + 1
+                while i < high - 4:
+                    prefetch(row, ahead + i)
+                    _four_orders(row, i, l, z, a, b)
+                    i = opaque(i + 4)
+                prefetch(row, ahead + high)
+                _four_orders(row, high - 4, l, z, a, b)
+
+
 @Kernel
 def matrix(team: Team, factors: In2, n: int, chunk: int, points: In2, out: Out2) -> None:
     """``out[point, harmonic]`` for ``n >= 2``, with ``chunk`` points to a task."""
-    count, dim = out.shape
-    a, b = at(factors, 0), at(factors, dim)
-    xs = scratch(team)
-    ys, zs, cosines, sines = at(xs, 16), at(xs, 32), at(xs, 48), at(xs, 64)
+    (count, dim), own = out.shape, scratch(team)
     for task in tasks(team, (count + chunk - 1) // chunk):
         stop = min(count, (task + 1) * chunk)
-        for first in range(task * chunk, stop, _GROUP):
-            size = min(_GROUP, stop - first)
-            for j in range(0, _GROUP, 4):
-                x4, y4, z4 = four_directions(points, first + j)
-                store(xs, j, x4)
-                store(ys, j, y4)
-                store(zs, j, z4)
-            store(cosines, 0, _LINEAR * join(load16(xs, 0), load16(ys, 0)))
-            for j in range(size):
-                row, z = at(out, (first + j) * dim), zs[j]
-                row[0], row[1], row[2], row[3] = _CONSTANT, sines[j], _LINEAR * z, cosines[j]
-                row[5], row[7] = a[5] * z * sines[j], a[7] * z * cosines[j]
-                row[6] = a[6] * z * (_LINEAR * z) - b[6] * _CONSTANT
-            for l in range(2, n + 1):
-                low, high = l * l, l * l + 2 * l
-                ahead = _GROUP * dim if n < 32 else 2 * l
-                x, y, c, s = load16(xs, 0), load16(ys, 0), load16(cosines, 0), load16(sines, 0)
-                store(cosines, 0, a[high] * join(x * c - y * s, x * s + y * c))
-                for j in range(size):
-                    row, z = at(out, (first + j) * dim), zs[j]
-                    row[low], row[high] = sines[j], cosines[j]
-                    if l > 2:  # The last register overlaps the one before it.
-                        i = low + 1
-                        while i < high - 4:
-                            prefetch(row, ahead + i)
-                            _four_orders(row, i, l, z, a, b)
-                            i = opaque(i + 4)
-                        prefetch(row, ahead + high)
-                        _four_orders(row, high - 4, l, z, a, b)
+        for first in range(task * chunk, stop, GROUP):
+            fill_rows(
+                factors, n, points, first, min(GROUP, stop - first), own, at(out, first * dim)
+            )

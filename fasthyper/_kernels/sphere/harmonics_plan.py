@@ -9,7 +9,7 @@ from ..runtime.memory import rows_per_task
 from . import harmonic_rows, harmonics
 
 #: Up to this degree the matrix comes from a table of the recurrence, of at most 1 MB.
-_TABULATED = 255
+TABULATED = 255
 
 
 @functools.lru_cache(maxsize=8)
@@ -21,7 +21,7 @@ def _roots(degree: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=4)
-def _factors(degree: int) -> Floats:
+def row_factors(degree: int) -> Floats:
     l = np.arange(degree + 1.0).repeat(2 * np.arange(degree + 1) + 1)
     m = np.abs(np.arange(len(l)) - l * (l + 1))
     a = np.where(m < l, (4 * l * l - 1) / (l * l - m * m).clip(1), 1 + 0.5 / l.clip(1))
@@ -35,9 +35,9 @@ def cost(degree: int, count: int, fields: int = 1) -> int:
 
 def matrix(degree: int, points: Floats, out: Floats, threads: bool = True) -> None:
     work = cost(degree, len(points)) if threads else 0
-    if 2 <= degree <= _TABULATED:
+    if 2 <= degree <= TABULATED:
         chunk, room = rows_per_task(*out.shape), harmonic_rows.SCRATCH
-        factors = _factors(degree)
+        factors = row_factors(degree)
         harmonic_rows.matrix(factors, degree, chunk, points, out, work=work, scratch=room)
         return
     room = harmonics.scratch_size(degree)

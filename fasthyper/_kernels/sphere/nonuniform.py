@@ -1,46 +1,27 @@
 """Spherical harmonics at scattered points in O(n^3 + N), by a non-uniform FFT.
 
 An expansion is a trigonometric polynomial in both angles. It is synthesised on about n rings,
-divided by the window's spectrum, resampled on a finer grid, and interpolated with the window
-``exp(beta (sqrt(1 - t^2) - 1))`` of Barnett, Magland and af Klinteberg.
+divided by the window's spectrum, resampled on a finer grid, and interpolated with a window.
 """
 
 import contextlib
-import functools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._types import Floats
-from ..fourier import fft_plan
-from ..fourier.gauss_plan import gauss_legendre
+from ..fourier import fft_plan, window
 from ..runtime import memory
-from . import resample, window
+from . import interpolation, resample
 from .geometry import Rings, grid_rings, mirrored_rows
 from .legendre_plan import LegendreStage
 from .rings_plan import FourierStage
 
-_OVERSAMPLING = 1.6
-_BETA = 0.98 * math.pi * window.WIDTH * (1 - 0.5 / _OVERSAMPLING)
 #: Rows beyond each pole. Columns start 7 cells west of longitude 0, and repeat after a turn.
 _HALO, _WEST, _WRAP = 8, 7, 20
 #: The alarm of the stages. Their input here has been screened.
 _UNHEARD = np.zeros(1, np.int64)
-
-
-def _shape(distance: Floats) -> Floats:
-    t = distance * (2 / window.WIDTH)
-    return np.exp(-_BETA * t * t / (1 + np.sqrt(1 - t * t)))
-
-
-@functools.cache
-def _taps() -> Floats:
-    z = np.polynomial.chebyshev.chebpts1(4 * window.TERMS)
-    samples = _shape(np.arange(8) - 7.5 - z[:, None] / 2)
-    series = np.polynomial.chebyshev.chebfit(z, samples, 2 * window.TERMS - 1)
-    powers = np.transpose([np.polynomial.chebyshev.cheb2poly(column) for column in series.T])
-    return np.ascontiguousarray(powers.reshape(window.TERMS, 16)[::-1])
 
 
 def _cell_centres(count: int, pitch: int = 0) -> Rings:
@@ -53,7 +34,7 @@ def _cell_centres(count: int, pitch: int = 0) -> Rings:
 
 
 def fine_rings(degree: int) -> int:
-    return fft_plan.fast_length(max(16, math.ceil(_OVERSAMPLING * (degree + 1))), 2)
+    return fft_plan.fast_length(max(16, math.ceil(window.OVERSAMPLING * (degree + 1))), 2)
 
 
 def cost(degree: int, count: int, fields: int = 1) -> float:
@@ -66,18 +47,24 @@ class SortedPoints:
 
     def __init__(self, degree: int, points: Floats) -> None:
         rings, count = fine_rings(degree), len(points)
-        across, down = (2 * rings >> window.TILE) + 1, (rings >> window.TILE) + 1
+        across, down = (2 * rings >> interpolation.TILE) + 1, (rings >> interpolation.TILE) + 1
         counts = np.zeros((min(16, count // 16384 + 1), down * across), np.int64)
         spare = memory.borrow(2 * count)
         unsorted = spare[: 2 * count].reshape(count, 2)
-        window.locate(
-            points, rings, across, unsorted, counts, work=150 * count, scratch=window.LOCATE_SCRATCH
+        interpolation.locate(
+            points,
+            rings,
+            across,
+            unsorted,
+            counts,
+            work=150 * count,
+            scratch=interpolation.LOCATE_SCRATCH,
         )
         by_tile = counts.T.ravel()
         cursors = (np.cumsum(by_tile, dtype=np.int64) - by_tile).reshape(-1, len(counts)).T.copy()
         self.bands = np.append(cursors[0, ::across], count)
         self.places = np.empty((count, 3))
-        window.sort(unsorted, across, cursors, self.places, work=50 * count)
+        interpolation.sort(unsorted, across, cursors, self.places, work=50 * count)
         memory.give_back(spare)
 
 
@@ -93,8 +80,7 @@ class NonuniformTransform:
         self._legendre = LegendreStage(degree, coarse.cosine, coarse.sine)
 
         k = np.arange(degree + 1)
-        x, w = (half[32:] * (window.WIDTH / 2) for half in gauss_legendre(64))
-        gain = 0.5 / (np.cos(np.outer(k * (np.pi / self._rings), x)) * (w * _shape(x))).sum(axis=1)
+        gain = window.gains(degree, self._rings)
         # Cell centres are half a step from zero, and the two grids' steps differ.
         shift = np.exp(0.5j * np.pi * k * (1 / self._rings - 1 / few))
         self._gains = gain * shift / (2 * few)
@@ -129,7 +115,7 @@ class NonuniformTransform:
     def evaluate(self, coefficients: Floats, points: SortedPoints, out: Floats) -> None:
         n, (few, many), reach = self._degree, self._plans, self._legendre.reach
         gains = self._gains.view(float)
-        sizes = {"work": 700 * out.shape[1], "scratch": window.WINDOWS_SCRATCH}
+        sizes = {"work": 700 * out.shape[1], "scratch": interpolation.WINDOWS_SCRATCH}
         with self._buffers() as (coarse, fine, grid):
             for field, values in zip(coefficients, out, strict=True):
                 self._legendre.synthesis(n, field[None], coarse, _UNHEARD)()
@@ -138,17 +124,19 @@ class NonuniformTransform:
                 for halo, inside in self._beyond_poles(grid):
                     halo[:] = inside
                 grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
-                window.interpolate(_taps(), points.places, grid, values, **sizes)
+                interpolation.interpolate(window.table(), points.places, grid, values, **sizes)
 
     def adjoint(self, values: Floats, points: SortedPoints, out: Floats) -> None:
         (few, many), gains = self._plans, self._gains.conj().view(float)
         ones = np.ones(16 * len(self._reach))
-        sizes = {"work": 500 * values.shape[1], "scratch": window.WINDOWS_SCRATCH}
+        sizes = {"work": 500 * values.shape[1], "scratch": interpolation.WINDOWS_SCRATCH}
         with self._buffers() as (coarse, fine, grid):
             for field, coefficients in zip(values, out, strict=True):
                 grid[:] = 0.0
                 for odd in (0, 1):
-                    window.spread(_taps(), points.places, points.bands, odd, field, grid, **sizes)
+                    interpolation.spread(
+                        window.table(), points.places, points.bands, odd, field, grid, **sizes
+                    )
                 grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
                 for halo, inside in self._beyond_poles(grid):
                     inside += halo

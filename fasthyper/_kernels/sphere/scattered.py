@@ -1,14 +1,15 @@
 """Spherical harmonic transforms at any points, by whichever method is cheaper."""
 
 import functools
+import math
 
 import numpy as np
 
 from ..._cached import cached
 from ..._types import Floats
-from ..elementwise import is_moderate
+from ..elementwise import few_nonzero, is_moderate, last_nonzero
 from ..transform import MARKED
-from . import harmonics_plan, nonuniform
+from . import harmonics_plan, nonuniform, sparse
 
 # The tables cost about one transform and 10 n^2 bytes; evaluation tends to repeat one degree.
 _plan = functools.lru_cache(maxsize=3)(nonuniform.NonuniformTransform)
@@ -48,3 +49,20 @@ class ScatteredTransform:
     def analyze(self, samples: Floats, out: Floats) -> bool:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.adjoint(samples * self._weights, out) and is_moderate(samples, MARKED)
+
+
+def evaluate(coefficients: Floats, points: Floats) -> Floats:
+    """Values from the terms that are not zero, by the cheapest of three methods."""
+    out, places = np.empty((len(coefficients), len(points))), few_nonzero(coefficients)
+    degree = math.isqrt(last_nonzero(coefficients) if places is None else places.max(initial=0))
+    sizes = degree, len(points), len(out)
+    whole = min(harmonics_plan.cost(*sizes), nonuniform.cost(*sizes))
+    if (
+        places is not None
+        and 1000 * len(places) < whole
+        and (terms := sparse.Terms(places)).cost(*sizes[1:]) < whole
+    ):
+        terms.evaluate(coefficients, points, out)
+    else:
+        ScatteredTransform(degree, points).synthesize(coefficients, out)
+    return out

@@ -1,9 +1,6 @@
 """Interpolation from a fine latitude-longitude grid to scattered points, and its transpose.
 
-Each point meets 16 by 16 grid values through a separable window. Its 16 taps along an axis are
-polynomials in the offset ``z`` within a cell, and the window is symmetric, so tap ``i`` is
-``even_i(z^2) + z odd_i(z^2)`` and tap ``15 - i`` is the same with ``-z``. ``taps[j]`` holds the
-eight even and eight odd coefficients of one power, the highest first.
+Each point meets 16 by 16 grid values through the window of ``fourier.window``.
 
 Points are sorted by tile, so that their part of the grid stays in L1. ``places[i]`` is the row and
 column of a point's first tap, with the offset as the fraction, and then its original index.
@@ -11,6 +8,7 @@ column of a point's first tap, with the offset as the fraction, and then its ori
 
 import math
 
+from ..fourier.window import WIDTH, taps_at
 from ..runtime import (
     In1,
     In2,
@@ -31,18 +29,14 @@ from ..runtime.vectors import (
     Vector,
     absolute,
     if_greater,
-    join,
     load16,
-    reverse,
     splat16,
-    split,
     sqrt,
     store,
     total,
 )
 from .directions import four_points
 
-WIDTH, TERMS = 16, 7
 #: A tile is 2^TILE cells each way. It must be no lower than the window, for ``spread``.
 TILE = 5
 _CHUNK = 2048
@@ -123,17 +117,6 @@ def sort(team: Team, unsorted: In2, across: int, cursors: Ints2, places: Out2) -
             cursor[tile] += 1
 
 
-@inline
-def _window(taps: In2, position: float) -> Vector:
-    z = 2.0 * (position - int(position)) - 1.0
-    sums = load16(taps, 0)
-    for j in range(1, TERMS):
-        sums = sums * (z * z) + load16(taps, 16 * j)
-    e0, e1, o0, o1 = split(sums)
-    even, odd = join(e0, e1), z * join(o0, o1)
-    return join(even + odd, reverse(even - odd))
-
-
 #: Both windows of 16 points, for ``interpolate`` and ``spread``.
 WINDOWS_SCRATCH = 16 * 2 * WIDTH
 
@@ -142,8 +125,8 @@ WINDOWS_SCRATCH = 16 * 2 * WIDTH
 def _windows(taps: In2, places: Pointer, count: int, out: Pointer) -> None:
     # A loop of its own: each polynomial is a long chain, and here many of them overlap.
     for i in range(count):
-        store(out, 32 * i, _window(taps, places[3 * i]))
-        store(out, 32 * i + 16, _window(taps, places[3 * i + 1]))
+        store(out, 32 * i, taps_at(taps, places[3 * i]))
+        store(out, 32 * i + 16, taps_at(taps, places[3 * i + 1]))
 
 
 @Kernel
