@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._kernels.cube import chebyshev_plan
+from ._kernels.runtime import memory
 from ._kernels.sphere import gradient, harmonics_plan
 from ._types import Floats
 
@@ -22,7 +23,7 @@ def _fill(
     shape, flat, dim = (*points.shape[:-1], *each), points.reshape(-1, 3), each[-1]
     if out is None:
         _checks.matrix_size(len(flat), math.prod(each))
-        out = np.empty(shape)
+        out = memory.result(len(flat), math.prod(each)).reshape(shape)
     else:
         _checks.output(out, np.float64, (shape,), points)
     if out.flags.c_contiguous and out.flags.aligned:

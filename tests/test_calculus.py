@@ -121,6 +121,16 @@ def test_rotation(seed, degree):
     assert error(p.rotate(turn.as_matrix()).coefficients, p.rotate(turn).coefficients) == 0
 
 
+@pytest.mark.parametrize("angles", [(0, 0, 0), (1, 1e-9, 2), (1, np.pi, 0), (2, 1, -3)])
+def test_rotation_at_a_high_degree(rng, angles):
+    p, turn, points = (
+        random(rng, fh.Sphere(1500)),
+        Rotation.from_euler("zyz", angles),
+        directions(rng, 9),
+    )
+    assert error(p.rotate(turn)(turn.apply(points)), p(points)) < 1e-11
+
+
 def test_refusals():
     sphere, cube, disk = (small(kind).fit(lambda x: x[:, 0]) for kind in ("sphere", "cube", "disk"))
     for call, kind, message in (

@@ -105,8 +105,10 @@ def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats]
     return vectors, tuple(len(v) for v, axis in zip(vectors, axes, strict=True) if np.ndim(axis))
 
 
-def rotation_matrix(rotation: Any) -> Floats:
-    """The nearest rotation to a matrix that is one but for rounding."""
+def quaternion(rotation: Any) -> Floats:
+    """Of the nearest rotation to a matrix that is one but for rounding."""
+    from scipy.spatial.transform import Rotation
+
     given = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
     matrix = _checks.finite(given, "rotation")
     if matrix.shape not in ((3, 3), (1, 3, 3)):
@@ -117,4 +119,4 @@ def rotation_matrix(rotation: Any) -> Floats:
             "rotation must be orthogonal with determinant 1, got singular values "
             f"{stretches.round(4).tolist()} and determinant {np.linalg.det(matrix):.4g}"
         )
-    return left @ right
+    return Rotation.from_matrix(left @ right).as_quat()

@@ -13,8 +13,9 @@ from .._estimation.least_squares import ADVICE, INVISIBLE
 from .._kernels.elementwise import last_nonzero
 from .._kernels.sphere import gradient, harmonics_plan, product, scattered, variances
 from .._kernels.sphere.grid import GridTransform
+from .._kernels.sphere.rotation import rotate
 from .._kernels.sphere.scattered import ScatteredTransform
-from .._kernels.transform import ReorderedTransform, Step, Transform, analyzed, transposed
+from .._kernels.transform import ReorderedTransform, Step, Transform, transposed
 from .._types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import checked_latitudes, to_latlon
@@ -176,16 +177,10 @@ class Sphere(Space, kind="sphere"):
         return self._from_coefficients(scaled, coefficients, (self._dim,))
 
     def rotate(self, coefficients: ArrayLike, rotation: Any) -> Values:
-        matrix = calculus.rotation_matrix(rotation)
-
-        def rotated(c: Floats) -> Floats:
-            """A rotation keeps each degree, so sampling on an exact grid loses nothing."""
-            space, out = Sphere(math.isqrt(last_nonzero(c))), np.zeros_like(c)
-            values = scattered.evaluate(c, space.nodes @ matrix)
-            out[:, : space.dim] = analyzed(space._transform, values)
-            return out
-
-        return self._from_coefficients(rotated, coefficients, (self._dim,))
+        turn = calculus.quaternion(rotation)
+        return self._from_coefficients(
+            lambda c: rotate(math.isqrt(last_nonzero(c)), turn, c), coefficients, (self._dim,)
+        )
 
     def _christoffel(self, points: Floats) -> Floats:
         return np.full(len(points), self._dim / self._volume)

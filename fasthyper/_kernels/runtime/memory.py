@@ -85,7 +85,7 @@ class Pool:
 
 
 _shared = Pool(MOST)
-borrow, give_back = _shared.borrow, _shared.give_back
+borrow, give_back, result = _shared.borrow, _shared.give_back, _shared.result
 
 
 def pool_for(size: int) -> Pool:
