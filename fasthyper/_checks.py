@@ -169,8 +169,11 @@ def directions(value: ArrayLike, name: str = "points") -> Floats:
 
 def unit_vectors(value: ArrayLike, name: str = "points") -> Floats:
     array = directions(value, name)
-    array = np.ldexp(array, -np.frexp(np.abs(array).max(axis=-1, keepdims=True))[1])
-    return array / np.linalg.norm(array, axis=-1, keepdims=True)
+    flat, out = array.reshape(-1, 3), np.empty((array.size // 3, 3))
+    for part in (slice(first, first + 65536) for first in range(0, len(flat), 65536)):
+        block = np.ldexp(flat[part], -np.frexp(np.abs(flat[part]).max(axis=-1, keepdims=True))[1])
+        out[part] = block / np.linalg.norm(block, axis=-1, keepdims=True)
+    return out.reshape(array.shape)
 
 
 def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:

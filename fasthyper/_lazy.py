@@ -7,6 +7,7 @@ import os
 import threading
 import weakref
 from collections import OrderedDict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -125,6 +126,32 @@ def _map(space: Space, method: str, fields: Any, batch: int, length: int) -> Any
         _transform_block, _Shared(space), method, threads.chosen_limit(),
         chunks=(*fields.chunks[:batch], (length,)), drop_axis=list(range(batch + 1, fields.ndim)),
         meta=_meta(batch + 1, fields),
+    )  # fmt: skip
+
+
+def _fields_block(task: Any, shared: _Shared, limit: int | None, *blocks: Any) -> Any:
+    with threads.limited_to(limit):
+        return task(shared.space, *blocks)
+
+
+def map_fields(
+    task: Any, space: Space, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
+) -> Any:
+    """``task(space, samples, *more)`` on blocks of whole fields, each giving a result of this
+    shape.
+
+    The other arrays have the batch axes, and may have the fields' too.
+    """
+    import dask.array
+
+    samples = whole_fields(samples, batch, max(len(space.rule), math.prod(shape)))
+    axes = [f"old{i}" for i in range(samples.ndim)]
+    new = {f"new{i}": size for i, size in enumerate(shape)}
+    arrays = [samples, *(dask.array.asarray(a).rechunk(samples.chunks[: a.ndim]) for a in more)]
+    return dask.array.blockwise(
+        partial(_fields_block, task), (*axes[:batch], *new), _Shared(space), None,
+        threads.chosen_limit(), None, *(item for a in arrays for item in (a, axes[: a.ndim])),
+        new_axes=new, concatenate=True, meta=_meta(batch + len(shape), samples),
     )  # fmt: skip
 
 

@@ -106,6 +106,18 @@ class LeastSquares:
             return False
         return ConjugateGradients(self._gram, probe).run(1e-3**2, 12) and self.weakest_share > 0.3
 
+    def is_sound(self) -> bool:
+        """Whether a short test shows that ``check`` would find nothing to say."""
+        if self._gram.used < self._model.dim:
+            return False
+        quick = self._known or self._dense or "weakest_share" in self.__dict__
+        if not (
+            quick
+            or ConjugateGradients(self._gram, self._model.probe()[None]).run(1e-3**2, _FEW_STEPS)
+        ):
+            return False
+        return self.weakest_share >= _WEAK
+
     def check(self) -> None:
         """Refuse nodes that do not determine the fit, and warn of those that barely do."""
         degree = self._model.degree

@@ -42,6 +42,9 @@ class VoxelLeastSquares:
         n = self._model.degree
         return float(max((x[i] * y[: n + 1 - i] * z[n - i :: -1]).max() for i in range(n + 1)))
 
+    def is_sound(self) -> bool:
+        return self.gain <= _WARN_ABOVE
+
     def check(self) -> None:
         degree, count = self._model.degree, self._distinct
         if count <= degree:

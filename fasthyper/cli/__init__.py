@@ -3,6 +3,7 @@
 import argparse
 import functools
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,11 +13,38 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._estimation.denoising import METHODS
 from .._kernels.runtime.compiler import on_compile
-from . import commands
+from . import progress
 from .demo import demo
+from .evaluate import evaluate
+from .fit import denoise, fit
+from .nodes import nodes
+
+_LATER_FLAGS = "--smoothing", "--robust"
+#: The library's advice, and the same for the command line.
+_ADVICE = {
+    "smoothing='auto'": "--smoothing auto",
+    "pass sigma, or use a finer rule": "give --sigma, or a lower --degree",
+}
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # argparse takes -1e30, and the -,lat,lon of --columns, for flags.
+        self._negative_number_matcher = re.compile(r"-[\d.,]")
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """An abbreviation that a released flag once had to itself still means that flag."""
+        found = super()._get_option_tuples(option_string)
+        return [match for match in found if match[1] not in _LATER_FLAGS] or found
+
+    def _match_arguments_partial(self, actions: Any, pattern: str) -> list[int]:
+        """An optional positional may come after a flag. Python 3.12 knows that by itself."""
+        counts = super()._match_arguments_partial(actions, pattern)
+        while counts and not counts[-1] and "O" in pattern:
+            counts.pop()
+        return counts
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
@@ -38,6 +66,29 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=".,", metavar="MARK", help="'.' or ',', where the file leaves it open")
 
 
+def smoothing(text: str) -> float | str:
+    return text if text == "auto" else float(text)
+
+
+def marker(text: str) -> float:
+    return float("nan" if text == "none" else text)
+
+
+def _add_sample_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="NetCDF, or a table of lat lon value or x y z value")
+    add("-n", "--degree", type=int, help="default: chosen from the nodes")
+    add("--region", choices=("sphere", "cube", "triangle"), help="default: told from the points")
+    _add_region_options(parser)
+    _add_table_options(parser)
+    add("--value", metavar="NAME", help="the column or variable to fit, where there are several")
+    add("--uncertainty", metavar="NAME", help="that of each value's standard deviation")
+    add("--missing", type=marker, action="append", metavar="VALUE",
+        help="a number that marks a gap; 'none' takes -9999 and its like as data")  # fmt: skip
+    add("--sigma", type=float, help="the noise's standard deviation, if known; implies denoising")
+    add("--robust", action="store_true", help="leave outliers out; implies denoising")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="fasthyper", description="Hyperinterpolation and thresholding.")
     parser.add_argument("--version", action="version", version=f"fasthyper {__version__}")
@@ -52,42 +103,47 @@ def _parser() -> argparse.ArgumentParser:
     add = command(demo).add_argument
     add("--plot", type=Path, metavar="DIR", help="save the figures here (needs matplotlib)")
 
-    nodes = command(commands.nodes)
-    add = nodes.add_argument
+    child = command(nodes)
+    add = child.add_argument
     add("region", nargs="?", choices=("sphere", "design", "cube", "triangle"),
         help="'sphere' is the Gauss grid, and the default; 'design' has equal weights")  # fmt: skip
     add("-n", "--degree", type=int, required=True, help="the degree to be fitted")
-    _add_region_options(nodes)
+    _add_region_options(child)
     add("--latlon", action="store_true", help="write lat lon in degrees, not x y z")
     add("--weights", action="store_true", help="add a column of weights")
     add("-o", "--output", type=Path, help=written)
 
-    fit = command(commands.fit)
-    add = fit.add_argument
-    add("file", type=Path, help="x y z value, or lat lon value, with an optional weight")
-    add("-n", "--degree", type=int, help="default: chosen from the nodes")
-    add("--region", choices=("sphere", "cube", "triangle"), help="default: told from the points")
-    _add_region_options(fit)
-    _add_table_options(fit)
-    add("--value", metavar="NAME", help="the column to fit, where there are several")
-    choose = fit.add_mutually_exclusive_group().add_argument
+    _add_sample_options(child := command(fit))
+    choose, add = child.add_mutually_exclusive_group().add_argument, child.add_argument
     choose("--hard", type=float, metavar="LAMBDA", help="keep the coefficients above LAMBDA")
     choose("--lasso", type=float, metavar="LAMBDA", help="shrink the coefficients by LAMBDA")
     choose("--denoise", nargs="?", const="auto", choices=METHODS, help="choose from the data")
-    add("--sigma", type=float, help="the noise's standard deviation, if known; implies --denoise")
+    add("--smoothing", nargs="?", const="auto", type=smoothing, metavar="AMOUNT",
+        help="a number or 'auto': fit any degree, whatever the gaps")  # fmt: skip
     add("-o", "--output", type=Path, help="the .npz file to write (default: beside the input)")
 
-    evaluate = command(commands.evaluate)
-    add = evaluate.add_argument
+    _add_sample_options(child := command(denoise))
+    child.add_argument("--method", dest="denoise", choices=METHODS, default="auto")
+    child.add_argument("-o", "--output", type=Path,
+        help="default: standard output for a table, and NAME_clean.nc for NetCDF")  # fmt: skip
+
+    child = command(evaluate)
+    add = child.add_argument
     add("expansion", type=Path, help="a file from 'fasthyper fit' or Expansion.save")
-    add("points", type=Path, help="a table or .npy file of x y z, or lat lon")
-    _add_table_options(evaluate)
-    add("-o", "--output", type=Path, help=written)
+    add("points", type=Path, nargs="?", help="a table or .npy file of x y z, or lat lon")
+    _add_table_options(child)
+    add("--keep", action="append", nargs="?", metavar="NAMES",
+        help="copy these columns of the table, or with no names all the others")  # fmt: skip
+    add("--grid", type=float, metavar="STEP", help="in place of points; degrees on the sphere")
+    add("-o", "--output", type=Path, help=f"{written}; with --grid also .nc")
     return parser
 
 
 def _say(kind: str, message: object, *_: Any) -> None:
-    print(f"fasthyper: {kind}: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
+    text = " ".join(str(message).split())
+    for old, new in _ADVICE.items():
+        text = text.replace(old, new)
+    print(f"{progress.clear()}fasthyper: {kind}: {text}", file=sys.stderr, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,95 +1,111 @@
-"""From points in any order to the space that they support, and the samples in its order."""
+"""From a table's rows to the space that they support, and the samples in its order."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, rules
+from .. import _checks, _survey, rules
 from .._files.tables.columns import Records, require_degrees
 from .._kernels.cube.chebyshev_plan import dimension
-from .._kernels.cube.slabs_plan import node_count
 from .._types import Floats, Ints
-from ..coordinates import to_latlon
+from ..errors import warn
 from ..rules.triangle import Triangle
 from ..spaces import Cube, Space, Sphere, SphericalTriangle
+from . import grids
 
-#: How far rounding in a table may have moved a node, as a share of the region's half width.
-_ROUNDING = 2e-4
 #: With no degree given, least squares gets this many points per coefficient, up to a degree that
-#: takes seconds.
-_OVERSAMPLING, _SPHERE_DEFAULT, _DENSE_DEFAULT = 10, 100, 10
+#: takes seconds. A fit that is smoothed or denoised gets as many terms as there are points.
+_OVERSAMPLING, _SPHERE_DEFAULT, _DENSE_DEFAULT, _DENSE_FINEST = 10, 100, 10, 20
+#: The radius in radians below which a triangle round the points resolves more than the sphere.
+_SMALL_REGION = 0.1
 
 
 class Sampled(NamedTuple):
-    space: Space
+    #: The space at any degree.
+    space: Callable[[int], Space]
+    #: With no degree given: that for plain least squares, and that for a smoothed fit.
+    plain_degree: int
+    finest_degree: Callable[[], int]
+    #: At the nodes. NaN is a gap.
     samples: Floats
+    weights: Floats | None
+    #: The node of each row.
+    nodes: Ints | slice
+    region: str
     description: str
 
 
-def _clusters(values: Floats, trust: Floats) -> tuple[Ints, Floats]:
-    """The label of each value and the centres, for values near about evenly spaced centres."""
-    order = np.argsort(values)
-    gaps = np.diff(values[order])
-    labels = np.empty(len(values), np.int64)
-    labels[order] = np.append(0, np.cumsum(gaps > 0.4 * gaps.max(initial=0)))
-    return labels, np.bincount(labels, trust * values) / np.bincount(labels, trust)
+def _warn_of_repeats(found: Records, nodes: Ints, count: int, averaged: str) -> None:
+    assert found.values is not None
+    used = ~np.isnan(found.values)
+    rows = np.flatnonzero(used & (np.bincount(nodes, used, count) > 1)[nodes])
+    if not len(rows):
+        return
+    values, reference = found.values[rows], np.empty(count)
+    reference[nodes[rows[::-1]]] = values[::-1]
+    gaps = np.abs(values - reference[nodes[rows]])
+    if (apart := gaps > 1e-5 * max(np.nanmax(found.values), -np.nanmin(found.values))).any():
+        warn(
+            f"{found.table.place(int(rows[np.argmax(apart)]))}: {apart.sum()} "
+            "repeated nodes disagree, by up to "
+            f"{gaps.max():.6g}, and {averaged}; fit each time or level from a table of its own",
+            UserWarning,
+        )
 
 
-def _grid(found: Records) -> tuple[rules.Rule, Callable[[Floats], Floats]] | None:
-    """The global grid that the points form, and the map from a column to its nodes.
-
-    Repeats of a node, as on a seam or at a pole, are averaged.
-    """
-    lat, lon = to_latlon(found.points)
-    inner = np.abs(lat) < 90 - 1e-6
-    if inner.sum() < 2:
+def _precisions(found: Records) -> Floats | None:
+    if found.sigmas is None or found.values is None:
         return None
-    row, latitudes = _clusters(lat, np.ones(len(lat)))
-    turn = np.sort(lon[inner] % 360)
-    gaps = np.diff(turn, append=turn[0] + 360)
-    cut = turn[np.argmax(gaps)] + gaps.max() / 2
-    column, longitudes = _clusters((lon[inner] - cut) % 360, np.cos(np.radians(lat[inner])) ** 2)
-    if (len(latitudes) - 2) * len(longitudes) > len(lat):
-        return None
-    try:
-        rule = rules.latlon_grid(latitudes, longitudes + cut)
-    except ValueError:
-        return None
-    node = row * len(longitudes)
-    node[inner] += column
-    # Every node of a polar ring takes the mean of the pole's rows.
-    source = np.arange(len(rule)).reshape(rule.shape)
-    source[np.unique(row[~inner])] = source[np.unique(row[~inner]), :1]
-    counts = np.bincount(node, minlength=len(rule))[source.ravel()]
-    moved = np.abs(rule.nodes[node] - _checks.unit_vectors(found.points)).max()
-    if not counts.all() or moved > _ROUNDING:
-        return None
-    return rule, lambda values: np.bincount(node, values, len(rule))[source.ravel()] / counts
+    return 1 / np.where(np.isnan(found.values), np.inf, found.sigmas) ** 2
 
 
-def _order(rule: rules.Rule, points: Floats, scale: Floats | float) -> Ints | None:
-    """The row of each of the rule's nodes, if the rows are those nodes."""
-    from scipy.spatial import KDTree
+def _gathered(found: Records, rule: rules.Rule, nodes: Ints) -> tuple[Floats, Floats | None]:
+    """Samples and weights at the nodes, where the rows of one node are averaged."""
+    assert found.values is not None
+    _warn_of_repeats(found, nodes, len(rule), "are averaged")
+    used, precisions = ~np.isnan(found.values), _precisions(found)
+    shares = used if precisions is None else precisions
+    totals, counts = np.bincount(nodes, shares, len(rule)), np.bincount(nodes, used, len(rule))
+    samples = np.where(totals > 0, totals, np.nan).astype(float, copy=False)
+    np.divide(
+        np.bincount(nodes, np.where(used, found.values, 0) * shares, len(rule)),
+        samples,
+        out=samples,
+    )
+    return samples, None if precisions is None else totals / np.maximum(counts, 1)
 
-    if len(rule) != len(points):
-        return None
-    rows = KDTree(points / scale).query(rule.nodes / scale, distance_upper_bound=_ROUNDING)[1]
-    return rows if np.array_equal(np.sort(rows), np.arange(len(rows))) else None
 
-
-def _agree(given: Floats | None, rule: rules.Rule) -> bool:
+def _agree(found: Records, rule: rules.Rule, nodes: Ints) -> bool:
     """Whether the file's weights, if any, are the rule's up to a factor and rounding."""
-    if given is None:
+    if found.weights is None:
         return True
-    miss = np.abs(given / given.sum() - rule.weights / rule.weights.sum())
-    return bool(miss.max() <= 1e-3 * rule.weights.max() / rule.weights.sum())
+    given, own = found.weights / found.weights.sum(), rule.weights[nodes]
+    return bool(np.abs(given - own / own.sum()).max() <= 1e-3 * own.max() / own.sum())
 
 
-def _weights(found: Records, volume: float) -> Floats:
-    weights = np.ones(len(found.points)) if found.weights is None else found.weights
-    return weights * (volume / weights.sum())
+def _loose(found: Records, points: Floats, volume: float) -> rules.Rule:
+    """The rows as a rule of their own."""
+    if len(found) < 1 << 21:
+        names = np.unique(
+            np.einsum("ij,j", points.round(9), np.sqrt([2, 3, 5])), return_inverse=True
+        )[1]
+        _warn_of_repeats(found, names, len(names), "the fit passes between them")
+    weights = np.ones(len(found)) if found.weights is None else found.weights
+    return rules.Rule(points, weights * (volume / weights.sum()))
+
+
+def _used(found: Records) -> int:
+    return len(found) - sum(found.left_out.values())
+
+
+def _highest(limit: int, dim: Callable[[int], int], count: float) -> int:
+    return max((n for n in range(limit + 1) if dim(n) <= count), default=0)
+
+
+def _squares(degree: int) -> int:
+    return (degree + 1) ** 2
 
 
 def _strength(rule: rules.Rule) -> int:
@@ -103,81 +119,178 @@ def _strength(rule: rules.Rule) -> int:
 
 
 def directions(found: Records) -> Floats:
-    if len(found.axes) < 3 and found.axes[0] == "x":
-        raise found.table.error("expected the coordinates x y z, or lat lon", None)
-    found.refuse(~found.points.any(axis=1), "the point is zero, so it has no direction")
-    return _checks.unit_vectors(found.points)
+    if found.axes[0] == "lat":
+        return found.points()
+    if len(found.axes) < 3:
+        advice = f"; if they are degrees, give {found.option({'x': 'lon', 'y': 'lat'})}" * (
+            len(found.axes) == 2
+        )
+        raise found.table.error(f"expected the coordinates x y z, or lat lon{advice}", None)
+    points = found.points()
+    found.refuse(~points.any(axis=1), "the point is zero, so it has no direction")
+    return _checks.unit_vectors(points)
 
 
-def on_sphere(found: Records, values: Floats, degree: int | None) -> Sampled:
-    points = directions(found)
+def likely_region(found: Records) -> str:
+    if found.axes != ("x", "y", "z"):
+        return "sphere"
+    if grids.in_cube(found, None) is not None:
+        return "cube"
+    radii = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
+    off = np.abs(radii - np.median(radii)) > 2e-3 * np.median(radii)
+    if off.any() and grids.of_voxels(found) is not None:
+        return "cube"
+    advice = "give --region cube, or --region sphere for their directions"
+    found.refuse(off, f"the points are neither on a sphere nor the cube's nodes; {advice}")
+    return "sphere"
+
+
+def _on_grid(found: Records, rule: Any, nodes: Ints) -> Sampled:
+    samples, weights = _gathered(found, rule, nodes)
+    for array in (samples, weights) if weights is not None else (samples,):
+        rings, poles = array.reshape(rule.shape), np.abs(rule._axes()[0]) > 90 - 1e-9
+        rings[poles] = rings[poles, :1]
+    finest = _survey.resolved_degree(rule)
+    whole = rule.exactness is not None and weights is None and not np.isnan(samples).any()
+    plain = (
+        finest
+        if whole
+        else min(finest, _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING))
+    )
+    what = f"a {' x '.join(map(str, rule.shape))} latitude-longitude grid"
+    what += "" if rule.exactness is None else f", exact to degree {rule.exactness}"
+    if absent := np.count_nonzero(np.isnan(samples)):
+        what += f", with {absent} gaps"
+    return Sampled(
+        lambda n: Sphere(n, rule), plain, lambda: finest, samples, weights, nodes, "sphere", what
+    )
+
+
+def _corners_round(points: Floats) -> Floats | None:
+    """A triangle round points that cover only a small region."""
+    centre = points[:: len(points) // 10_000 + 1].mean(axis=0)
+    if len(points) < 10 or np.linalg.norm(centre) < 0.9:
+        return None
+    centre /= np.linalg.norm(centre)
+    radius = math.acos(min((points @ centre).min(), 1.0))
+    if not 1e-7 < radius < _SMALL_REGION:
+        return None
+    u, v = np.linalg.svd(centre[None])[2][1:]
+    angles = 2 * np.pi / 3 * np.arange(3)[:, None]
+    return centre + 2.02 * math.tan(radius) * (np.cos(angles) * u + np.sin(angles) * v)
+
+
+def on_sphere(found: Records, anywhere: bool) -> Sampled:
+    """If the region may be ``anywhere``, a small one gets a triangle."""
+    if found.axes[0] != "lat":
+        directions(found)
     require_degrees(found)
-    if (grid := _grid(found)) is not None:
-        rule, gather = grid
-        degree = (rule.exactness or 0) // 2 if degree is None else degree
-        if _agree(None if found.weights is None else gather(found.weights), rule):
-            shape = " x ".join(map(str, rule.shape))
-            what = f"a {shape} latitude-longitude grid, exact to degree {rule.exactness}"
-            return Sampled(Sphere(degree, rule), gather(values), what)
-    rule = rules.Rule(points, _weights(found, 4 * math.pi))
+    if (grid := grids.on_sphere(found)) is not None and _agree(found, *grid):
+        return _on_grid(found, *grid)
+    points = directions(found)
+    if anywhere and (corners := _corners_round(points)) is not None:
+        return on_triangle(found, corners)._replace(description="points in a small region")
+    rule = _loose(found, points, 4 * math.pi)
+    del points
     strength = _strength(rule)
-    default = min(_SPHERE_DEFAULT, max(0, math.isqrt(len(rule) // _OVERSAMPLING) - 1))
-    what = "scattered points on the sphere"
-    if strength // 2 >= max(default, 1):
-        default, what = strength // 2, f"a rule on the sphere, exact to degree {strength}"
+    plain = _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING)
+    what = "scattered points on the sphere" if grid is None else "a grid with weights of its own"
+    if exact := strength // 2 >= max(plain, 1):
+        plain, what = strength // 2, f"a rule on the sphere, exact to degree {strength}"
         if not np.ptp(rule.weights):
             what = f"a spherical {strength}-design"
-    elif grid is not None:
-        what = "a grid with weights of its own"
-    return Sampled(Sphere(default if degree is None else degree, rule), values, what)
+    assert found.values is not None
+    return Sampled(
+        lambda n: Sphere(n, rule), plain, lambda: plain if exact else _survey.resolved_degree(rule),
+        found.values, _precisions(found), slice(None), "sphere", what,
+    )  # fmt: skip
 
 
-def cube_rule(found: Records, box: Floats | None) -> tuple[Cube, Ints] | None:
-    """The cube whose nodes the points are, and the row of each node."""
-    points = found.points
-    sizes = [node_count(n) for n in range(_checks.MAX_CUBE_DEGREE + 1)]
-    if found.axes != ("x", "y", "z") or len(points) not in sizes:
-        return None
-    if not np.ptp(points, axis=0).all():
-        return None
+def _dense(
+    found: Records, space: Callable[[int], Space], dim: Callable[[int], int], region: str, what: str
+) -> Sampled:
+    assert found.values is not None
+    plain, finest = (
+        _highest(_DENSE_DEFAULT, dim, _used(found) / _OVERSAMPLING),
+        _highest(_DENSE_FINEST, dim, _used(found)),
+    )
+    return Sampled(
+        space, plain, lambda: finest, found.values, _precisions(found), slice(None), region, what
+    )
+
+
+def _own(
+    found: Records,
+    space: Callable[[int], Space],
+    degree: int,
+    rule: rules.Rule,
+    nodes: Ints,
+    region: str,
+) -> Sampled:
+    what = f"the {region}'s nodes for degree {degree}"
+    return Sampled(
+        space, degree, lambda: degree, *_gathered(found, rule, nodes), nodes, region, what
+    )
+
+
+def on_cube(found: Records, box: Floats | None) -> Sampled:
+    if (known := grids.in_cube(found, box)) is not None:
+        (cube, nodes), box = known, known[0].box
+        if _agree(found, cube.rule, nodes):
+            return _own(
+                found, lambda n: Cube(n, cube.box, cube.rule), cube.degree, cube.rule, nodes, "cube"
+            )
+    extent, voxels = grids.extent(found), grids.of_voxels(found)
     if box is None:
-        box = np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
-    cube = Cube(sizes.index(len(points)), box)
-    rows = _order(cube.rule, points, np.ptp(box, axis=1) / 2)
-    return None if rows is None else (cube, rows)
+        fits = np.ptp(extent, axis=1).all() and (
+            np.abs(extent).max() > 1 or np.ptp(extent, axis=1).min() < 1
+        )
+        box = extent if fits else np.array([[-1.0, 1.0]] * 3)
+    points = found.points()
+    outside = ((points < box[:, 0]) | (points > box[:, 1])).any(axis=1)
+    wider = " ".join(
+        f"{end:.17g}"
+        for end in np.c_[np.minimum(box, extent)[:, 0], np.maximum(box, extent)[:, 1]].flat
+    )
+    found.refuse(outside, f"the point is outside the box {box.tolist()}; give --box {wider}")
+    if voxels is not None and _agree(found, *voxels):
+        (grid, nodes), side = voxels, min(voxels[0].shape)
+        degree, what = (
+            min(int(2 * side**0.5), side - 1),
+            f"a {' x '.join(map(str, grid.shape))} tensor grid",
+        )
+        return Sampled(
+            lambda n: Cube(n, box, grid),
+            degree,
+            lambda: degree,
+            *_gathered(found, grid, nodes),
+            nodes,
+            "cube",
+            what,
+        )
+    rule = _loose(found, points, 1.0)
+    return _dense(
+        found, lambda n: Cube(n, box, rule), dimension, "cube", "scattered points in the cube"
+    )
 
 
-def _dense_default(count: int, dim: Callable[[int], int]) -> int:
-    return max((n for n in range(_DENSE_DEFAULT + 1) if _OVERSAMPLING * dim(n) <= count), default=0)
-
-
-def on_cube(found: Records, values: Floats, degree: int | None, box: Floats | None) -> Sampled:
-    if (known := cube_rule(found, box)) is not None:
-        cube, rows = known
-        degree = cube.degree if degree is None else degree
-        if _agree(None if found.weights is None else found.weights[rows], cube.rule):
-            space = Cube(degree, cube.box).restricted(rule=cube.rule)
-            return Sampled(space, values[rows], f"the cube's nodes for degree {cube.degree}")
-        box = cube.box
-    cube = Cube(_dense_default(len(values), dimension) if degree is None else degree, box)
-    outside = ((found.points < cube.box[:, 0]) | (found.points > cube.box[:, 1])).any(axis=1)
-    found.refuse(outside, f"the point is outside the box {cube.box.tolist()}; give --box")
-    space = cube.restricted(rule=rules.Rule(found.points, _weights(found, 1.0)))
-    return Sampled(space, values, "scattered points in the cube")
-
-
-def on_triangle(found: Records, values: Floats, degree: int | None, corners: Floats) -> Sampled:
+def on_triangle(found: Records, corners: Floats) -> Sampled:
     points, triangle = directions(found), Triangle.checked(corners)
-    found.refuse(triangle.outside(points) > _ROUNDING, "the point is outside the triangle")
+    found.refuse(triangle.outside(points) > grids.ROUNDING, "the point is outside the triangle")
     for own in range(61):
         rule = triangle.rule(2 * own)
         if len(rule) >= len(points):
             break
-    rows = _order(rule, points, 1.0)
-    if rows is not None and _agree(None if found.weights is None else found.weights[rows], rule):
-        space = SphericalTriangle(own if degree is None else degree, corners, rule)
-        return Sampled(space, values[rows], f"the triangle's nodes for degree {own}")
-    if degree is None:
-        degree = _dense_default(len(values), lambda n: (n + 1) ** 2)
-    rule = rules.Rule(points, _weights(found, rule.weights.sum()))
-    return Sampled(SphericalTriangle(degree, corners, rule), values, "points on the triangle")
+    nodes = grids.nodes_of(rule, points, 1.0)
+    if nodes is not None and _agree(found, rule, nodes):
+        return _own(
+            found, lambda n: SphericalTriangle(n, corners, rule), own, rule, nodes, "triangle"
+        )
+    loose = _loose(found, points, rule.weights.sum())
+    return _dense(
+        found,
+        lambda n: SphericalTriangle(n, corners, loose),
+        _squares,
+        "triangle",
+        "points on the triangle",
+    )

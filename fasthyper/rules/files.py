@@ -1,12 +1,14 @@
 """Rules from files."""
 
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._files.tables import cells
-from .._files.tables.columns import is_unit, records, require_degrees
+from .._files.tables.columns import records, require_degrees
+from .._files.tables.roles import Request, is_unit
 from .points import scattered
 from .rule import Rule
 
@@ -30,15 +32,24 @@ def read(
     decimal : "." or ",", optional
         The decimal mark, where the file leaves it open.
 
+    Returns
+    -------
+    Rule
+
     Raises
     ------
     ValueError
         With the line number, if the file is malformed or can be read in two ways.
     """
-    table = cells.read(path, decimal)
-    found = records(table, ("weight",), columns=columns, wanted=("weight",))
-    require_degrees(found)
-    if is_unit(found.points):
-        return scattered(found.points, "equal" if found.weights is None else found.weights)
-    count = len(found.points)
-    return Rule(found.points, np.full(count, 1 / count) if found.weights is None else found.weights)
+    try:
+        found = records(
+            cells.read(path, decimal), Request(("weight",), columns=columns), ["weight"]
+        )
+        require_degrees(found)
+    except ValueError as error:  # The reader's advice is for the command line.
+        raise ValueError(re.sub(r"--(columns|decimal)[ =](\S+)", r'\1="\2"', str(error))) from None
+    points, weights = found.points(), found.weights
+    del found
+    if is_unit(points):
+        return scattered(points, "equal" if weights is None else weights)
+    return Rule(points, np.full(len(points), 1 / len(points)) if weights is None else weights)

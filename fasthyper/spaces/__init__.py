@@ -3,8 +3,9 @@
 A space checks its input once, chooses a transform, and hands plain arrays on.
 """
 
-from .base import Space, domain_of, inexactness, restore
+from .base import Space, restore
 from .cube import Cube
+from .queries import best_fit, domain_of, inexactness, projects, supports_least_squares
 from .region import Region, SphericalTriangle
 from .sphere import Sphere
 
@@ -14,8 +15,11 @@ __all__ = [
     "Space",
     "Sphere",
     "SphericalTriangle",
+    "best_fit",
     "domain_of",
     "inexactness",
+    "projects",
     "restore",
+    "supports_least_squares",
 ]
 _restore = restore  # Pickles of version 1 name it.

@@ -620,15 +620,3 @@ def restore(state: State) -> Space:
     if state["kind"] not in _KINDS:
         raise ValueError(f"unknown kind of space {state['kind']!r}")
     return _KINDS[state["kind"]]._restored(state, restore_rule(state["rule"]))
-
-
-def domain_of(space: Space) -> Domain | None:
-    """The space's region, if it is known."""
-    return space._domain
-
-
-def inexactness(space: Space, tolerance: float) -> str | None:
-    """In words, how the rule falls short of exact, if it does by more than the tolerance."""
-    if space._is_exact or space._model.defect <= tolerance:
-        return None
-    return space._inexactness()

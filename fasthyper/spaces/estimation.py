@@ -101,6 +101,12 @@ class Estimators:
             out[rows] = coefficients
         return _checks.no_overflow(out, "samples")
 
+    def is_sound(self, weights: Floats | None) -> bool:
+        """Whether plain least squares can be trusted with the samples that these weights use."""
+        if weights is None or weights.all():
+            return self._project is not None or bool(self._plain.is_sound())
+        return LeastSquares(self._model, self._model.weights * (weights > 0)).is_sound()
+
     def _solver(self, weights: Floats | None) -> _Linear:
         # Which nodes are used decides whether a fit is determined; how much each counts does not.
         model = self._model

@@ -208,7 +208,9 @@ class Sphere(Space, kind="sphere"):
         n, rule = self._degree, self._rule
         on_rings = isinstance(rule, RingRule)
 
-        transforms = functools.cache(lambda degree: Sphere(degree, rule)._transform)
+        # Each keeps the nodes in an order of its own, which is too much to keep of millions.
+        kept = functools.lru_cache(2 if on_rings or self._count < 1 << 20 else 0)
+        transforms = kept(lambda degree: Sphere(degree, rule)._transform)
 
         def moments(weights: Floats, degree: int) -> Floats:
             return transposed(transforms(degree), weights)

@@ -1,39 +1,95 @@
-"""From a file, as people and programs save it, to a header and columns of numbers."""
+"""From lines of text to columns of numbers. The text of a block is dropped once it is parsed."""
 
-import codecs
+import contextlib
 import csv
-import gzip
 import io
+import itertools
 import os
 import re
-import zlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from tokenize import TokenError
-from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
-from . import names
+from ..._types import Floats, Ints
+from ...errors import warn
+from .. import formats
+from . import layout, source
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
-_PUNCTUATION = " \t;,|\"'"
-_COMMENTS = "#", "%", "!", "//", "```"
-#: A spreadsheet's #N/A or #DIV/0!, in any language, starts a damaged row and not a comment.
-_FAILED_CELL = re.compile(r'#(N/A|[^\s,;]+[!?])"?[\s,;|]|#(#+|[A-Z/]+)"?[\t,;|]')
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-#: What word processors and old systems leave in a file, and what it means there.
-_TYPOGRAPHY = {
-    "\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\x1a": "", "\ufeff": "", "\u200b": "",
-    "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"',
-}  # fmt: skip
+#: What stands for no value, in lower case.
+_GAPS = {"", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing", "-", "--", ".", "?"}
+#: A row, and the text of one of its cells.
+_Cell = tuple[int, str]
+
+
+@dataclass
+class Column:
+    """Numbers, with NaN for any other cell, and the first cell of each unusual kind."""
+
+    blocks: list[Floats] = field(default_factory=list)
+    text: _Cell | None = None
+    gap: _Cell | None = None
+    marks: dict[str, _Cell] = field(default_factory=dict)
+    #: Whether every comma so far could separate thousands.
+    grouped: bool = True
+    #: The hemispheres that its cells name.
+    sides: set[str] = field(default_factory=set)
+    #: False for a column of words, which is not parsed further.
+    is_numeric: bool = True
+    #: Its text, if that was asked for.
+    kept: list[str] | None = None
+
+    @property
+    def values(self) -> Floats:
+        if len(self.blocks) != 1:
+            self.blocks = [np.concatenate(self.blocks)]
+        return self.blocks[0]
+
+    @property
+    def is_empty(self) -> bool:
+        return self.text is None and bool(np.isnan(self.values).all())
+
+    def add(self, cells: list[str], first: int) -> None:
+        if self.kept is not None:
+            self.kept += [cell.strip() for cell in cells]
+        if not self.is_numeric:
+            return
+        joined = "\n".join(cells)
+        for mark in (mark for mark in ",." if mark in joined and mark not in self.marks):
+            rows = (
+                (first + i, c.strip())
+                for i, c in enumerate(cells)
+                if mark in c and c.strip() != mark
+            )
+            if found := next(rows, None):
+                self.marks[mark] = found
+        if self.grouped and "," in joined:
+            self.grouped = all(_GROUPED.fullmatch(cell) for cell in cells if "," in cell)
+        # Python would read 1_000, which no table means.
+        for old, new in (",", "."), ("D", "e"), ("d", "e"), ("_", "?"), ("°", ""):
+            joined = joined.replace(old, new)
+        try:
+            self.blocks.append(np.fromiter(map(float, joined.split("\n")), float, len(cells)))
+        except ValueError:
+            self._add_one_by_one(cells, joined.split("\n"), first)
+
+    def _add_one_by_one(self, cells: list[str], cleaned: list[str], first: int) -> None:
+        values, words = np.full(len(cells), np.nan), 0
+        for i, cell in enumerate(map(str.strip, cells)):
+            try:
+                values[i] = float(cleaned[i])
+            except ValueError:
+                if cell.lower() in _GAPS:
+                    self.gap = self.gap or (first + i, cell)
+                elif sided := layout.SIDED.fullmatch(cell):
+                    self.sides.add(side := (sided[1] or sided[3]).upper())
+                    values[i] = float(sided[2].replace(",", ".")) * (-1 if side in "SW" else 1)
+                else:
+                    self.text, words = self.text or (first + i, cell), words + 1
+        self.is_numeric = bool(first) or words <= int(np.count_nonzero(~np.isnan(values)))
+        self.blocks.append(values)
 
 
 @dataclass
@@ -43,239 +99,235 @@ class Table:
     source: str
     header: list[str] | None
     header_line: int
-    cells: list[Any]
-    #: The line of the file that each row stands on. Empty for an array.
-    lines: Sequence[int] = ()
+    columns: list[Column]
+    #: For each line that was skipped, the number of rows before it. None for an array.
+    skipped: Ints | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    #: Rows that share a line, as the cells of a matrix do.
+    per_line: int = 1
+    #: The number and the text of a line that may be a header, but was not taken for one.
+    doubtful: tuple[int, str] | None = None
+
+    def line(self, row: int) -> int:
+        assert self.skipped is not None
+        row //= self.per_line
+        return row + 1 + int(np.searchsorted(self.skipped, row, "right"))
+
+    def place(self, row: int | None = 0) -> str:
+        """Of a row, or with None of the header."""
+        if self.skipped is None:
+            return self.source + ("" if row is None else f", row {row + 1}")
+        line = (self.header_line or self.line(0)) if row is None else self.line(row)
+        return f"{self.source}, line {line}"
 
     def error(self, problem: str, row: int | None = 0) -> ValueError:
-        """An error about a row, or with None about the header."""
-        if not self.lines:
-            place = "" if row is None else f", row {row + 1}"
-        else:
-            place = (
-                f", line {(self.header_line or self.lines[0]) if row is None else self.lines[row]}"
-            )
-        return ValueError(f"{self.source}{place}: {problem}")
+        return ValueError(f"{self.place(row)}: {problem}")
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
-        """``(rows, len(columns))``, all finite."""
-        if self.lines:
-            texts = ["\n".join(self.cells[i]) for i in columns]
-            self._check_decimal_mark(columns, texts)
-            parsed = [self._parsed(i, text) for i, text in zip(columns, texts, strict=True)]
-        else:
-            parsed = [self.cells[i] for i in columns]
-            if any(column.dtype.kind not in "iuf" or column.ndim != 1 for column in parsed):
-                raise self.error("expected columns of real numbers", None)
-        values = np.stack(parsed, axis=1).astype(float)
-        for row, i in np.argwhere(~np.isfinite(values))[:1]:
-            problem = f"{self._label(columns[i])} is {values[row, i]}; expected a finite number"
-            raise self.error(problem, int(row))
+    def label(self, index: int) -> str:
+        return f"column {self.header[index]!r}" if self.header else f"column {index + 1}"
+
+    def numbers(self, index: int, gaps: bool = False) -> Floats:
+        """A column that is all finite, but with ``gaps`` may hold NaN."""
+        column, label = self.columns[index], self.label(index)
+        if found := [cell for cell in (column.text, None if gaps else column.gap) if cell]:
+            row, cell = min(found)
+            raise self.error(
+                f"{label} is {repr(cell[:40]) if cell else 'empty'}; expected a number", row
+            )
+        values = column.values
+        if (bad := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+            row = int(np.argmax(bad))
+            raise self.error(f"{label} is {values[row]}; expected a finite number", row)
         return values
 
-    def _label(self, column: int) -> str:
-        return f"column {self.header[column]!r}" if self.header else f"column {column + 1}"
-
-    def _first(self, mark: str, columns: Sequence[int]) -> tuple[int, str]:
-        rows = enumerate(zip(*(self.cells[i] for i in columns), strict=True))
-        return next((row, cell.strip()) for row, cells in rows for cell in cells if mark in cell)
-
-    def _check_decimal_mark(self, columns: Sequence[int], texts: list[str]) -> None:
-        present = [mark for mark in ",." if any(mark in text for text in texts)]
+    def check_decimal_mark(self, indices: Sequence[int]) -> None:
+        columns = [
+            self.columns[i]
+            for i in indices
+            if self.columns[i].text is None or self.columns[i].is_numeric
+        ]
+        found = {
+            mark: min(cells)
+            for mark in ",."
+            if (cells := [c.marks[mark] for c in columns if mark in c.marks])
+        }
         if self.decimal is not None:
-            wrong = [mark for mark in present if mark != self.decimal]
-            if wrong:
-                row, cell = self._first(wrong[0], columns)
+            for row, cell in (found[mark] for mark in found if mark != self.decimal):
                 raise self.error(f"{cell!r} does not use the decimal mark {self.decimal!r}", row)
-        elif len(present) == 2:
-            (_, early), (row, late) = sorted(self._first(mark, columns) for mark in present)
+        elif len(found) == 2:
+            (_, early), (row, late) = sorted(found.values())
             shown = repr(late) if late == early else f"{late!r}, after {early!r},"
-            raise self.error(
-                f"{shown} mixes commas and points; use one decimal mark and no thousands separator",
-                row,
-            )
-        elif present == [","] and self.delimiter != ";":
-            with_comma = (cell for i in columns for cell in self.cells[i] if "," in cell)
-            if all(map(_GROUPED.fullmatch, with_comma)):
-                row, cell = self._first(",", columns)
-                raise self.error(
-                    f"the comma in {cell!r} may mark decimals or thousands; remove it, or give "
-                    "the decimal option",
-                    row,
-                )
+            advice = "use one decimal mark and no thousands separator"
+            raise self.error(f"{shown} mixes commas and points; {advice}", row)
+        elif "," in found and self.delimiter != ";" and all(column.grouped for column in columns):
+            row, cell = found[","]
+            advice = "remove it, or give --decimal ,"
+            raise self.error(f"the comma in {cell!r} may mark decimals or thousands; {advice}", row)
 
-    def _parsed(self, column: int, text: str) -> Floats:
-        # Python would read 1_000, which no table means.
-        for old, new in (",", "."), ("D", "e"), ("d", "e"), ("_", "?"), ("°", ""):
-            text = text.replace(old, new)
-        cells = text.split("\n")
+
+class _Parser:
+    def __init__(self, table: Table, found: layout.Layout, above: set[str]) -> None:
+        self._table, self._layout, self._above = table, found, above
+        self._rows, self._lines = 0, found.start
+        self._skipped = [np.zeros(found.start, np.int64)]
+        self._hidden: list[int] = []
+
+    def _add_plain(self, lines: list[str]) -> bool:
+        """The quick way, for a block of nothing but numbers with decimal points."""
+        columns = self._table.columns
+        if not self._rows or self._table.decimal == "," or not lines[0].strip():
+            return False
+        if any("," in column.marks or column.kept is not None for column in columns):
+            return False
         try:
-            return np.fromiter(map(float, cells), float, len(cells))
+            values = np.loadtxt(lines, delimiter=self._layout.delimiter, comments=None, ndmin=2)
         except ValueError:
-            row = next(i for i, cell in enumerate(cells) if not _NUMBER.fullmatch(cell.strip()))
-        cell = self.cells[column][row].strip()
-        found = f"{cell[:40]!r}" if cell else "empty"
-        raise self.error(f"{self._label(column)} is {found}; expected a number", row)
+            return False
+        if values.shape != (len(lines), len(columns)):
+            return False
+        for column, block in zip(columns, values.T, strict=True):
+            column.blocks.append(block.copy())
+        self._rows += len(lines)
+        return True
 
-
-def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:400].count(0) > len(data[:400]) // 3:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    # The code page does not matter: all that is read as a number is ASCII.
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", "replace")
-    for old, new in _TYPOGRAPHY.items():
-        text = text.replace(old, new)
-    return text
-
-
-def _words(line: str) -> list[str]:
-    return re.findall(r"[^\s;,|\"']+", line)
-
-
-def _numeric_share(line: str) -> tuple[int, int]:
-    words = _words(line)
-    return sum(bool(_NUMBER.fullmatch(word)) for word in words), len(words)
-
-
-def _delimiter(sample: list[str]) -> str | None:
-    """The delimiter of these rows of data, or None for runs of white space."""
-    first = re.sub(r'"[^"]*"|\'[^\']*\'', "0", sample[0])
-    for mark in ";|":
-        if mark in first:
-            return mark
-    if "," in first and not any(
-        len(cell.split()) > 1 and _NUMBER.fullmatch(cell.split()[0]) and _numeric_share(cell)[0] > 1
-        for cell in first.split(",")
-    ):
-        return ","
-    aligned = len({line.count("\t") for line in sample}) > 1 or "\t\t" in first.strip()
-    return "\t" if "\t" in first.strip() and not aligned else None
-
-
-def _split(lines: list[str], delimiter: str | None) -> Iterable[list[str]]:
-    quote = next((q for q in "\"'" if any(q in line for line in lines)), None)
-    if quote == "'" and not lines[0].lstrip().startswith(quote):  # An apostrophe in a name.
-        quote = None
-    if quote is None:
-        return (line.split(delimiter) for line in lines)
-    if delimiter is None:
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    # A reader to a line, so that a stray quote cannot swallow the rows after it.
-    options: dict[str, Any] = {"quotechar": quote, "skipinitialspace": True}
-    return (next(csv.reader([line], delimiter=delimiter or " ", **options)) for line in lines)
-
-
-def _is_blank(line: str) -> bool:
-    start = line.lstrip(' \t"')
-    if start.startswith(_COMMENTS):
-        return not (_FAILED_CELL.match(start) and _numeric_share(start)[0])
-    return not line.strip(_PUNCTUATION)
-
-
-def _first_data(lines: list[str]) -> int | None:
-    """The first line of numbers. Before a header, a title may hold some numbers too."""
-    named, likely = False, None
-    for index, line in enumerate(lines):
-        numeric, words = _numeric_share(line)
-        if numeric and not _is_blank(line):
-            if named or numeric == words:
-                return index if likely is None else likely
-            if likely is None and numeric >= max(2, words / 2):
-                likely = index
-        elif not numeric and sum(names.role(w) in names.COORDINATES for w in _words(line)) > 1:
-            named, likely = not _is_blank(line), None
-        if likely is not None and index > likely + 20:
-            break
-    return likely
-
-
-def _header(preamble: list[str], delimiter: str | None, width: int) -> tuple[list[str] | None, int]:
-    """The names of the columns and their line, if one of the lines above the data gives them."""
-    unknown: tuple[list[str] | None, int] = None, 0
-    for index in range(len(preamble) - 1, -1, -1):
-        line = preamble[index].lstrip("#%!/ ")
-        if not line.strip(_PUNCTUATION):
-            continue
-        own = delimiter if delimiter and delimiter in line else _delimiter([line])
-        joined = line if own else names.UNITS.sub(lambda unit: re.sub(r"\s", "", unit[0]), line)
-        fields = [field.strip() for field in next(iter(_split([joined], own)))]
-        while not fields[-1]:
-            fields.pop()
-        known = sum(names.role(field) is not None for field in fields)
-        if known > len(fields) / 2 or (known and len(fields) == width) or (own and known > 1):
-            return fields, index + 1
-        if own and len(fields) == width > 1 and not _is_blank(preamble[index]):
-            unknown = fields, index + 1
-    return unknown
-
-
-def _from_text(source: str, text: str, decimal: str | None) -> Table:
-    lines = text.split("\n")
-    start = None if "\0" in text.rstrip("\0") else _first_data(lines)
-    if start is None:
-        raise ValueError(
-            f"{source}: found no rows of numbers; expected a text table or a .npy file"
-        )
-    above = set(lines[:start])  # Files that were joined repeat their header.
-    kept = [
-        i for i in range(start, len(lines)) if not _is_blank(lines[i]) and lines[i] not in above
-    ]
-    rows, numbers = [lines[i] for i in kept], [i + 1 for i in kept]
-    delimiter = _delimiter(rows[:100])
-    first = next(iter(_split(rows[:1], delimiter)))
-    width = max(i for i, cell in enumerate(first) if cell.strip()) + 1
-    header, header_line = _header(lines[:start], delimiter, width)
-    table = Table(source, header, header_line, [], numbers, delimiter, decimal)
-    width, model = (len(header), header_line) if header else (width, numbers[0])
-    flat: list[str] = []
-    for row, cells in enumerate(_split(rows, delimiter)):
-        if len(cells) != width:
-            if len(cells) < width or "".join(cells[width:]).strip():
+    def _add_any(self, lines: list[str]) -> None:
+        table, found, skipped = self._table, self._layout, []
+        rows: list[str] = []
+        for number, line in enumerate(lines, self._lines + 1):
+            blank = layout.is_blank(line)
+            if (
+                blank
+                and line not in self._above
+                and line.strip()
+                and layout.looks_like_a_row(line, found)
+            ):
+                blank = not line.lstrip().startswith('"')
+                self._hidden += [number] * blank
+            if blank or line in self._above:  # Files that were joined repeat their header.
+                skipped.append(self._rows + len(rows))
+            else:
+                rows.append(line)
+        self._skipped.append(np.array(skipped, np.int64))
+        flat: list[str] = []
+        for row, cells in enumerate(
+            layout.split(rows, found.delimiter) if rows else (), self._rows
+        ):
+            if len(cells) < found.width or "".join(cells[found.width :]).strip():
+                table.skipped = np.concatenate(self._skipped)
+                model = found.header_line or table.line(0)
                 raise table.error(
-                    f"line {model} has {width} columns, and this has {len(cells)}", row
+                    f"line {model} has {found.width} columns, and this has {len(cells)}", row
                 )
-            del cells[width:]
-        flat += cells
-    table.cells = [flat[i::width] for i in range(width)]
-    if header is None:
-        table.cells = [column for column in table.cells if any(map(str.strip, column))]
-    return table
+            flat += cells[: found.width]
+        for index, column in enumerate(table.columns if rows else ()):
+            column.add(flat[index :: found.width], self._rows)
+        self._rows += len(rows)
+
+    def parse(self, blocks: Iterable[list[str]]) -> None:
+        for lines in blocks:
+            if not self._add_plain(lines):
+                self._add_any(lines)
+            self._lines += len(lines)
+        self._table.skipped = np.concatenate(self._skipped)
+        if not self._rows:
+            raise ValueError(f"{self._table.source}: found no rows of numbers")
+        if hidden := self._hidden:
+            listed = ", ".join(map(str, hidden[:10])) + f" and {len(hidden) - 10} more" * (
+                len(hidden) > 10
+            )
+            warn(
+                f"{self._table.source}: skipped as comments, though they look like rows: line"
+                f"{'s' * (len(hidden) > 1)} {listed}; to keep one, put its first cell in quotes",
+                UserWarning,
+            )
 
 
-def _from_array(source: str, data: bytes) -> Table:
+def _from_matrix(table: Table) -> Table:
+    """A grid with its coordinates along the edges, as one row for each cell."""
+    assert table.header is not None
+    table.check_decimal_mark(range(len(table.columns)))
+    corner, *cells = table.header
+    across, down = np.array([float(cell.replace(",", ".")) for cell in cells]), table.numbers(0)
+    values = np.stack([table.numbers(i + 1, gaps=True) for i in range(len(cells))], axis=1)
+    said = re.findall("lat|lon", corner.lower())
+    sizes = np.abs(down).max() > 90.001, np.abs(across).max() > 90.001
+    # Where neither the values nor the corner tell, the header is left for --columns to replace.
+    lon_down = sizes[0] if sizes[0] != sizes[1] else said[0] == "lon" if said else None
+    header = (
+        ["down", "across"] if lon_down is None else ["lon", "lat"] if lon_down else ["lat", "lon"]
+    )
+    columns = [
+        Column([part])
+        for part in (down.repeat(len(across)), np.tile(across, len(down)), values.ravel())
+    ]
+    return Table(
+        table.source,
+        [*header, "value"],
+        table.header_line,
+        columns,
+        table.skipped,
+        per_line=len(across),
+    )
+
+
+def _from_text(
+    name: str, blocks: Iterator[list[str]], decimal: str | None, keep: Callable[[str], bool]
+) -> Table:
+    head = next(blocks, [])
+    binary = "\0" in "".join(head).rstrip("\0")
+    if binary or (found := layout.find(head)) is None:
+        raise ValueError(f"{name}: found no rows of numbers; expected a text table or a .npy file")
+    titles = found.header or [str(i + 1) for i in range(found.width)]
+    columns = [Column(kept=[] if keep(title) else None) for title in titles]
+    table = Table(name, found.header, found.header_line, columns, None, found.delimiter, decimal)
+    _Parser(table, found, set(head[: found.start])).parse(
+        itertools.chain([head[found.start :]], blocks)
+    )
+    if found.header is None:
+        table.columns = [column for column in columns if not (column.gap and column.is_empty)]
+        table.doubtful = (
+            (found.doubtful, head[found.doubtful - 1].strip()) if found.doubtful else None
+        )
+    return _from_matrix(table) if layout.is_matrix(found) else table
+
+
+def _from_array(name: str, data: bytes) -> Table:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, TokenError, MemoryError) as error:
-        raise ValueError(f"{source}: cannot read this .npy file: {error}") from None
+        raise ValueError(f"{name}: cannot read this .npy file: {error}") from None
     if array.dtype.names and array.ndim == 1 and len(array):
-        return Table(source, list(array.dtype.names), 0, [array[n] for n in array.dtype.names])
-    if array.ndim not in (1, 2) or not array.size or array.dtype.names:
-        raise ValueError(f"{source}: expected an array with a row per point, got {array.shape}")
-    return Table(source, None, 0, list(array.reshape(len(array), -1).T))
+        header, parts = list(array.dtype.names), [array[field] for field in array.dtype.names]
+    elif array.ndim in (1, 2) and array.size and not array.dtype.names:
+        header, parts = None, list(array.reshape(len(array), -1).T)
+    else:
+        raise ValueError(f"{name}: expected an array with a row per point, got {array.shape}")
+    columns = [
+        Column([part.astype(float)])
+        if part.dtype.kind in "iuf" and part.ndim == 1
+        else Column(text=(0, str(part[0])), is_numeric=False, kept=list(map(str, part)))
+        for part in parts
+    ]
+    return Table(name, header, 0, columns)
 
 
-def read(path: str | os.PathLike[str], decimal: str | None = None) -> Table:
+def read(
+    path: str | os.PathLike[str],
+    decimal: str | None = None,
+    keep: Callable[[str], bool] = lambda _: False,
+) -> Table:
+    """``keep`` says by its name, or else its number, whether a column's text is wanted too."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
-    source = os.fspath(path)
-    with open(path, "rb") as file:
-        data = file.read()
-    if data.startswith(b"\x1f\x8b"):
+    name = os.fspath(path)
+    with open(path, "rb") as raw, source.unpacked(name, raw) as file:
+        start = file.peek(16)
+        if start.startswith(b"\x93NUMPY"):
+            return _from_array(name, file.read())
+        formats.refuse_unread(name, start)
         try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{source}: cannot decompress it: {error}") from None
-    if data.startswith(b"\x93NUMPY"):
-        return _from_array(source, data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{source}: this is an archive or a workbook; save the table as text")
-    try:
-        return _from_text(source, _decoded(data), decimal)
-    except csv.Error as error:
-        raise ValueError(f"{source}: cannot split it into columns: {error}") from None
+            with contextlib.closing(source.blocks(name, file)) as blocks:
+                return _from_text(name, blocks, decimal, keep)
+        except csv.Error as error:
+            raise ValueError(f"{name}: cannot split it into columns: {error}") from None

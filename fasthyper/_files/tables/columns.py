@@ -1,166 +1,198 @@
-"""Which columns of a table are the points, the values and the weights."""
+"""A table's points, values and weights, and the rows that have no value."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ... import _gaps
 from ..._types import Floats
 from ...coordinates import from_latlon
-from . import names
+from . import names, roles
 from .cells import Table
+from .roles import Request
 
-_ADVICE = "add a header such as 'x y z value' or 'lat lon value', or give the columns option"
+#: Numbers that people type for a gap. They are data unless they stand apart from the rest.
+_TYPED_MARKERS = [
+    sign * (10.0**k - less) for k in (2, 3, 4, 5, 6) for less in (1, 0.1, 0.01) for sign in (-1, 1)
+]
+_TYPED_MARKERS += [-32768, -32767, 32767, -8888, -888, 1e30, -1e30, 1e34, -1e34, 1e35, 1e36]
+_TYPED_MARKERS += [-9.99e33, -9.99e8, -3.4028235e38, 3.4028235e38, -1e20]
+_BLOCK = 1 << 18
 
 
-@dataclass(frozen=True)
+@dataclass
 class Records:
     table: Table
-    #: The names of the coordinates, and the coordinates as they stand in the file.
+    #: The column of each role.
+    roles: dict[str, int]
+    #: The names of the coordinates, and their columns. Latitude counts north and longitude east.
     axes: tuple[str, ...]
-    coordinates: Floats
-    #: Cartesian.
-    points: Floats
-    values: Floats | None
-    weights: Floats | None
+    coordinates: list[Floats]
+    #: NaN in a row that has none.
+    values: Floats | None = None
+    weights: Floats | None = None
+    sigmas: Floats | None = None
+    #: How many rows are left out for each reason.
+    left_out: dict[str, int] = field(default_factory=dict)
+    #: Whether the header gives the unit of the angles.
+    in_degrees: bool = False
+
+    def __len__(self) -> int:
+        return len(self.coordinates[0])
+
+    def points(self, rows: slice = slice(None)) -> Floats:
+        """Cartesian."""
+        if self.axes[0] != "lat":
+            return np.stack([column[rows] for column in self.coordinates], axis=1)
+        lat, lon = (column[rows] for column in self.coordinates)
+        points = np.empty((len(lat), 3))
+        for part in (slice(first, first + _BLOCK) for first in range(0, len(lat), _BLOCK)):
+            points[part] = from_latlon(lat[part].clip(-90, 90), lon[part])
+        return points
 
     def refuse(self, bad: np.ndarray | np.bool_, problem: str) -> None:
         if bad.any():
             raise self.table.error(problem, int(np.argmax(bad)))
 
-
-def is_unit(points: Floats) -> bool:
-    """Whether these are unit vectors, rounded to three decimals or more."""
-    if points.shape[1] != 3 or np.abs(points).max() > 2:
-        return False
-    return bool(np.abs(np.linalg.norm(points, axis=1) - 1).max() <= 1e-3)
-
-
-def _is_global(data: Floats) -> bool:
-    """Whether the first two columns spread as latitudes and longitudes of a whole globe do."""
-    lat, lon = data.T[:2]
-    within = np.abs(lat).max() <= 90.001 and np.abs(lon).max() <= 360.001
-    return bool(within and np.ptp(lat) > 60 and np.ptp(lon) >= 180)
-
-
-def _guessed(table: Table, extras: tuple[str, ...], least: int, ambient: int | None) -> list[str]:
-    """The roles of unnamed columns: coordinates, then ``least`` or more of ``extras``."""
-    width = len(table.cells)
-    layouts = [("x", "y", "z")[:ambient]] if ambient else [("x", "y", "z"), ("lat", "lon")]
-    fitting = [axes for axes in layouts if least <= width - len(axes) <= len(extras)]
-    if not fitting:
-        forms = " or ".join(repr(" ".join(axes + extras[:least])) for axes in layouts)
-        raise table.error(f"found {width} unnamed columns; expected {forms}, or a header")
-    data = table.numbers(range(width))
-    if ambient is None and width > 2 and is_unit(data[:, :3]):
-        if fitting[0] != layouts[0]:
-            raise table.error("the three columns are unit vectors, so there is no column of values")
-        del fitting[1:]
-    elif len(fitting) == 2:
-        if _is_global(data) and (extras[width - 3] != "weight" or data[:, -1].min() >= 0):
-            del fitting[0]
-        elif np.abs(data[:, :3]).max() <= 1.001:
-            del fitting[1]
-        else:
-            forms = " or ".join(repr(" ".join((axes + extras)[:width])) for axes in fitting)
-            raise table.error(f"the columns may be {forms}; {_ADVICE}")
-    return list((fitting[0] + extras)[:width])
-
-
-def _named(table: Table, header: Sequence[str], least: int, value: str | None) -> list[str]:
-    roles = [names.role(name) or "" for name in header]
-    if "lat" in roles and "lon" in roles and not {"x", "y", "z"} <= set(roles):
-        roles = ["" if role in ("x", "y", "z") else role for role in roles]  # z is a height.
-    plain = [names.plain(name) for name in header]
-    if value is not None:
-        if names.plain(value) not in plain:
-            raise table.error(f"no column is named {value!r}; found {', '.join(header)}", None)
-        pairs = zip(plain, roles, strict=True)
-        roles = ["value" if n == names.plain(value) else r * (r != "value") for n, r in pairs]
-    if "x" not in roles and not ("lat" in roles and "lon" in roles):
-        raise table.error(
-            f"the header {' '.join(header)[:80]!r} names neither x y z nor lat lon in degrees; "
-            "rename the columns, or give the columns option",
-            None,
+    def option(self, changes: dict[str, str]) -> str:
+        """The ``--columns`` that reads the table as now, but for these roles."""
+        by_index = {index: changes.get(role, role) for role, index in self.roles.items()}
+        return roles.option(
+            self.table, [by_index.get(i, "-") for i in range(len(self.table.columns))]
         )
-    if least and "value" not in roles:
-        spare = [i for i, name in enumerate(plain) if name not in ("", "-") and not roles[i]]
-        if not spare:
-            raise table.error("there is no column of values beside the coordinates", None)
-        if len(spare) > 1:
-            choice = ", ".join(header[i] for i in spare)
-            raise table.error(f"the values may be in any of {choice}; give the value option", None)
-        roles[spare[0]] = "value"
-    for role in (*names.COORDINATES, "value", "weight"):
-        if roles.count(role) > 1:
-            raise table.error(f"{roles.count(role)} columns are named as the {role}", None)
-    return roles
+
+    def describe(self) -> str:
+        """The column behind each role."""
+        return ", ".join(f"{role} from {self.table.label(i)}" for role, i in self.roles.items())
+
+
+def _equal(values: Floats, marker: float) -> np.ndarray:
+    return np.abs(values - marker) <= 3e-7 * abs(marker)
+
+
+def _markers(values: Floats, given: Sequence[float] | None) -> dict[str, np.ndarray]:
+    """Where each marker stands. Given ones replace the search for those that people type."""
+    if not np.isfinite(values).any():
+        return {}
+    found = _gaps.markers(values) if np.nanmax(np.abs(values)) > 1e19 else {}
+    if given is not None:
+        return found | {f"the marker {marker:g}": _equal(values, marker) for marker in given}
+    rest = np.isfinite(values)
+    for where in found.values():
+        rest &= ~where
+    for end in np.min, np.max, np.min:
+        extreme = end(values[rest]) if rest.any() else 0.0
+        if not _equal(np.array(_TYPED_MARKERS), extreme).any():
+            continue
+        others = values[rest & ~(where := values == extreme)]
+        if len(others):
+            # A lone value must be far outside. One that repeats need only stand apart.
+            distance, spread = (
+                abs(end(others) - extreme),
+                np.subtract(*np.quantile(others, [0.99, 0.01])),
+            )
+            if distance > spread * (0.25 if where.sum() > 2 and abs(extreme) > 900 else 3):
+                found[f"the marker {extreme:g} (--missing none takes it as data)"] = where
+                rest &= ~where
+    return found
+
+
+def _leave_out(found: Records, missing: Sequence[float] | None) -> None:
+    values = found.values
+    assert values is not None
+    reasons = {"no value": np.isnan(values), **_markers(values, missing)}
+    if found.sigmas is not None:
+        reasons["no uncertainty"] = np.isnan(found.sigmas)
+    if found.weights is not None:
+        reasons = {"weight 0": found.weights == 0} | reasons
+    gone = np.zeros(len(values), bool)
+    for reason, where in reasons.items():
+        if count := int(np.count_nonzero(where & ~gone)):
+            found.left_out[reason] = count
+        gone |= where
+    values[gone] = np.nan
+    if gone.all():
+        raise found.table.error("no row has a value", None)
+    if found.sigmas is not None:
+        advice = f"to leave the uncertainties out, give {found.option({'sigma': '-'})}"
+        found.refuse((found.sigmas <= 0) & ~gone, f"the uncertainty is not positive; {advice}")
 
 
 def records(
     table: Table,
-    extras: tuple[str, ...],
-    least: int = 0,
-    *,
-    columns: str | Sequence[str] | None = None,
-    value: str | None = None,
-    ambient: int | None = None,
-    wanted: tuple[str, ...] = ("value", "weight"),
+    request: Request,
+    wanted: Sequence[str] = (),
+    missing: Sequence[float] | None = None,
 ) -> Records:
-    """Interpret a table.
-
-    Without a header, the first ``least`` or more of ``extras`` follow the coordinates. ``columns``
-    stands in for the header, ``value`` names the column of values, and ``ambient`` says that the
-    points are Cartesian with so many coordinates. Only the ``wanted`` extras are read.
-    """
-    header: Sequence[str] | None = table.header
-    if columns is not None:
-        header = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-        if len(header) != len(table.cells):
+    """Interpret a table. Of its values, weights and uncertainties, only the ``wanted`` are read."""
+    settled, header = roles.settle(table, request)
+    axes = (
+        ("lat", "lon")
+        if {"lat", "lon"} <= settled.keys()
+        else tuple(a for a in "xyz" if a in settled)
+    )
+    expected = ("x", "y", "z")[: request.ambient or len(axes)]
+    if axes != expected and (request.ambient or axes != ("lat", "lon")):
+        wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
+        raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
+    used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
+    table.check_decimal_mark(list(used.values()))
+    data = {role: table.numbers(i, gaps=role in ("value", "sigma")) for role, i in used.items()}
+    for role, index in used.items():
+        column, own = table.columns[index], {"lat": {"N", "S"}, "lon": {"E", "W"}}.get(role, set())
+        if column.sides - own:
             raise table.error(
-                f"found {len(table.cells)} columns, but {len(header)} names are given"
+                f"{table.label(index)} has the letter "
+                f"{min(column.sides - own)}, so it is no {role}",
+                None,
             )
-    if header is not None:
-        roles = _named(table, header, least, value)
-    elif value is not None:
-        raise table.error(f"no column is named {value!r}: there is no header")
-    else:
-        roles = _guessed(table, extras, least, ambient)
-
-    axes = tuple(axis for axis in "xyz" if axis in roles)
-    if len(axes) < 3 and "lat" in roles and "lon" in roles:
-        axes = "lat", "lon"
-    elif axes != ("x", "y", "z")[: len(axes)]:
-        raise table.error(f"the coordinates are {' '.join(axes)}; expected x, x y or x y z", None)
-    if ambient is not None and axes != ("x", "y", "z")[:ambient]:
-        expected = " ".join("xyz"[:ambient])
-        raise table.error(f"the coordinates are {' '.join(axes)}; expected {expected}", None)
-    used = [*axes, *(role for role in wanted if role in roles)]
-    data = table.numbers([roles.index(role) for role in used])
-    points = coordinates = data[:, : len(axes)]
+        if own and header and not column.sides and names.is_reversed(header[index], role):
+            data[role] = 0.0 - data[role]
+        if own and header and header[index] in names.ANGLES:
+            data[role] = (
+                names.ANGLES[header[index]][1] + names.ANGLES[header[index]][2] * data[role]
+            )
+    found = Records(
+        table,
+        used,
+        axes,
+        [data[axis] for axis in axes],
+        data.get("value"),
+        data.get("weight"),
+        data.get("sigma"),
+    )
     if axes[0] == "lat":
-        lat, lon = coordinates.T
-        for row in np.flatnonzero(np.abs(lat) > 90.0001)[:1]:
-            problem = f"latitude {lat[row]:g} is beyond a pole; if longitude comes first, {_ADVICE}"
-            raise table.error(problem, int(row))
-        points = from_latlon(np.clip(lat, -90, 90), lon)
-    found = dict(zip(used, data.T, strict=True))
-    result = Records(table, axes, coordinates, points, found.get("value"), found.get("weight"))
-    if result.weights is not None:
-        result.refuse(result.weights < 0, "the weight is negative")
-        if not result.weights.any():
+        found.in_degrees = bool(header and names.has_a_unit(header[used["lat"]])) or bool(
+            table.columns[used["lat"]].sides
+        )
+        for row in np.flatnonzero(np.abs(data["lat"]) > 90.0001)[:1]:
+            advice = (
+                f"; if longitude comes first, give {found.option({'lat': 'lon', 'lon': 'lat'})}"
+            )
+            advice *= bool(np.abs(data["lon"]).max() <= 90.0001)
+            raise table.error(f"latitude {data['lat'][row]:g} is beyond a pole{advice}", int(row))
+    if found.weights is not None:
+        advice = f"if that column is no weight, give {found.option({'weight': '-'})}"
+        found.refuse(found.weights < 0, f"the weight is negative; {advice}")
+        if not found.weights.any():
             raise table.error("every weight is zero")
-    return result
+    if found.values is not None:
+        _leave_out(found, missing)
+    return found
 
 
 def require_degrees(found: Records) -> None:
-    """Refuse latitudes and longitudes that are meant to cover the sphere, but in radians."""
-    if found.axes[0] != "lat":
+    """Refuse latitudes and longitudes that may be in radians."""
+    if found.axes[0] != "lat" or found.in_degrees:
         return
-    lat, lon = np.abs(found.coordinates).max(axis=0)
+    lat, lon = (np.abs(column).max() for column in found.coordinates)
     if lat <= math.pi + 1e-3 and lon <= 2 * math.pi + 1e-3:
+        radians, degrees = (
+            found.option({"lat": f"lat_{u}", "lon": f"lon_{u}"}) for u in ("rad", "deg")
+        )
         raise found.table.error(
-            f"lat and lon reach only {lat:.3g} and {lon:.3g}: radians, or a small region; expected "
-            "degrees over the sphere"
+            f"lat and lon reach only {lat:.3g} and {lon:.3g}: for radians give {radians} and for "
+            f"a small region {degrees}"
         )

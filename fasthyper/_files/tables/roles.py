@@ -1,0 +1,293 @@
+"""Each column's role, settled by the header and the values together.
+
+Where two readings remain, the error names both, and the option that decides.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats
+from ...errors import warn
+from . import names
+from .cells import Column, Table
+
+#: From a role to the index of its column.
+Roles = dict[str, int]
+_XYZ = "x", "y", "z"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the reader is to find, and what the user has said."""
+
+    #: What may follow the coordinates in a table with no header.
+    extras: tuple[str, ...] = ("value", "weight")
+    needs_value: bool = False
+    #: If set, the points are Cartesian with so many coordinates.
+    ambient: int | None = None
+    columns: str | Sequence[str] | None = None
+    value: str | None = None
+    uncertainty: str | None = None
+
+
+def is_unit(points: Floats) -> bool:
+    """Whether these are unit vectors, rounded to three decimals or more."""
+    if points.shape[1] != 3 or max(points.max(), -points.min()) > 2:
+        return False
+    return bool(np.abs(np.sqrt(np.einsum("ij,ij->i", points, points)) - 1).max() <= 1e-3)
+
+
+def _sample(table: Table, indices: Sequence[int]) -> Floats:
+    """Enough rows to tell what columns are."""
+    return np.stack(
+        [table.numbers(i)[:: len(table.numbers(i)) // 100_000 | 1] for i in indices], axis=1
+    )
+
+
+def _is_global(lat: Floats, lon: Floats) -> bool:
+    within = np.abs(lat).max() <= 90.001 and np.abs(lon).max() <= 380.001
+    return bool(within and np.ptp(lat) > 60 and np.ptp(lon) >= 180)
+
+
+def _shows_longitude(first: Floats, second: Floats) -> bool:
+    """Whether only the first can be the longitude. One or two stray values may be slips."""
+    beyond = np.count_nonzero(np.abs(first) > 90.001)
+    within = np.abs(first).max() <= 720 and np.abs(second).max() <= 90.001
+    return bool(within and beyond >= max(3, len(first) / 20))
+
+
+def option(table: Table, roles: Sequence[str]) -> str:
+    """The ``--columns`` that gives the first columns these roles, and skips any others."""
+    names = [*roles, *"-" * len(table.columns)][: len(table.columns)]
+    return f"--columns{'=' if names[0] == '-' else ' '}{','.join(names)}"
+
+
+def _unnamed(table: Table, request: Request) -> list[str]:
+    width, extras, least = len(table.columns), request.extras, int(request.needs_value)
+    layouts = [_XYZ[: request.ambient]] if request.ambient else [_XYZ, ("lat", "lon")]
+    fitting = [axes for axes in layouts if least <= width - len(axes) <= len(extras)]
+    if not fitting:
+        forms = " or ".join(repr(" ".join(axes + extras[:least])) for axes in layouts)
+        advice = f", or an option such as {option(table, layouts[-1] + extras[:least])}" * (
+            width > len(layouts[-1])
+        )
+        raise table.error(f"found {width} unnamed columns; expected {forms}, a header{advice}")
+    table.check_decimal_mark(range(width))
+    if request.ambient:
+        return list((fitting[0] + extras)[:width])
+    first, second = _sample(table, (0, 1)).T
+    turned = bool(table.columns[0].sides & {"E", "W"}) or _shows_longitude(first, second)
+    whole = all(
+        column.text is None and np.isfinite(column.values).all() for column in table.columns[:3]
+    )
+    if width > 2 and whole and is_unit(_sample(table, range(3))):
+        if fitting[0] != _XYZ:
+            raise table.error("the three columns are unit vectors, so there is no column of values")
+        del fitting[1:]
+    elif len(fitting) == 2:
+        lat, lon = (second, first) if turned else (first, second)
+        weighs = extras[width - 3] != "weight" or np.nanmin(table.columns[-1].values) >= 0
+        if table.columns[0].sides or (_is_global(lat, lon) and weighs):
+            del fitting[0]
+        elif whole and np.abs(_sample(table, range(3))).max() <= 1.001:
+            del fitting[1]
+        else:
+            readings = [
+                (axes + extras)[:width] for axes in (_XYZ, ("lon", "lat") if turned else fitting[1])
+            ]
+            forms = " or ".join(repr(" ".join(reading)) for reading in readings)
+            advice = " or ".join(option(table, reading) for reading in readings)
+            raise table.error(f"the columns may be {forms}; add a header, or give {advice}")
+    axes = ("lon", "lat") if turned and fitting[0] != _XYZ else fitting[0]
+    return list((axes + extras)[:width])
+
+
+def _index(table: Table, header: Sequence[str], name: str, flag: str) -> int:
+    for matches in (str.__eq__, lambda a, b: names.plain(a) == names.plain(b)):
+        if len(found := [i for i, title in enumerate(header) if matches(title, name)]) == 1:
+            return found[0]
+    raise table.error(
+        f"no column is named {name!r} alone, for {flag}; found {', '.join(header)}", None
+    )
+
+
+def _counts_rows(column: Column) -> bool:
+    return len(column.values) > 2 and bool((np.diff(column.values) == 1).all())
+
+
+def _choose_value(table: Table, header: Sequence[str], roles: list[str]) -> None:
+    """The one column of measurements that has no other role."""
+    if any(
+        role == "value" and names.plain(name) != "f"
+        for role, name in zip(roles, header, strict=True)
+    ):
+        for i in (i for i, name in enumerate(header) if names.plain(name) == "f"):
+            roles[i] = ""
+        return
+    spare = [
+        i
+        for i, role in enumerate(roles)
+        if role in ("", "value", "label", "sigma") and header[i] not in ("", "-")
+    ]
+    numeric = [i for i in spare if table.columns[i].is_numeric and not table.columns[i].is_empty]
+    labels = [
+        i
+        for i in numeric
+        if roles[i] == "label" or (roles[i] != "value" and _counts_rows(table.columns[i]))
+    ]
+    measured = [i for i in numeric if i not in labels]
+    choice = [i for i in measured if roles[i] != "sigma"] or measured
+    if len(choice) == 1 or (len(spare) == 1 and not numeric):
+        for i in spare:
+            roles[i] = "value" if i == (choice or spare)[0] else roles[i] * (roles[i] != "value")
+        return
+    if not numeric:
+        raise table.error("there is no column of values beside the coordinates", None)
+    listed, first = ", ".join(header[i] for i in choice or labels), header[(choice or labels)[0]]
+    problem = (
+        f"the values may be in any of {listed}"
+        if choice
+        else f"the only other numbers, {listed}, look like labels"
+    )
+    raise table.error(f"{problem}; choose with an option such as --value {quoted(first)}", None)
+
+
+def quoted(name: str) -> str:
+    return name if name.replace("_", "a").isalnum() else repr(name)
+
+
+def _guessed_names(table: Table, header: Sequence[str], request: Request) -> list[str]:
+    """What ``--columns`` may well be, for a header that is not understood."""
+    numeric = [i for i, column in enumerate(table.columns) if column.is_numeric]
+    guess = list(_XYZ[: request.ambient]) if request.ambient else ["lat", "lon"]
+    if not request.ambient and len(numeric) > 1:
+        sizes = [np.abs(np.nan_to_num(table.columns[i].values)).max() for i in numeric[:2]]
+        titles = [header[i].lower() for i in numeric[:2]]
+        turned = bool(re.search("lon|east|phi", titles[0]) or sizes[1] <= 90 < sizes[0])
+        guess[0] = "colat" if re.search("theta|colat", titles[turned]) else "lat"
+        if any(names.role(title) == "angle" for title in titles) and max(sizes) <= 6.3:
+            guess = [f"{name}_rad" for name in guess]
+        guess = guess[::-1] if turned else guess
+    given = dict(zip(numeric, [*guess, *["value"] * request.needs_value], strict=False))
+    return [given.get(i, "-") for i in range(len(header))]
+
+
+def _are_the_same_points(table: Table, roles: list[str]) -> bool:
+    """Whether x y z point to the latitudes beside them, and are not the parts of some vector."""
+    if not all(axis in roles and table.columns[roles.index(axis)].is_numeric for axis in _XYZ):
+        return False
+    x, y, z, lat = (table.columns[roles.index(axis)].values[:1000] for axis in (*_XYZ, "lat"))
+    return bool(np.all(np.abs(np.degrees(np.arctan2(z, np.hypot(x, y))) - lat) < 0.5))
+
+
+def _as_a_raster(table: Table, roles: list[str]) -> None:
+    """GDAL and GMT call longitude, latitude and the value x, y and z."""
+    x, y, z = (table.columns[roles.index(axis)] for axis in _XYZ)
+    meant = [{"x": "lon", "y": "lat", "z": "value"}[role] for role in roles]
+    lon, lat = _sample(table, (roles.index("x"), roles.index("y"))).T
+    if _shows_longitude(lon, lat):
+        roles[:] = meant
+    elif np.abs(lat).max() <= 90 and not is_unit(
+        np.c_[x.values[:99], y.values[:99], z.values[:99]]
+    ):
+        advice = f"if z is one, and x and y are degrees, give {option(table, meant)}"
+        raise table.error(f"there is no column of values; {advice}", None)
+
+
+def _coordinates(table: Table, header: Sequence[str], roles: list[str], request: Request) -> None:
+    """Leave one kind of coordinates among the roles."""
+    cartesian = [i for i, role in enumerate(roles) if role in _XYZ]
+    if "lat" in roles and "lon" in roles:
+        if request.ambient and len(cartesian) >= request.ambient:
+            roles[roles.index("lat")] = roles[roles.index("lon")] = "skip"
+        else:
+            same = _are_the_same_points(table, roles)
+            for i in cartesian:
+                roles[i] = "skip" if same else ""
+    elif "x" not in roles:
+        raise table.error(
+            f"the header {' '.join(header)[:80]!r} names neither x y z nor lat lon in degrees; "
+            "say what the columns are, with an option such as "
+            f"{option(table, _guessed_names(table, header, request))}",
+            None,
+        )
+    elif request.needs_value and not request.ambient and sorted(roles) == list(_XYZ):
+        _as_a_raster(table, roles)
+
+
+def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
+    stated = names.ANGLES if request.columns is not None else {}
+    roles = [stated[name][0] if name in stated else names.role(name) or "" for name in header]
+    _coordinates(table, header, roles, request)
+    plain = [names.plain(name) for name in header]
+    if "w" in plain and request.columns is None:  # It is as often the vertical wind.
+        column = table.columns[plain.index("w")]
+        if (
+            "u" in plain
+            or "v" in plain
+            or not column.is_numeric
+            or (request.needs_value and (column.values < 0).any())
+        ):
+            roles[plain.index("w")] = ""
+    for role, name, flag in (
+        ("value", request.value, "--value"),
+        ("sigma", request.uncertainty, "--uncertainty"),
+    ):
+        if name is not None:
+            chosen = _index(table, header, name, flag)
+            roles = [role if i == chosen else own * (own != role) for i, own in enumerate(roles)]
+    if request.needs_value and request.value is None:
+        _choose_value(table, header, roles)
+    if request.needs_value and request.uncertainty is None and "value" in roles:
+        # The errors of some other column are not those of the values.
+        value = plain[roles.index("value")]
+        others = [
+            name
+            for i, name in enumerate(plain)
+            if not roles[i] and name and table.columns[i].is_numeric
+        ]
+        for i in (i for i, role in enumerate(roles) if role == "sigma"):
+            if not table.columns[i].is_numeric or (
+                any(name in plain[i].split("_") for name in others)
+                and value not in plain[i].split("_")
+            ):
+                roles[i] = ""
+    for role in (*names.COORDINATES, "value", "weight", *["sigma"] * request.needs_value):
+        if roles.count(role) > 1:
+            first = header[roles.index(role)]
+            advice = f"; choose with --uncertainty {quoted(first)}" * (role == "sigma")
+            raise table.error(f"{roles.count(role)} columns are named as the {role}{advice}", None)
+    return roles
+
+
+def settle(table: Table, request: Request) -> tuple[Roles, Sequence[str] | None]:
+    """The column of each role, and the names that stand for the header."""
+    header: Sequence[str] | None = table.header
+    if (given := request.columns) is not None:
+        header = given.replace(",", " ").split() if isinstance(given, str) else given
+        if len(header) != len(table.columns):
+            raise table.error(
+                f"found {len(table.columns)} columns, but {len(header)} names are given"
+            )
+    if header is not None:
+        roles = _named(table, header, request)
+    elif request.value is not None or request.uncertainty is not None:
+        name = request.value or request.uncertainty
+        raise table.error(f"no column is named {name!r}: there is no header, and no --columns")
+    else:
+        roles = _unnamed(table, request)
+        if table.doubtful:
+            warn(
+                f"{table.source}, line {table.doubtful[0]}: "
+                f"{table.doubtful[1][:80]!r} was not taken "
+                f"for a header; the columns are read as with {option(table, roles)}",
+                UserWarning,
+            )
+    return {
+        role: index
+        for index, role in enumerate(roles)
+        if role not in ("", "skip", "label", "angle")
+    }, header

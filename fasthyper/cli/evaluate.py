@@ -1,0 +1,158 @@
+"""The command that writes the values of a saved expansion."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.tables import cells, names
+from .._files.tables.columns import Records, records
+from .._files.tables.roles import Request
+from .._types import Floats
+from ..coordinates import from_latlon, to_latlon
+from ..errors import warn
+from ..expansion import Expansion
+from ..rules.triangle import Triangle
+from ..spaces import Cube, domain_of
+from ..storage import load
+from . import netcdf, recognise
+from . import output as writing
+from .progress import stage
+
+_MOST_GRID_POINTS = 1 << 28
+
+
+class Kept:
+    """The columns that ``--keep`` names, or with no name all that have no role."""
+
+    def __init__(self, given: list[str | None] | None) -> None:
+        self._all = given is not None and None in given
+        self._names = [name.strip() for text in given or () if text for name in text.split(",")]
+
+    def __call__(self, title: str) -> bool:
+        return self._all or names.plain(title) in map(names.plain, self._names)
+
+    def of(self, found: Records) -> tuple[list[str], list[Any]]:
+        table = found.table
+        titles = table.header or [str(i + 1) for i in range(len(table.columns))]
+        for name in self._names:
+            if names.plain(name) not in map(names.plain, titles):
+                raise table.error(
+                    f"no column is named {name!r}, for --keep; found {', '.join(titles)}", None
+                )
+        chosen = [
+            i for i, title in enumerate(titles) if self(title) and i not in found.roles.values()
+        ]
+        columns = [table.columns[i] for i in chosen]
+        return [titles[i] for i in chosen], [
+            c.values if c.kept is None else c.kept for c in columns
+        ]
+
+
+def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
+    at = recognise.directions(found) if spherical else found.points()
+    if spherical and found.axes[0] == "x":
+        lengths = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
+        if lengths.max() > 1.1 * lengths.min():
+            warn(
+                f"{found.table.source}: x y z are taken as directions, but their lengths differ "
+                f"widely, from {lengths.min():.3g} to {lengths.max():.3g}; "
+                "if x and y are longitude "
+                f"and latitude, give {found.option({'x': 'lon', 'y': 'lat', 'z': '-'})}",
+                UserWarning,
+            )
+    if isinstance(p.space, Cube):
+        low, high = p.space.box.T
+        slack = 4e-15 * np.abs(p.space.box).max(axis=1)
+        outside = ((at < low - slack) | (at > high + slack)).any(axis=1)
+        found.refuse(outside, f"the point is outside the box {p.space.box.tolist()}")
+    return p(at)
+
+
+def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
+    """Multiples of the step on the sphere, and elsewhere steps from the low corner."""
+    domain, space = domain_of(p.space), p.space
+    if not 0 < step < math.inf:
+        raise ValueError(f"--grid must be a positive step, got {step:g}")
+    if domain is not None and domain.spherical:
+        ends = {"lat": (-90.0, 90.0), "lon": (-180.0, 180 - 1e-6 * step)}
+        if isinstance(domain, Triangle):
+            for name, angles in zip(
+                ends, to_latlon(np.r_[domain.rule(40).nodes, domain.parameters]), strict=True
+            ):
+                margin = 0.1 * np.ptp(angles)
+                low = step * math.ceil(max(angles.min() - margin, ends[name][0]) / step)
+                ends[name] = low, min(angles.max() + margin, ends[name][1])
+    else:
+        box = (
+            space.box
+            if isinstance(space, Cube)
+            else np.array([space.nodes.min(0), space.nodes.max(0)]).T
+        )
+        ends = dict(zip("xyz", map(tuple, box), strict=False))
+    counts = {
+        name: max((high - low) / step + 1e-9, 0) // 1 + 1 for name, (low, high) in ends.items()
+    }
+    if (
+        total := math.prod(counts.values()) * (p.coefficients.size // space.dim)
+    ) > _MOST_GRID_POINTS:
+        raise ValueError(
+            f"--grid {step:g} gives {total:.3g} values, past the limit of {_MOST_GRID_POINTS:,}"
+        )
+    return {
+        name: np.minimum(
+            (low + step * np.arange(counts[name])).round(12 - math.floor(math.log10(step))), high
+        ).clip(low)
+        for name, (low, high) in ends.items()
+    }
+
+
+def _on_grid(p: Expansion, step: float, output: Path | None) -> None:
+    axes, domain = _grid_axes(p, step), domain_of(p.space)
+    with stage("evaluating"):
+        values = p.on_grid(*axes.values())
+    inside: Any = slice(None)
+    if isinstance(domain, Triangle):
+        inside = (
+            domain.outside(from_latlon(axes["lat"][:, None], axes["lon"]).reshape(-1, 3)) <= 1e-12
+        )
+        values.reshape(-1, len(inside))[:, ~inside] = np.nan
+    if output is not None and netcdf.is_named_so(output):
+        netcdf.write_grid(output, axes, values)
+        return
+    mesh = [axis.ravel()[inside] for axis in np.meshgrid(*axes.values(), indexing="ij")]
+    flat = values.reshape(*values.shape[: -len(axes)], -1)[..., inside]
+    header, columns = writing.value_columns(flat) if flat.size else (["value"], [np.zeros(0)])
+    writing.write(output, [*axes, *header], [*mesh, *columns])
+
+
+def evaluate(
+    expansion: Path,
+    points: Path | None,
+    columns: str | None,
+    decimal: str | None,
+    keep: list[str | None] | None,
+    grid: float | None,
+    output: Path | None,
+) -> None:
+    """Write the values of a saved expansion at the points in a table, or on a grid."""
+    if (points is None) == (grid is None):
+        raise ValueError("evaluate takes either a table of points or --grid STEP")
+    writing.check(output, expansion, *[points] if points else [])
+    p = load(expansion)
+    if points is None:
+        _on_grid(p, grid or 0.0, output)
+        return
+    netcdf.refuse_for_a_table(output)
+    domain, kept = domain_of(p.space), Kept(keep)
+    spherical = domain is not None and domain.spherical
+    with stage(f"reading {points}"):
+        request = Request(ambient=None if spherical else p.space.ambient, columns=columns)
+        found = records(cells.read(points, decimal, kept), request)
+    titles, others = kept.of(found)
+    with stage("evaluating"):
+        header, values = writing.value_columns(
+            _at_table(p, found, spherical), "fitted" if "value" in titles else "value"
+        )
+    writing.write(output, [*titles, *found.axes, *header], [*others, *found.coordinates, *values])
