@@ -1,4 +1,4 @@
-"""What was released keeps working. The v1 files in `data` come from ded20e3: never remake them."""
+"""What was released keeps working. Never remake the files in `data`; v1 comes from ded20e3."""
 
 import json
 import pickle
@@ -67,3 +67,7 @@ def test_pickles():
     assert saved["bounds"].operator_norm == pytest.approx(4)
     assert saved["path"].hard_error[0] < 1e-13 < saved["path"].hard_error[1]
     assert saved["function basis"].fit(lambda x: np.exp(x[:, 0]))(0.3) == pytest.approx(np.exp(0.3))
+
+
+def test_saved_outliers():
+    assert np.flatnonzero(fh.load(DATA / "v2-outliers.npz").outliers).tolist() == [17]

@@ -29,12 +29,13 @@ def main() -> int:
     for job in (*jobs.all_jobs(), *grids.all_jobs(), *functions.all_jobs()):
         if chosen(f"{job.name} {job.size} {job.peer}"):
             rows.append(report.measure(job, options.threads, options.rounds))
-            print(rows[-1].markdown(rate), flush=True)
+            print(rows[-1].markdown(rate) + rows[-1].shortfall, flush=True)
     print(f"\n{report.BUDGET_HEADER}", flush=True)
     for budget in budgets.ALL:
         if chosen(budget.name):
-            limits.append(budget.markdown())
-            print(limits[-1], flush=True)
+            line, shortfall = budget.markdown()
+            limits.append(line)
+            print(line + shortfall, flush=True)
     if not options.only:
         report.write(options.page, rows, limits, rate, options.threads)
     return int(any(row.disagrees for row in rows))

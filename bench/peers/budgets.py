@@ -30,14 +30,14 @@ class Budget:
     limit: float
     at_least: bool = False
 
-    def markdown(self) -> str:
+    def markdown(self) -> tuple[str, str]:
+        """A row of the table, and for the terminal a remark if the limit is passed."""
         try:
             value = self.measure()
         except ImportError as error:
-            return f"| {self.name} | {error.name} is missing | |"
+            return f"| {self.name} | {error.name} is missing |", ""
         missed = value < self.limit if self.at_least else value > self.limit
-        target = f"at {'least' if self.at_least else 'most'} {self.limit:g}{self.unit}"
-        return f"| {self.name} | {value:.3g}{self.unit} | {target}{' **missed**' * missed} |"
+        return f"| {self.name} | {value:.3g}{self.unit} |", f" past {self.limit:g}" * bool(missed)
 
 
 def _python(code: str, **environment: str) -> str:

@@ -15,10 +15,10 @@ from .race import Job
 from .timing import Spread, interleave
 
 RACE_HEADER = (
-    "| job | degree | peer | ours | peer's | ratio (quartiles) | target | difference | set-up "
-    "| of DGEMM |\n|---|---|---|--:|--:|--:|--:|--:|--:|--:|"
+    "| job | degree | peer | ours | peer's | ratio (quartiles) | difference | set-up "
+    "| of DGEMM |\n|---|---|---|--:|--:|--:|--:|--:|--:|"
 )
-BUDGET_HEADER = "| measure | result | target |\n|---|--:|--:|"
+BUDGET_HEADER = "| measure | result |\n|---|--:|"
 _START, _END = "<!-- bench.peers: start -->", "<!-- bench.peers: end -->"
 
 
@@ -39,18 +39,21 @@ class Row:
     set_up: float | None = None
     flops: float | None = None
 
+    @property
+    def shortfall(self) -> str:
+        """For the terminal. The page has measurements alone."""
+        short = self.ratio is not None and self.ratio.median < (self.job.target or 0)
+        return f" under its target of {self.job.target:g}" if short else ""
+
     def markdown(self, dgemm: float) -> str:
         job, ratio = self.job, self.ratio
-        target = f"{job.target:g}" if job.target else ""
         if ratio is None:
-            cells = ["", "missing", "", target, "", "", ""]
+            cells = ["", "missing", "", "", "", ""]
         else:
-            missed = " **missed**" if ratio.median < (job.target or 0) else ""
             cells = [
                 _duration(self.ours),
                 _duration(self.theirs),
                 f"**{ratio.median:.2f}** ({ratio.low:.2f} to {ratio.high:.2f})",
-                target + missed,
                 f"{self.difference:.0e}" + " **disagrees**" * self.disagrees,
                 _duration(self.set_up) if self.set_up else "",
                 f"{self.flops / self.ours / dgemm:.0%}" if self.flops else "",
@@ -100,18 +103,15 @@ def _plot(rows: list[Row], path: Path) -> None:
     ax = figure.subplots()
     for y, row in enumerate(rows):
         if (ratio := row.ratio) is not None:
-            color = "C3" if ratio.median < (row.job.target or 0) else "C0"
+            color = "C3" if ratio.median < 1 else "C0"
             spread = [[ratio.median - ratio.low], [ratio.high - ratio.median]]
             ax.barh(y, ratio.median - 1, left=1, xerr=spread, color=color)
-    targets = [row.job.target or np.nan for row in rows]
-    ax.plot(targets, range(len(rows)), "|", color="C1", markersize=11, mew=2, label="target")
     labels = [f"{row.job.name}, {row.job.size}: {row.job.peer}" for row in rows]
     ax.set_yticks(range(len(rows)), labels, fontsize=8)
     ax.set(xscale="log", xlabel="the peer's time over ours", ylim=(len(rows), -1))
-    ticks = [1, 2, 5, 10, 20, 50, 100]
+    ticks = [0.5, 1, 2, 5, 10, 20, 50, 100]
     ax.set_xticks(ticks, map(str, ticks))
     ax.grid(axis="x", alpha=0.3)
-    ax.legend(loc="upper right")
     figure.savefig(path, dpi=100)
 
 
@@ -120,9 +120,16 @@ def write(page: Path, rows: list[Row], limits: list[str], dgemm: float, threads:
     picture = page.with_suffix(".png")
     _plot(rows, picture)
     races = "\n".join([RACE_HEADER, *(row.markdown(dgemm) for row in rows)])
+    slower = [
+        f"- {row.job.name}, {row.job.size}: {row.job.peer} is "
+        f"{1 / row.ratio.median:.2f} times as fast."
+        for row in rows
+        if row.ratio is not None and row.ratio.median < 1
+    ]
     parts = [
         _START,
         _machine(dgemm, threads),
+        *["Where a peer wins:", "\n".join(slower)] * bool(slower),
         f"![The peer's time over ours for every job]({picture.name})",
         races,
         "\n".join([BUDGET_HEADER, *limits]),

@@ -196,12 +196,11 @@ def _solve(given: Input, options: Options) -> tuple[Expansion, Floats]:
             f"{np.count_nonzero(p.outliers[..., sampled.nodes] & used)} left out"
         )
     given.report["kept"] = f"{_span(p.nnz, 'd')} of {p.space.dim} terms"
-    misses, weights = (
-        (fitted - given.values)[used],
-        None if given.weights is None else given.weights[used],
-    )
-    size = np.abs(misses).max() or 1.0
-    misfit = size * math.sqrt(np.average(np.square(misses / size), weights=weights))
+    misses = np.subtract(fitted, given.values, out=np.zeros(used.shape), where=used)
+    size = max(misses.max(), -misses.min()) or 1.0
+    np.square(np.divide(misses, size, out=misses), out=misses)
+    weights = used if given.weights is None else given.weights * used
+    misfit = size * math.sqrt(np.multiply(misses, weights, out=misses).sum() / weights.sum())
     given.report["residual"] = f"{misfit:.6g} (root mean square at the nodes)"
     return p, fitted
 

@@ -27,6 +27,8 @@ from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from . import adaptive, calculus
 from .base import Space
 
+_BLOCK = 1 << 21
+
 
 class Sphere(Space, kind="sphere"):
     """Real spherical harmonics, orthonormal for area 4 pi, with no Condon-Shortley phase.
@@ -213,7 +215,14 @@ class Sphere(Space, kind="sphere"):
         transforms = kept(lambda degree: Sphere(degree, rule)._transform)
 
         def moments(weights: Floats, degree: int) -> Floats:
-            return transposed(transforms(degree), weights)
+            if on_rings or len(weights) <= _BLOCK:
+                return transposed(transforms(degree), weights)
+            # They are needed once, so the points are not all sorted for them at the same time.
+            parts = [slice(i, i + _BLOCK) for i in range(0, len(weights), _BLOCK)]
+            blocks = (scattered.ScatteredTransform(degree, rule.nodes[part]) for part in parts)
+            return np.sum(
+                [transposed(t, weights[p]) for t, p in zip(blocks, parts, strict=True)], 0
+            )
 
         return {
             "moments": moments if 2 * n <= _checks.MAX_SPHERE_DEGREE else None,
