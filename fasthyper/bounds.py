@@ -46,6 +46,10 @@ class Bounds:
             A bound on the modulus of the noise at every node.
         removed : float
             The L2 norm of what thresholding removed, ``(p - p.hard(lam)).norm()``.
+
+        Returns
+        -------
+        float
         """
         best_error, noise, removed = _sizes(best_error, noise, removed)
         return removed + math.sqrt(self.volume) * (2 * best_error + noise)
@@ -53,7 +57,15 @@ class Bounds:
     def uniform_error(self, best_error: float, noise: float = 0.0, removed: float = 0.0) -> float:
         """A bound on the uniform error: ``E_n + C_n (removed + V^(1/2) (E_n + noise))``.
 
-        The arguments are those of ``l2_error``, and ``C_n`` is taken as ``c_n_upper``.
+        Parameters
+        ----------
+        best_error, noise, removed : float
+            As for ``l2_error``.
+
+        Returns
+        -------
+        float
+            With ``c_n_upper`` for ``C_n``.
         """
         best_error, noise, removed = _sizes(best_error, noise, removed)
         in_l2 = removed + math.sqrt(self.volume) * (best_error + noise)

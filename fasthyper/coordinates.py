@@ -25,7 +25,16 @@ def checked_latitudes(value: ArrayLike) -> Floats:
 
 
 def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Floats:
-    """Unit vectors ``(..., 3)`` from latitudes and longitudes in degrees, broadcast together.
+    """Unit vectors from latitudes and longitudes.
+
+    Parameters
+    ----------
+    lat, lon : array_like
+        In degrees. They are broadcast together.
+
+    Returns
+    -------
+    (..., 3) ndarray
 
     Examples
     --------
@@ -46,6 +55,17 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Floats:
 
 
 def to_latlon(points: ArrayLike) -> tuple[Floats, Floats]:
-    """Latitude in [-90, 90] and longitude in [-180, 180] of non-zero vectors ``(..., 3)``."""
+    """The latitudes and longitudes of directions.
+
+    Parameters
+    ----------
+    points : (..., 3) array_like
+        Non-zero vectors.
+
+    Returns
+    -------
+    lat, lon : ndarray
+        In degrees, within [-90, 90] and [-180, 180].
+    """
     x, y, z = np.moveaxis(_checks.unit_vectors(points), -1, 0)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y + 0.0, x + 0.0))

@@ -19,6 +19,13 @@ class Denoised(Expansion):
     """The result of ``Space.denoise``: an expansion, and how it was chosen.
 
     For a batch, ``sigma``, ``method`` and ``threshold`` are arrays with one entry per field.
+
+    Parameters
+    ----------
+    space : Space
+    coefficients : (..., dim) array_like
+    sigma, method, threshold, outliers
+        What the attributes of these names give back.
     """
 
     __slots__ = ("_method", "_outliers", "_sigma", "_threshold")

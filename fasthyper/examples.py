@@ -30,8 +30,16 @@ def _points(points: ArrayLike) -> Floats:
 def sphere_function(points: ArrayLike, squared: bool = True) -> Floats:
     """A third of the sum of six Wendland bumps, centred on the axes.
 
-    The authors' runs put the squared distance into the Wendland function, and so does the default.
-    ``squared=False`` takes the distance, as the paper prints it.
+    Parameters
+    ----------
+    points : (..., 3) array_like
+    squared : bool
+        The authors' runs put the squared distance into the Wendland function, and so does the
+        default. False takes the distance, as the paper prints it.
+
+    Returns
+    -------
+    (...) ndarray
     """
     x = _checks.unit_vectors(points)
     distance = np.maximum(2 - 2 * np.concatenate([x, -x], axis=-1), 0)
@@ -40,23 +48,66 @@ def sphere_function(points: ArrayLike, squared: bool = True) -> Floats:
 
 
 def triangle_function(points: ArrayLike) -> Floats:
-    """A Gaussian bump at the centre of the octant."""
+    """A Gaussian bump at the centre of the octant.
+
+    Parameters
+    ----------
+    points : (..., 3) array_like
+
+    Returns
+    -------
+    (...) ndarray
+    """
     return np.exp(-((_points(points) - 1 / math.sqrt(3)) ** 2).sum(axis=-1))
 
 
 def cube_function(points: ArrayLike) -> Floats:
-    """``exp(-1 / (x^2 + y^2 + z^2))``."""
+    """The paper's function on the cube, ``exp(-1 / (x^2 + y^2 + z^2))``.
+
+    Parameters
+    ----------
+    points : (..., 3) array_like
+
+    Returns
+    -------
+    (...) ndarray
+    """
     return np.exp(-1 / np.maximum((_points(points) ** 2).sum(axis=-1), 1e-300))
 
 
 def gaussian_noise(size: int | tuple[int, ...], sigma: float, rng: Any = None) -> Floats:
-    """Normal with mean 0 and standard deviation ``sigma``. ``rng`` is a seed or a Generator."""
+    """Normal noise with mean 0.
+
+    Parameters
+    ----------
+    size : int or shape
+    sigma : float
+        The standard deviation.
+    rng : int or numpy.random.Generator, optional
+        A seed will do.
+
+    Returns
+    -------
+    ndarray
+    """
     sigma = _checks.scalar(_checks.non_negative(sigma, "sigma"), "sigma")
     return np.random.default_rng(rng).normal(0, sigma, size)
 
 
 def impulse_noise(size: int | tuple[int, ...], level: float, rng: Any = None) -> Floats:
-    """Uniform on ``[-level, level]`` at a random half of the nodes, and 0 at the others."""
+    """Uniform on ``[-level, level]`` at a random half of the nodes, and 0 at the others.
+
+    Parameters
+    ----------
+    size : int or shape
+    level : float
+    rng : int or numpy.random.Generator, optional
+        A seed will do.
+
+    Returns
+    -------
+    ndarray
+    """
     level, rng = (
         _checks.scalar(_checks.non_negative(level, "level"), "level"),
         np.random.default_rng(rng),

@@ -83,11 +83,35 @@ class Expansion:
         return np.count_nonzero(self._coefficients, axis=-1)
 
     def __call__(self, points: ArrayLike) -> Values:
-        """Values at ``(..., s)`` points: the batch axes first, then the points' axes."""
+        """Values at any points.
+
+        Parameters
+        ----------
+        points : (..., s) array_like
+            Cartesian. On the sphere, `from_latlon` makes them.
+
+        Returns
+        -------
+        ndarray
+            The batch axes, then the points' axes.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Sphere(1).fit(lambda x: x[:, 2])
+        >>> p(fh.from_latlon([30, 90], 0)).round(12)
+        array([0.5, 1. ])
+        """
         return self._space.evaluate(self._coefficients, points)
 
     def values(self) -> Values:
-        """Values at the space's nodes, ``(..., N)``."""
+        """Values at the space's nodes.
+
+        Returns
+        -------
+        (..., N) ndarray
+            In the order of ``space.nodes``. Reshape it to ``space.rule.shape`` for a grid.
+        """
         return self._space.synthesize(self._coefficients)
 
     def on_grid(self, *axes: ArrayLike) -> Values:
@@ -182,31 +206,103 @@ class Expansion:
         return level
 
     def hard(self, lam: ArrayLike) -> Expansion:
-        """Keep coefficients whose modulus is strictly above ``lam``, a scalar or one for each."""
+        """Hard thresholding: keep the coefficients whose modulus is strictly above ``lam``.
+
+        Parameters
+        ----------
+        lam : float or (..., dim) array_like
+            The threshold, for all coefficients or for each.
+
+        Returns
+        -------
+        Expansion
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Expansion(fh.Sphere(1), [3, 0.5, -4, 0])
+        >>> p.hard(1).coefficients
+        array([ 3.,  0., -4.,  0.])
+        """
         return self._adopt(
             self._space, thresholds.hard(self._coefficients, self._level(lam, "lam"))
         )
 
     def lasso(self, lam: ArrayLike, mu: ArrayLike = 1) -> Expansion:
-        """Soft thresholding at ``lam * mu``."""
+        """Soft thresholding: move each coefficient ``lam * mu`` towards 0, and no further.
+
+        Parameters
+        ----------
+        lam : float or (..., dim) array_like
+            The threshold, for all coefficients or for each.
+        mu : float or (..., dim) array_like
+            A factor on the threshold.
+
+        Returns
+        -------
+        Expansion
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Expansion(fh.Sphere(1), [3, 0.5, -4, 0])
+        >>> p.lasso(1).coefficients
+        array([ 2.,  0., -3.,  0.])
+        """
         with np.errstate(invalid="ignore", over="ignore"):
             product = self._level(lam, "lam") * self._level(mu, "mu")
         level = _checks.non_negative(product, "lam * mu")
         return self._adopt(self._space, thresholds.soft(self._coefficients, level))
 
     def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
-        """Times ``h(degree / n)``; by default 1 up to 1/2, then ``sin(pi t)**2``."""
+        """Fade out the high degrees, by multiplying each with ``h``.
+
+        Parameters
+        ----------
+        h : function, optional
+            Of each degree over the highest, ``t``. By default 1 up to 1/2, then ``sin(pi t)**2``.
+
+        Returns
+        -------
+        Expansion
+        """
         gains = thresholds.filter_gains(self._space.degree, h)
         return self._scaled(gains.repeat(np.diff(self._space.offsets)), "h")
 
     def hybrid(
         self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | None = None
     ) -> Expansion:
-        """The filter times the Lasso."""
+        """Soft thresholding, then the filter.
+
+        Parameters
+        ----------
+        lam : float or (..., dim) array_like
+            The threshold, for all coefficients or for each.
+        mu : float or (..., dim) array_like
+            A factor on the threshold.
+        h : function, optional
+            Of each degree over the highest, ``t``. By default 1 up to 1/2, then ``sin(pi t)**2``.
+
+        Returns
+        -------
+        Expansion
+        """
         return self.lasso(lam, mu).filtered(h)
 
     def springback(self, lam: ArrayLike, alpha: ArrayLike) -> Expansion:
-        """Soft thresholding divided by ``1 - lam * alpha``, for ``lam * alpha < 1``."""
+        """Soft thresholding, divided by ``1 - lam * alpha``.
+
+        Parameters
+        ----------
+        lam : float or (..., dim) array_like
+            The threshold, for all coefficients or for each.
+        alpha : float or (..., dim) array_like
+            With ``lam * alpha < 1``.
+
+        Returns
+        -------
+        Expansion
+        """
         with np.errstate(invalid="ignore", over="ignore"):
             product = self._level(lam, "lam") * self._level(alpha, "alpha")
         if not np.all(product < 1):
@@ -214,28 +310,73 @@ class Expansion:
         return self.lasso(lam)._scaled(1 / (1 - product), "lam * alpha")
 
     def norm(self) -> Any:
-        """The L2 norm."""
+        """The L2 norm over the region.
+
+        Returns
+        -------
+        float, or an array for a batch
+        """
         modulus = np.abs(self._coefficients)
         scale = np.ldexp(0.5, np.frexp(modulus.max(axis=-1))[1])  # No square may overflow.
         modulus /= scale[..., None]
         return _plain(scale * np.sqrt(np.square(modulus, out=modulus).sum(axis=-1)))
 
     def integral(self) -> Any:
-        """The integral over the region, in the space's measure."""
+        """The integral over the region, in the space's measure.
+
+        Returns
+        -------
+        float, or an array for a batch
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> round(fh.Sphere(0).fit(lambda x: x[:, 0] ** 0).integral() / np.pi, 12)
+        4.0
+        """
         return _plain(self._space.integrate(self._coefficients))
 
     def spectrum(self) -> Floats:
-        """The energy per degree, ``(..., degree + 1)``. It sums to ``norm() ** 2``."""
+        """The energy of each degree.
+
+        Returns
+        -------
+        (..., degree + 1) ndarray
+            It sums to ``norm() ** 2``.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Expansion(fh.Sphere(1), [3, 0.5, -4, 0])
+        >>> p.spectrum()
+        array([ 9.  , 16.25])
+        """
         return sum_by_degree(self._space.offsets, np.abs(self._coefficients) ** 2)
 
     def truncate(self, degree: int) -> Expansion:
-        """The terms up to ``degree``, in the space of that degree on the same rule."""
+        """The terms up to a degree.
+
+        Parameters
+        ----------
+        degree : int
+
+        Returns
+        -------
+        Expansion
+            In the space of that degree, on the same rule.
+        """
         degree = min(_checks.integer(degree, "degree", 1 << 62), self._space.degree)
         space = self._space.restricted(degree)
         return self._adopt(space, self._coefficients[..., : space.dim].copy())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.npz`` file that ``fasthyper.load`` reads, at exactly this path."""
+        """Write a ``.npz`` file that ``fasthyper.load`` reads.
+
+        Parameters
+        ----------
+        path : path
+            No suffix is added. The file appears whole or not at all.
+        """
         archive.write(path, self._state())
 
     def _state(self) -> State:

@@ -116,7 +116,17 @@ def _orders(n: int) -> list[tuple[slice, Values, float]]:
 
 
 def to_healpy(p: Expansion) -> Values:
-    """The complex ``alm`` of healpy and ducc0: ``m >= 0`` by order, with ``mmax = lmax = n``."""
+    """The complex ``alm`` of healpy and ducc0: ``m >= 0`` by order, with ``mmax = lmax = n``.
+
+    Parameters
+    ----------
+    p : Expansion
+        Real, on the sphere.
+
+    Returns
+    -------
+    (..., (n + 1)(n + 2) / 2) complex ndarray
+    """
     c, n = _coefficients(p, Sphere), p.space.degree
     alm = np.zeros((*c.shape[:-1], (n + 1) * (n + 2) // 2), complex)
     for m, (part, centres, factor) in enumerate(_orders(n)):
@@ -176,9 +186,18 @@ def _chebyshev_scales(space: Cube) -> Floats:
 
 
 def to_numpy_chebyshev(p: Expansion) -> Values:
-    """The ``(..., n + 1, n + 1, n + 1)`` array of ``numpy.polynomial.chebyshev.chebval3d``.
+    """The array that ``numpy.polynomial.chebyshev.chebval3d`` takes.
 
     On a box, it takes coordinates that are mapped to ``[-1, 1]``.
+
+    Parameters
+    ----------
+    p : Expansion
+        On the cube.
+
+    Returns
+    -------
+    (..., n + 1, n + 1, n + 1) ndarray
     """
     c, space = _coefficients(p, Cube, real=False), p.space
     assert isinstance(space, Cube)
@@ -188,7 +207,17 @@ def to_numpy_chebyshev(p: Expansion) -> Values:
 
 
 def from_numpy_chebyshev(series: ArrayLike, box: ArrayLike | None = None) -> Expansion:
-    """The inverse of ``to_numpy_chebyshev``, at the highest total degree that is not zero."""
+    """The inverse of ``to_numpy_chebyshev``, at the highest total degree that is not zero.
+
+    Parameters
+    ----------
+    series : (..., i, j, k) array_like
+    box : (3, 2) array_like, optional
+
+    Returns
+    -------
+    Expansion
+    """
     series = _checks.finite(series, "series", True)
     if series.ndim < 3 or not series.size:
         raise ValueError(f"series must have shape (..., I, J, K), got {series.shape}")

@@ -86,6 +86,10 @@ def threshold_path(
     rule : Rule, optional
         Where the errors are measured; it should be exact to at least twice the degree. By default
         a finer rule on the same region, or the space's own where the region is unknown.
+
+    Returns
+    -------
+    ThresholdPath
     """
     if not isinstance(space, Space):
         raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")

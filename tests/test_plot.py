@@ -52,3 +52,30 @@ def test_every_picture_renders(ax, kind):
     assert np.nansum(fh.plot.spectrum(p).lines[0].get_ydata()) == pytest.approx(p.norm() ** 2)
     with pytest.raises(ValueError, match="one real field"):
         fh.plot.field(1j * p, ax=ax, resolution=20)
+
+
+def test_samples_on_a_fine_grid_fill_the_map_but_for_gaps(ax):
+    space = fh.Sphere(1, fh.rules.latlon_grid(np.arange(-89.5, 90), np.arange(360)))
+    z = space.nodes[:, 2]
+    fh.plot.samples(space, np.where(z < 0, np.nan, z), ax=ax, vmax=0.9)
+    mesh = ax.collections[0]
+    picture = mesh.get_array()
+    assert picture.mask[:180].all() and not picture.mask[180:].any()
+    assert np.asarray(picture[240]) == pytest.approx(0.5, abs=0.01)
+    assert mesh.colorbar.extend == "max"
+    assert len(fh.plot.samples(space, z, s=1).collections[0].get_offsets()) == len(z)
+
+
+def test_a_region_across_the_date_line_gets_its_window(ax, rng):
+    points = fh.from_latlon(rng.uniform(-40, -20, 200), rng.uniform(165, 195, 200))
+    for space in fh.Sphere(2, fh.rules.scattered(points)), fh.Region(2, fh.Rule(points, [1] * 200)):
+        drawn = fh.plot.samples(space, points[:, 0])
+        assert [*drawn.get_xlim(), *drawn.get_ylim()] == pytest.approx([165, 195, -40, -20], abs=2)
+        assert "170°W" in [label.get_text() for label in drawn.get_xticklabels()]
+
+
+def test_slices_of_a_flat_box_keep_their_height(ax):
+    p = fh.Cube(1, [[0, 1000], [5000, 5001], [0, 1]]).fit(lambda x: x[:, 0])
+    fh.plot.slices(p, ax=ax, axis="y", at=5000.25).figure.canvas.draw()
+    assert ax.get_window_extent().height > 100
+    assert ax.get_title() == "y = 5000.25"

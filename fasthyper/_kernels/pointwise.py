@@ -27,6 +27,13 @@ def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) 
     Each order climbs through the degrees by ``P(l, m) = A (z P(l-1, m) - P(l-2, m) / A')``, where
     ``A = sqrt((4 l^2 - 1) / (l^2 - m^2))`` and ``A'`` is the one before. A value that would
     underflow is kept times ``_HUGE**depth``.
+
+    Parameters
+    ----------
+    degree : int
+    x, y, z : float
+        Not all zero.
+    out : float64 vector
     """
     _check(degree, (degree + 1.0) * (degree + 1.0), out)
     size = max(abs(1.0 * x), abs(1.0 * y), abs(1.0 * z))
@@ -103,6 +110,12 @@ def chebyshev_basis(degree: int, x: float, y: float, z: float, out: Floats) -> N
     ``out`` needs ``(degree + 1)(degree + 2)(degree + 3) / 6`` values. A product of degree ``d``
     is ``2 t`` times one of degree ``d - 1``, less one of degree ``d - 2``, along its first axis
     that is not constant. The two earlier degrees are already in ``out``.
+
+    Parameters
+    ----------
+    degree : int
+    x, y, z : float
+    out : float64 vector
     """
     _check(degree, (degree + 1.0) * (degree + 2.0) * (degree + 3.0) / 6.0, out)
     if not (abs(x) <= 1 + 4e-15 and abs(y) <= 1 + 4e-15 and abs(z) <= 1 + 4e-15):
@@ -133,7 +146,17 @@ def chebyshev_basis(degree: int, x: float, y: float, z: float, out: Floats) -> N
 
 @public
 def hard(value: complex, lam: float) -> complex:
-    """``value`` if its modulus is strictly above ``lam``, else 0. A NaN stays one."""
+    """``value`` if its modulus is strictly above ``lam``, else 0. A NaN stays one.
+
+    Parameters
+    ----------
+    value : float or complex
+    lam : float
+
+    Returns
+    -------
+    float or complex
+    """
     if not lam >= 0:
         raise ValueError("lam must be non-negative")
     return value - value if abs(value) <= lam else value
@@ -141,7 +164,17 @@ def hard(value: complex, lam: float) -> complex:
 
 @public
 def lasso(value: complex, lam: float) -> complex:
-    """``value`` moved ``lam`` towards 0, and no further. A NaN stays one."""
+    """``value`` moved ``lam`` towards 0, and no further. A NaN stays one.
+
+    Parameters
+    ----------
+    value : float or complex
+    lam : float
+
+    Returns
+    -------
+    float or complex
+    """
     if not lam >= 0:
         raise ValueError("lam must be non-negative")
     return value - value if abs(value) <= lam else value - lam * (value / abs(value))

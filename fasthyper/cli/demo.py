@@ -1,9 +1,9 @@
-"""The paper's three examples, and one field at degree 1023."""
+"""The paper's three examples, a field at degree 1023, and one with gaps."""
 
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,24 @@ from .._types import Floats, Function
 from ..expansion import Expansion
 from ..path import ThresholdPath, threshold_path
 from ..spaces import Cube, Space, Sphere, SphericalTriangle
+
+_INTRODUCTION = """\
+Each example adds noise to a known function, and recovers the function as a polynomial.
+The first three are from the paper: An and Ran, "Hard thresholding hyperinterpolation over
+general regions", Journal of Scientific Computing (2025).
+
+The rows: "plain" is the fit with every term, and so with its noise. "Lasso" shrinks each
+term by a level, lambda, and "hard" drops the terms below it. Those two get the lambda that is
+best for the known function, as in the paper. "automatic" sees only the samples.
+
+The error is the distance from the function. The Christoffel bound is on the norm of the
+operator that fits: no value of a fit is more than so many times the largest sample."""
+_NEXT = """
+Next:
+  fasthyper demo --plot figures             pictures of all this, with the 'plot' extra
+  fasthyper denoise data.nc -o clean.nc     your own field, with the 'netcdf' extra
+  fasthyper fit stations.csv --denoise      your own table of lat, lon and value
+  docs/tutorial.md                          the same from Python"""
 
 
 class _Example(NamedTuple):
@@ -78,7 +96,7 @@ def _report(example: _Example, samples: Floats, path: ThresholdPath) -> dict[str
         results[method] = p
     bounds = space.bounds()
     print(
-        f"  Christoffel bound: C_n = {bounds.c_n:.6g}, so the uniform norm is at most "
+        f"  Christoffel bound: C_n = {bounds.c_n:.6g}, so the operator's norm is at most "
         f"{bounds.operator_norm:.6g}"
     )
     return results
@@ -99,34 +117,63 @@ def _draw(
     figures = {f"{example.name}-errors.png": errors}
 
     if space.degree < 100:  # Finer detail is past the resolution of a picture.
-        whole = isinstance(space, Sphere)
-        fields = Figure((11, 4.2 if whole else 6.4), layout="constrained")
-        axes = fields.subplots(
-            2, 3, subplot_kw={"projection": "mollweide"} if whole else {}
-        ).ravel()
-        exact = space.sample(example.truth)
-        margin = 0.15 * np.ptp(exact)
-        scale = {"vmin": exact.min() - margin, "vmax": exact.max() + margin, "colorbar": False}
-        plot.field(example.truth, ax=axes[0], space=space, **scale).set_title("truth")
-        plot.samples(space, noisy, ax=axes[1], **scale).set_title("noisy samples")
-        for ax, (method, p) in zip(axes[2:], fits.items(), strict=True):
-            plot.field(p, ax=ax, **scale).set_title(f"{method}: {p.nnz:,} terms")
-        fields.colorbar(axes[1].collections[0], ax=axes, shrink=0.7)
-        figures[f"{example.name}.png"] = fields
+        named = {f"{method}: {p.nnz:,} terms": p for method, p in fits.items()}
+        figures[f"{example.name}.png"] = _panels(space, example.truth, noisy, named)
     for name, figure in figures.items():
-        figure.suptitle(f"{example.title}, degree {space.degree}")
-        with replacing(folder / name) as file:
-            figure.savefig(file, format="png", dpi=100)
-        print(f"  saved {folder / name}")
+        _save(figure, f"{example.title}, degree {space.degree}", folder / name)
+
+
+def _panels(space: Space, truth: Function, noisy: Floats, fits: dict[str, Expansion]) -> Any:
+    from matplotlib.figure import Figure
+
+    whole, rows = isinstance(space, Sphere), (len(fits) + 2) // 3
+    figure = Figure((12, 0.4 + rows * (2.1 if whole else 3.3)), layout="constrained")
+    axes = figure.subplots(rows, 3, subplot_kw={"projection": "mollweide"} if whole else {}).ravel()
+    exact = space.sample(truth)
+    margin = 0.15 * np.ptp(exact)
+    scale = {"vmin": exact.min() - margin, "vmax": exact.max() + margin, "colorbar": False}
+    plot.field(truth, ax=axes[0], space=space, **scale)
+    plot.samples(space, noisy, ax=axes[1], **scale)
+    for ax, p in zip(axes[2:], fits.values(), strict=True):
+        plot.field(p, ax=ax, **scale)
+    for ax, name in zip(axes, ["truth", "noisy samples", *fits], strict=True):
+        ax.set_title(", ".join(filter(None, [name, ax.get_title()])))
+    figure.colorbar(axes[1].collections[0], ax=axes, shrink=0.7, extend="both")
+    return figure
+
+
+def _save(figure: Any, title: str, path: Path) -> None:
+    figure.suptitle(title)
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=100)
+    print(f"  saved {path}")
+
+
+def _with_gaps(folder: Path | None) -> None:
+    def truth(x: Floats) -> Floats:
+        return np.sin(4 * x[:, 0] + 3 * x[:, 1] * x[:, 2]) + x[:, 2] ** 2
+
+    space = Sphere(40, rules.latlon_grid(np.arange(-89, 90, 2), np.arange(0, 360, 2)))
+    exact, (x, y, z) = space.sample(truth), space.nodes.T
+    gaps = np.sin(7 * x + 1) * np.cos(6 * y) + 0.5 * np.sin(9 * z) > 0.4
+    noisy = np.where(gaps, np.nan, exact + examples.gaussian_noise(len(x), 0.3, rng=0))
+    title = f"A 2-degree grid with {gaps.mean():.0%} missing"
+    print(f"\n{title}: degree {space.degree}, {len(x):,} nodes", flush=True)
+    p = space.denoise(noisy, nan_policy="omit")
+    before, after = noisy - exact, p.values() - exact
+    print(f"  root mean square error of the samples      {np.sqrt(np.nanmean(before**2)):.3f}")
+    for where, part in (("there", after[~gaps]), ("in the gaps", after[gaps])):
+        print(f"  {'after denoising, ' + where:<43}{np.sqrt(np.mean(part**2)):.3f}")
+    if folder is not None:
+        _save(_panels(space, truth, noisy, {"denoised": p}), title, folder / "gaps.png")
 
 
 def demo(plot: Path | None) -> None:
-    """Denoise the paper's examples and a field at degree 1023."""
+    """Denoise the paper's examples, a field at degree 1023, and one with gaps."""
     if plot is not None:
         require("matplotlib.figure", "plot", "demo --plot")
         plot.mkdir(parents=True, exist_ok=True)
-    print("Lasso and hard use the lambda that is best for the known truth, as the paper does.")
-    print("The automatic choice sees only the samples.", flush=True)
+    print(_INTRODUCTION, flush=True)
     for example in _examples():
         space, rng = example.space, np.random.default_rng(0)
         count = len(space.rule)
@@ -138,3 +185,5 @@ def demo(plot: Path | None) -> None:
         fits = _report(example, samples, path)
         if plot is not None:
             _draw(plot, example, samples, path, fits)
+    _with_gaps(plot)
+    print(_NEXT)

@@ -20,7 +20,7 @@ from . import netcdf, recognise
 from . import output as writing
 from .progress import stage
 
-_MOST_GRID_POINTS = 1 << 28
+_MOST_GRID_POINTS, _BLOCK = 1 << 28, 1 << 21
 
 
 class Kept:
@@ -67,7 +67,8 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
         slack = 4e-15 * np.abs(p.space.box).max(axis=1)
         outside = ((at < low - slack) | (at > high + slack)).any(axis=1)
         found.refuse(outside, f"the point is outside the box {p.space.box.tolist()}")
-    return p(at)
+    # In blocks, since evaluation sorts a copy of its points.
+    return np.concatenate([p(at[i : i + _BLOCK]) for i in range(0, len(at), _BLOCK)], axis=-1)
 
 
 def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:

@@ -35,6 +35,15 @@ def _thinned(values: Floats, weights: Floats) -> Floats:
 def compress(rule: Rule) -> Rule:
     """At most ``dim P_exactness`` of a rule's nodes, with positive weights and the same exactness.
 
+    Parameters
+    ----------
+    rule : Rule
+        Of known exactness.
+
+    Returns
+    -------
+    Rule
+
     Examples
     --------
     >>> from fasthyper import rules

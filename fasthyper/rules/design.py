@@ -130,6 +130,10 @@ def spherical_design(t: int, progress: bool | Progress = False) -> Rule:
     progress : bool or function
         True prints each step to standard error. A function is called with the step's number and
         the size of the error that is left.
+
+    Returns
+    -------
+    Rule
     """
     t = _checks.integer(t, "t", MAX_STRENGTH)
     steps = itertools.count()

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _checks
 from .._files.tables import cells
 from .._files.tables.columns import records, require_degrees
 from .._files.tables.roles import Request, is_unit
-from .points import scattered
 from .rule import Rule
 
 
@@ -48,8 +48,8 @@ def read(
         require_degrees(found)
     except ValueError as error:  # The reader's advice is for the command line.
         raise ValueError(re.sub(r"--(columns|decimal)[ =](\S+)", r'\1="\2"', str(error))) from None
-    points, weights = found.points(), found.weights
+    points, weights, volume = found.points(), found.weights, 1.0
     del found
     if is_unit(points):
-        return scattered(points, "equal" if weights is None else weights)
-    return Rule(points, np.full(len(points), 1 / len(points)) if weights is None else weights)
+        points, volume = _checks.unit_vectors(points), 4 * np.pi
+    return Rule(points, np.full(len(points), volume / len(points)) if weights is None else weights)

@@ -203,6 +203,15 @@ def gauss_grid(exactness: int) -> Rule:
     There are ``exactness // 2 + 1`` rings. The number of longitudes is the first above
     ``exactness`` with no prime factor over 5.
 
+    Parameters
+    ----------
+    exactness : int
+        The highest degree that it integrates exactly.
+
+    Returns
+    -------
+    Rule
+
     Examples
     --------
     >>> gauss_grid(30).shape

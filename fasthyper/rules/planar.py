@@ -49,6 +49,10 @@ def polygon(exactness: int, vertices: Any) -> Rule:
     exactness : int
     vertices : (K, 2) array_like, or a Shapely Polygon or MultiPolygon
         A simple polygon in either orientation, convex or not. Shapely's may have holes.
+
+    Returns
+    -------
+    Rule
     """
     exactness = _checks.integer(exactness, "exactness", 1023)
     shapely = require("shapely", "polygon", "rules.polygon")

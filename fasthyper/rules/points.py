@@ -44,6 +44,10 @@ def scattered(points: ArrayLike, weights: str | ArrayLike = "equal") -> Rule:
         Non-zero vectors, each standing for its direction.
     weights : "equal", "voronoi" or (...) array_like
         The first two sum to 4 pi. Repeated points share their Voronoi cell.
+
+    Returns
+    -------
+    Rule
     """
     nodes = _checks.unit_vectors(points)
     if nodes.ndim < 2 or nodes.size == 0:

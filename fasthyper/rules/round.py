@@ -63,7 +63,18 @@ class Ball(Domain, kind="ball"):
 
 
 def interval(exactness: int, a: float = -1, b: float = 1) -> Rule:
-    """The Gauss-Legendre rule on ``[a, b]``, with ascending nodes of shape ``(N, 1)``."""
+    """The Gauss-Legendre rule on ``[a, b]``, with ascending nodes of shape ``(N, 1)``.
+
+    Parameters
+    ----------
+    exactness : int
+        The highest degree that it integrates exactly.
+    a, b : float
+
+    Returns
+    -------
+    Rule
+    """
     exactness = _checks.integer(exactness, "exactness", 65535)
     a, b = _checks.scalar(a, "a"), _checks.scalar(b, "b")
     if not a < b:
@@ -72,10 +83,30 @@ def interval(exactness: int, a: float = -1, b: float = 1) -> Rule:
 
 
 def disk(exactness: int) -> Rule:
-    """A positive rule on the unit disk."""
+    """A positive rule on the unit disk.
+
+    Parameters
+    ----------
+    exactness : int
+        The highest degree that it integrates exactly.
+
+    Returns
+    -------
+    Rule
+    """
     return Disk().rule(_checks.integer(exactness, "exactness", 4095))
 
 
 def ball(exactness: int) -> Rule:
-    """A positive rule on the unit ball."""
+    """A positive rule on the unit ball.
+
+    Parameters
+    ----------
+    exactness : int
+        The highest degree that it integrates exactly.
+
+    Returns
+    -------
+    Rule
+    """
     return Ball().rule(_checks.integer(exactness, "exactness", 511))

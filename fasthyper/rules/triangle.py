@@ -179,6 +179,10 @@ def spherical_triangle(exactness: int, vertices: ArrayLike) -> Rule:
     vertices : (3, 3) array_like
         One non-zero vector to a row, in either orientation.
 
+    Returns
+    -------
+    Rule
+
     Examples
     --------
     >>> round(float(spherical_triangle(4, np.eye(3)).weights.sum()) / np.pi, 12)

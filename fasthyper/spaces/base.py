@@ -117,29 +117,80 @@ class Space(Calculus):
         return self._is_exact
 
     def sample(self, data: Function | ArrayLike) -> Values:
-        """A function's values at the nodes, or given samples, checked and as ``(..., N)``.
+        """A function's values at the nodes, or given samples after their checks.
 
-        Those at nodes of weight zero come back as 0.
+        Parameters
+        ----------
+        data : function or array_like
+
+        Returns
+        -------
+        (..., N) ndarray
+            With 0 at nodes of weight zero.
         """
         seen = gaps.observe(self._rule, self._sampled(data))
         return seen.values.reshape(*seen.batch, self._count)
 
     def integrate(self, coefficients: ArrayLike) -> Values:
-        """The integral over the region, in the space's measure."""
+        """The integral over the region, in the space's measure.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+
+        Returns
+        -------
+        (...) ndarray
+        """
         checked = _checks.coefficients(coefficients, self._dim)
         return self._integral(_checks.finite(checked, "coefficients", True))
 
     def restricted(self, degree: int | None = None, rule: Rule | None = None) -> Space:
-        """The same basis up to a degree no higher, on any rule of the same region."""
+        """The same basis up to a degree no higher, on any rule of the same region.
+
+        Parameters
+        ----------
+        degree : int, optional
+        rule : Rule, optional
+            Each is by default that of this space.
+
+        Returns
+        -------
+        Space
+        """
         degree = self._degree if degree is None else _checks.integer(degree, "degree", self._degree)
         return self._variant(degree, self._rule if rule is None else rule)
 
     @abstractmethod
     def shares_basis(self, other: Space) -> bool:
-        """Whether one of the two bases starts with the other, so that expansions can be added."""
+        """Whether one of the two bases starts with the other, so that expansions can be added.
+
+        Parameters
+        ----------
+        other : Space
+
+        Returns
+        -------
+        bool
+        """
 
     def basis(self, points: ArrayLike) -> Floats:
-        """Every basis function at every point, ``(..., dim)``."""
+        """Every basis function at every point.
+
+        Parameters
+        ----------
+        points : (..., s) array_like
+
+        Returns
+        -------
+        (..., dim) ndarray
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Sphere(3).basis(np.eye(3)).shape
+        (3, 16)
+        """
         checked = self._points(points)
         flat = checked.reshape(-1, self._ambient)
         _checks.matrix_size(len(flat), self._dim)
@@ -197,7 +248,18 @@ class Space(Calculus):
         return result
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
-        """Values at any points: batch axes first, then the points' axes. Lazy for Dask arrays."""
+        """Values at any points.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+        points : (..., s) array_like
+
+        Returns
+        -------
+        ndarray
+            The batch axes, then the points' axes. It is lazy if either argument is a Dask array.
+        """
         if _lazy.is_lazy(coefficients) or _lazy.is_lazy(points):
             return _lazy.evaluate(self, coefficients, points)
         checked = self._points(points)
@@ -342,11 +404,23 @@ class Space(Calculus):
         return Denoised._reporting(self, coefficients.reshape(*seen.batch, self._dim), *report)
 
     def gram_error(self) -> float:
-        """The spectral norm of A'WA - I, the rule's Marcinkiewicz-Zygmund constant."""
+        """How far the rule is from exact for this space.
+
+        Returns
+        -------
+        float
+            The spectral norm of A'WA - I, which is the Marcinkiewicz-Zygmund constant.
+        """
         return gram_error(self._model)
 
     def operator(self) -> LinearOperator:
-        """A, of shape ``(N, dim)``, with its transpose."""
+        """Synthesis, A, for SciPy's iterative solvers.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            Of shape ``(N, dim)``, with its transpose.
+        """
         from scipy.sparse.linalg import LinearOperator
 
         def forward(columns: Values) -> Values:
@@ -358,7 +432,16 @@ class Space(Calculus):
         return LinearOperator((self._count, self._dim), forward, backward, forward, float, backward)
 
     def inverse_christoffel(self, points: ArrayLike) -> Floats:
-        """``G_n(x, x)``, the sum of the squares of the basis functions."""
+        """``G_n(x, x)``, the sum of the squares of the basis functions.
+
+        Parameters
+        ----------
+        points : (..., s) array_like
+
+        Returns
+        -------
+        (...) ndarray
+        """
         checked = self._points(points)
         return self._christoffel(checked.reshape(-1, self._ambient)).reshape(checked.shape[:-1])[()]
 
@@ -369,10 +452,20 @@ class Space(Calculus):
         below the true value, and ``c_n_upper`` is infinite. So it is for a basis of functions
         that are not polynomials.
 
+        Returns
+        -------
+        Bounds
+
         Warns
         -----
         ExactnessWarning
             If the rule is not exact to twice the degree. Only ``c_n`` and ``c_n_upper`` then hold.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> round(fh.Sphere(15).bounds().operator_norm, 9)
+        16.0
         """
         if not self._is_exact:
             advice = "so the norms and error bounds do not hold; see lebesgue_constant"
@@ -384,6 +477,10 @@ class Space(Calculus):
 
         It is the largest value of ``sum_j w_j |G_n(x, x_j)|`` that a search finds. Each value
         costs a transform, so the search gets coarser as the space grows.
+
+        Returns
+        -------
+        float
         """
 
         def lebesgue(points: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Values
 from ..expansion import Expansion
 from ..rules.domain import Domain
 from .base import Space
@@ -50,3 +51,9 @@ def inexactness(space: Space, tolerance: float) -> str | None:
 def projects(space: Space) -> bool:
     """Whether ``fit`` gives back every polynomial of the space."""
     return space._projection is not None
+
+
+def with_gaps(space: Space, samples: ArrayLike) -> Values:
+    """Checked ``(fields, N)`` samples, with NaN for each that is masked or a fill marker."""
+    seen = space._observe(samples, None, "omit")
+    return seen.values if seen.weights is None else np.where(seen.weights > 0, seen.values, np.nan)

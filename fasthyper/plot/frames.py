@@ -1,0 +1,167 @@
+"""What surrounds a picture: its axes, projection, graticule and colour bar."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import _checks
+from .._extras import require
+from .._types import Floats
+from ..coordinates import from_latlon, to_latlon
+from ..rules.rings import RingRule
+from ..rules.triangle import Triangle
+from ..spaces import Space, domain_of
+
+#: From points to their two coordinates in the picture.
+View: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+
+_MAPS = "mollweide", "hammer", "aitoff", "lambert"
+_GLOBE = np.array([[-90.0, 90.0], [-180.0, 180.0]])
+_LINES = {"color": "0.2", "alpha": 0.35, "linewidth": 0.5}
+
+
+def new_axes(columns: int = 1, size: tuple[float, float] | None = None, **options: Any) -> Any:
+    pyplot = require("matplotlib.pyplot", "plot", "fasthyper.plot")
+    return pyplot.subplots(1, columns, figsize=size, layout="constrained", subplot_kw=options)[1]
+
+
+def is_geographic(space: Space) -> bool:
+    """Whether it is drawn by latitude and longitude."""
+    if (domain := domain_of(space)) is not None:
+        return domain.kind == "sphere"
+    return space.ambient == 3 and np.allclose(np.square(space.nodes).sum(axis=1), 1, atol=1e-6)
+
+
+def window(space: Space, ax: Any = None) -> Floats:
+    """The ends of the latitudes and of the longitudes to show: those of a region, or all."""
+    if isinstance(space.rule, RingRule) or (ax is not None and ax.name in _MAPS):
+        return _GLOBE
+    lat, lon = to_latlon(space.nodes)
+    lon = np.sort(lon)
+    gaps = np.diff(lon, append=lon[0] + 360)
+    widest = int(gaps.argmax())
+    if gaps[widest] < 150 or len(lon) < 12 or not np.ptp(lat) * np.ptp(lon):
+        return _GLOBE
+    west = lon[(widest + 1) % len(lon)]
+    ends = np.array([[lat.min(), lat.max()], [west, west + 360 - gaps[widest]]])
+    ends += 0.03 * np.ptp(ends, axis=1)[:, None] * [-1, 1]
+    ends[0] = ends[0].clip(-90, 90)
+    return ends
+
+
+def axes(ax: Any, space: Space) -> Any:
+    if ax is None:
+        if is_geographic(space) and window(space) is _GLOBE:
+            return new_axes(size=(7.5, 3.6), projection="mollweide")
+        return new_axes()
+    if ax.name == "3d":
+        raise ValueError("ax must be flat axes or a map projection, got 3D axes")
+    return ax
+
+
+def unit(ax: Any) -> float:
+    """One degree, in the coordinates of these axes."""
+    return np.pi / 180 if ax.name in _MAPS else 1.0
+
+
+def aspect(sides: Floats) -> str:
+    """To scale, unless that would leave little more than a line."""
+    return "equal" if sides.max() <= 4 * sides.min() else "auto"
+
+
+def _angle(degrees: float, letters: str) -> str:
+    degrees = round(180 - (180 - float(degrees)) % 360, 9)
+    side = letters[degrees < 0] if degrees % 180 else ""
+    return f"{abs(degrees):.8g}°{side}"
+
+
+def _round_angles(low: float, high: float) -> Floats:
+    from matplotlib.ticker import MaxNLocator
+
+    steps = [1, 1.5, 3, 6, 10] if high - low > 60 else [1, 2, 5, 10]
+    ticks = MaxNLocator(6, steps=steps).tick_values(low, high)
+    return ticks[(ticks >= low) & (ticks <= high)]
+
+
+def _geographic(space: Space, ax: Any) -> View:
+    (lat, lon), degree = window(space, ax), unit(ax)
+    parallels, meridians = _round_angles(*lat), _round_angles(*lon)
+    if ax.name in _MAPS:
+        parallels = parallels[1:-1]
+        ax.set_xticks(degree * meridians[1:-1], [""] * (len(meridians) - 2))
+        ax.tick_params(labelsize="small")
+    else:
+        ax.set_xticks(meridians, [_angle(angle, "EW") for angle in meridians])
+        stretch = 1 / max(np.cos(np.radians(lat.mean())), 0.25)
+        to_scale = aspect(np.array([np.ptp(lat) * stretch, np.ptp(lon)])) == "equal"
+        ax.set(xlabel="longitude", ylabel="latitude", xlim=lon, ylim=lat)
+        ax.set_aspect(stretch if to_scale else "auto")
+    ax.set_yticks(degree * parallels, [_angle(angle, "NS") for angle in parallels])
+    ax.set_axisbelow(False)
+    ax.grid(True, **_LINES)
+
+    def place(x: Floats) -> tuple[Floats, Floats]:
+        north, east = to_latlon(x)
+        return degree * ((east - lon[0]) % 360 + lon[0]), degree * north
+
+    return place
+
+
+def _graticule(ax: Any, triangle: Triangle, place: View) -> None:
+    """Each line is named where it leaves the triangle, to the west or towards the equator."""
+    lat, lon = to_latlon(np.r_[triangle.rule(20).nodes, triangle.parameters])
+    centre = to_latlon(triangle.parameters.sum(axis=0))
+    lon = (lon[np.abs(lat) < 90 - 1e-6] - centre[1] + 180) % 360 - 180 + centre[1]
+    along_lat, along_lon = (
+        np.linspace(a.min() - 0.1 * np.ptp(a), a.max() + 0.1 * np.ptp(a), 600) for a in (lat, lon)
+    )
+    along_lat = along_lat.clip(-90, 90)[:: 1 if centre[0] >= 0 else -1]
+    lines = [
+        (from_latlon(angle, along_lon), _angle(angle, "NS"))
+        for angle in _round_angles(max(lat.min() + 1e-6, -89.9), min(lat.max(), 89.9))
+    ] + [
+        (from_latlon(along_lat, angle), _angle(angle, "EW"))
+        for angle in _round_angles(lon.min() - 1e-9, lon.max() + 1e-9)
+    ]
+    for points, name in lines:
+        if (inside := triangle.outside(points) <= 1e-9).sum() > 20:
+            xy = np.where(
+                inside, place(np.where(inside[:, None], points, points[inside][0])), np.nan
+            )
+            ax.plot(*xy, **_LINES)
+            start, later = xy[:, inside][:, [0, 10]].T
+            outward = (start - later) / np.linalg.norm(start - later)
+            ax.annotate(
+                name, start, outward * [16, 9], textcoords="offset points",
+                ha="center", va="center", fontsize="x-small", color="0.3",
+            )  # fmt: skip
+
+
+def view(space: Space, ax: Any) -> View:
+    """Label the axes, and return the map from points of a surface or a plane to them."""
+    domain = domain_of(space)
+    if is_geographic(space):
+        return _geographic(space, ax)
+    if isinstance(domain, Triangle):
+        ax.set_aspect("equal")
+        ax.set_axis_off()
+        up = _checks.unit_vectors(domain.parameters.sum(axis=0))
+        pole = np.eye(3)[2 if abs(up[2]) < 1 - 1e-9 else 1]
+        east = _checks.unit_vectors(np.cross(pole, up))
+
+        def equal_area(x: Floats) -> tuple[Floats, Floats]:
+            scale = np.sqrt(2 / (1 + x @ up))
+            return scale * (x @ east), scale * (x @ np.cross(up, east))
+
+        _graticule(ax, domain, equal_area)
+        return equal_area
+    ax.set(xlabel="x", ylabel="y", aspect=aspect(np.ptp(space.nodes[:, :2], axis=0)))
+    return lambda x: (x[..., 0], x[..., 1])
+
+
+def colour_bar(ax: Any, artist: Any, values: Floats) -> None:
+    """With an arrow at each end that some value lies beyond."""
+    below, above = (values < artist.norm.vmin).any(), (values > artist.norm.vmax).any()
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    artist.axes.figure.colorbar(artist, ax=ax, shrink=0.7, extend=extend)
