@@ -36,18 +36,24 @@ def round_trip(kind, degree):
     )
 
 
-def octant():
-    """The computed basis, on a rule that took no part in it."""
+def regions():
+    """Computed bases, on a rule that took no part in them."""
     warnings.simplefilter("ignore", fh.AccuracyWarning)
     fh.SphericalTriangle(10, examples.OCTANT)
-    for degree in (10, 20, 30, 40, 60):
-        start = time.perf_counter()
-        space = fh.SphericalTriangle(degree, examples.OCTANT)
-        seconds = time.perf_counter() - start
-        rule = rules.spherical_triangle(2 * degree + 15, examples.OCTANT)
-        matrix = np.sqrt(rule.weights)[:, None] * space.basis(rule.nodes)
-        error = np.abs(np.linalg.eigvalsh(matrix.T @ matrix) - 1).max()
-        print(f"octant {degree}: Gram error {error:.1e}, built in {seconds:.2g} s")
+    scalene = fh.from_latlon([70, 5, -10], [10, -40, 45])
+    thin = [[0, 0], [2, 0], [2, 0.1], [0.1, 0.1], [0.1, 2], [0, 2]]
+    for name, make, corners, degrees in (
+        ("octant", rules.spherical_triangle, examples.OCTANT, (10, 20, 30, 40, 60)),
+        ("triangle (70, 10), (5, -40), (-10, 45)", rules.spherical_triangle, scalene, (45,)),
+        ("an L whose arms are 2 by 0.1", rules.polygon, thin, (20,)),
+    ):
+        for degree in degrees:
+            start = time.perf_counter()
+            space = fh.Region(degree, make(2 * degree, corners))
+            seconds, rule = time.perf_counter() - start, make(2 * degree + 15, corners)
+            matrix = np.sqrt(rule.weights)[:, None] * space.basis(rule.nodes)
+            error = np.abs(np.linalg.eigvalsh(matrix.T @ matrix) - 1).max()
+            print(f"| {name} | {degree} | {error:.1e} | {seconds:.2g} s |", flush=True)
 
 
 def paper():
@@ -88,7 +94,7 @@ def earth(path):
 
 
 if __name__ == "__main__":
-    figures = {figure.__name__: figure for figure in (round_trip, octant, paper, earth)}
+    figures = {figure.__name__: figure for figure in (round_trip, regions, paper, earth)}
     parser = argparse.ArgumentParser(prog="python -m bench.figures", description=__doc__)
     parser.add_argument("figure", choices=figures)
     parser.add_argument(

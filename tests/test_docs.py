@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fasthyper.cli import main
@@ -49,3 +50,14 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_lines_under_the_picture(rng):
+    lat, lon = np.arange(-87.5, 90, 5), np.arange(0, 360, 5)
+    heights = np.sin(np.radians(lat))[:, None] + rng.normal(0, 0.1, (36, 72))
+    heights[24, 17] = np.nan
+    *lines, last = re.search(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)[
+        1
+    ].splitlines()
+    exec("\n".join(lines), names := {"lat": lat, "lon": lon, "heights": heights})
+    assert eval(last, names) == pytest.approx(np.sin(np.radians(33)), abs=0.03)

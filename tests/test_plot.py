@@ -51,7 +51,7 @@ def test_every_picture_renders(ax, kind):
     assert np.array_equal(fh.plot.path(path, ax=ax).lines[-1].get_ydata(), path.hard_error)
     assert np.nansum(fh.plot.spectrum(p).lines[0].get_ydata()) == pytest.approx(p.norm() ** 2)
     with pytest.raises(ValueError, match="one real field"):
-        fh.plot.field(1j * p, ax=ax, resolution=20)
+        fh.plot.field(1j * p, resolution=20)
 
 
 def test_samples_on_a_fine_grid_fill_the_map_but_for_gaps(ax):

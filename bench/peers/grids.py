@@ -42,7 +42,7 @@ def _on_rings(make: Any, size: int, forward: bool, ducc0: Any, threads: int) -> 
 
 def _healpix_fit(nside: int, first: bool, ducc0: Any, threads: int) -> Race:
     space, geometry = _healpix(nside, ducc0)
-    sky = space.synthesize(random(space.dim))
+    sky = space.synthesize(c := random(space.dim))
     theirs = partial(
         ducc0.sht.pseudo_analysis, map=sky[None], lmax=space.degree, spin=0, nthreads=threads,
         maxiter=100, epsilon=1e-12, **geometry,
@@ -51,7 +51,7 @@ def _healpix_fit(nside: int, first: bool, ducc0: Any, threads: int) -> Race:
     def ours() -> fh.Expansion:
         return (_healpix(nside, ducc0)[0] if first else space).least_squares(sky)
 
-    return Race(ours, theirs, lambda result: from_alm(result[0][0]))
+    return Race(ours, theirs, lambda result: from_alm(result[0][0]), referee=lambda: c)
 
 
 def _full_band(ducc0: Any, threads: int) -> Race:

@@ -135,7 +135,7 @@ def test_no_jit_is_an_error_that_names_it():
     code = """
 import fasthyper as fh
 try:
-    fh.Sphere(3)
+    fh.Sphere(3).fit(lambda x: x[:, 0])
 except RuntimeError as error:
     print(error)
 """

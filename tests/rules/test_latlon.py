@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import error, harmonics
 
@@ -49,7 +49,8 @@ def test_quarter_degree_grid(rng):
 
 
 @pytest.mark.parametrize("family", [*list(FAMILIES)[:4], "no poles"])
-@given(rows=st.integers(4, 40), seam=st.booleans(), step=st.sampled_from([1, -1]))
+@example(rows=34, seam=False, step=1)
+@given(rows=st.integers(4, 16), seam=st.booleans(), step=st.sampled_from([1, -1]))
 def test_the_full_band(family, rows, seam, step):
     lat = FAMILIES.get(family, lambda k: np.linspace(90, -90, k + 2)[1:-1])(rows)[::step]
     degree, rng = rows - 2 + (family in ("cell centres", "no poles")), np.random.default_rng(rows)

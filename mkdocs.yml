@@ -1,0 +1,44 @@
+site_name: fasthyper
+site_description: Spherical harmonics and other polynomial expansions from noisy samples
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+hooks: [docs/formulas.py]
+exclude_docs: "*.py*"
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warnings: false}
+            filters: ["!^_", "^__call__$"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - index.md
+  - tutorial.md
+  - Worked examples: [noisy-grid.md, surrogate.md, numba.md]
+  - Tasks: [data.md, denoising.md, cli.md, migrating.md, embedding.md]
+  - Facts: [conventions.md, accuracy.md, performance.md, bounds.md, paper.md, files.md]
+  - Reference: [api.md, reference.md]
+  - The project: [contributing.md, architecture.md]
