@@ -157,6 +157,13 @@ def test_advice_on_a_hole_and_on_a_box(cli, rng):
         assert fh.load("t.npz")([3, 3, 3]) == pytest.approx(9)
 
 
+def test_what_a_spreadsheet_adds_is_named(cli):
+    table("lat,lon,t", lambda i, a, o, v: f'{a},{o},"{1000 * v:,.2f}"')
+    assert "no thousands separator" in cli("fit t.csv", status=1)[1]
+    table("name,lat,lon,t", lambda i, a, o, v: f"{'Total' if i == 150 else 'A'},{a},{o},{v}")
+    assert "line 151: this looks like a summary" in cli("fit t.csv")[1]
+
+
 def test_row_numbers_are_not_values(cli):
     table("id,lat,lon", lambda i, a, o, v: f"{i},{a},{o}")
     assert "--value id" in cli("fit t.csv", status=1)[1]

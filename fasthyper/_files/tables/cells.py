@@ -18,6 +18,8 @@ from .. import formats
 from . import layout, source
 
 _GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([\s,.']\d{3})+([.,]\d*)?")
+_SUMMARY = re.compile(r'[\s"]*(grand |sub)?(totals?|sum|mean|average)"?[\s,;|]', re.IGNORECASE)
 #: What stands for no value, in lower case.
 _GAPS = {"", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing", "-", "--", ".", "?"}
 #: A row, and the text of one of its cells.
@@ -87,7 +89,8 @@ class Column:
                     self.sides.add(side := (sided[1] or sided[3]).upper())
                     values[i] = float(sided[2].replace(",", ".")) * (-1 if side in "SW" else 1)
                 else:
-                    self.text, words = self.text or (first + i, cell), words + 1
+                    self.text = self.text or (first + i, cell)
+                    words += not _THOUSANDS.fullmatch(cell)
         self.is_numeric = bool(first) or words <= int(np.count_nonzero(~np.isnan(values)))
         self.blocks.append(values)
 
@@ -132,9 +135,9 @@ class Table:
         column, label = self.columns[index], self.label(index)
         if found := [cell for cell in (column.text, None if gaps else column.gap) if cell]:
             row, cell = min(found)
-            raise self.error(
-                f"{label} is {repr(cell[:40]) if cell else 'empty'}; expected a number", row
-            )
+            wanted = "a number" + " with no thousands separator" * bool(_THOUSANDS.fullmatch(cell))
+            shown = repr(cell[:40]) if cell else "empty"
+            raise self.error(f"{label} is {shown}; expected {wanted}", row)
         values = column.values
         if (bad := np.isinf(values) if gaps else ~np.isfinite(values)).any():
             row = int(np.argmax(bad))
@@ -172,6 +175,8 @@ class _Parser:
         self._rows, self._lines = 0, found.start
         self._skipped = [np.zeros(found.start, np.int64)]
         self._hidden: list[int] = []
+        #: The rows up to the last one that calls itself a total.
+        self._summary = 0
 
     def _add_plain(self, lines: list[str]) -> bool:
         """The quick way, for a block of nothing but numbers with decimal points."""
@@ -216,13 +221,15 @@ class _Parser:
             if len(cells) < found.width or "".join(cells[found.width :]).strip():
                 table.skipped = np.concatenate(self._skipped)
                 model = found.header_line or table.line(0)
-                raise table.error(
-                    f"line {model} has {found.width} columns, and this has {len(cells)}", row
-                )
+                problem = f"line {model} has {found.width} columns, and this has {len(cells)}"
+                broken = rows[row - self._rows].count('"') % 2
+                raise table.error(problem + "; a quoted cell must end on its line" * broken, row)
             flat += cells[: found.width]
         for index, column in enumerate(table.columns if rows else ()):
             column.add(flat[index :: found.width], self._rows)
         self._rows += len(rows)
+        if rows and _SUMMARY.match(rows[-1]):
+            self._summary = self._rows
 
     def parse(self, blocks: Iterable[list[str]]) -> None:
         for lines in blocks:
@@ -232,6 +239,9 @@ class _Parser:
         self._table.skipped = np.concatenate(self._skipped)
         if not self._rows:
             raise ValueError(f"{self._table.source}: found no rows of numbers")
+        if self._summary == self._rows:
+            problem = "this looks like a summary of the rows, but is read as one of them"
+            warn(f"{self._table.place(self._rows - 1)}: {problem}; remove it if so", UserWarning)
         if hidden := self._hidden:
             listed = ", ".join(map(str, hidden[:10])) + f" and {len(hidden) - 10} more" * (
                 len(hidden) > 10
