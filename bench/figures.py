@@ -53,7 +53,9 @@ def regions():
             seconds, rule = time.perf_counter() - start, make(2 * degree + 15, corners)
             matrix = np.sqrt(rule.weights)[:, None] * space.basis(rule.nodes)
             error = np.abs(np.linalg.eigvalsh(matrix.T @ matrix) - 1).max()
-            print(f"| {name} | {degree} | {error:.1e} | {seconds:.2g} s |", flush=True)
+            print(
+                f"| {name} | {degree} | {error:.1e} | {float(f'{seconds:.2g}'):g} s |", flush=True
+            )
 
 
 def paper():

@@ -92,8 +92,9 @@ def _loose(found: Records, points: Floats, volume: float) -> rules.Rule:
             np.einsum("ij,j", points.round(9), np.sqrt([2, 3, 5])), return_inverse=True
         )[1]
         _warn_of_repeats(found, names, len(names), "the fit passes between them")
-    weights = np.ones(len(found)) if found.weights is None else found.weights
-    return rules.Rule(points, weights * (volume / weights.sum()))
+    if found.weights is None:
+        return rules.Rule(points, np.broadcast_to(volume / len(found), len(found)))
+    return rules.Rule(points, found.weights * (volume / found.weights.sum()))
 
 
 def _used(found: Records) -> int:
