@@ -55,6 +55,7 @@ def test_saved_files(path):
         assert (p.method, p.sigma) == ("hard", 1e-6)
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 pickled these arrays")
 def test_pickles():
     saved = pickle.loads((DATA / "v1-objects.pickle").read_bytes())
     for name, p in saved["expansions"].items():
