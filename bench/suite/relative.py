@@ -40,15 +40,21 @@ def _evaluation(space, points):
 
 
 def _matrix():
-    points, out = directions(64), np.empty((64, 33**2))
-    return lambda: [fh.spherical_harmonics(32, points, out) for _ in range(20)]
+    points, out = directions(16), np.empty((16, 33**2))
+    return lambda: [fh.spherical_harmonics(32, points, out) for _ in range(60)]
+
+
+def _cube():
+    """Small, like the matrix: a job that just fills L2 depends on where its pages happen to lie."""
+    analysis = _transform(fh.Cube(29), True)
+    return lambda: [analysis() for _ in range(8)]
 
 
 JOBS = {
     "sphere synthesis": lambda: _transform(fh.Sphere(383), False),
     "sphere analysis": lambda: _transform(fh.Sphere(383), True),
     "HEALPix synthesis": lambda: _transform(fh.Sphere(256, fh.rules.healpix(128)), False),
-    "cube analysis": lambda: _transform(fh.Cube(59), True),
+    "cube analysis": _cube,
     "scattered evaluation": lambda: _evaluation(fh.Sphere(100), directions(15_000)),
     "harmonics": _matrix,
 }
