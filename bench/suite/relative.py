@@ -45,7 +45,7 @@ def _matrix():
 
 
 def _cube():
-    """Small, like the matrix: a job that just fills L2 depends on where its pages happen to lie."""
+    """Small enough to stay inside L2, like the matrix."""
     analysis = _transform(fh.Cube(29), True)
     return lambda: [analysis() for _ in range(8)]
 
