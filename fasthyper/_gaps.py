@@ -33,6 +33,14 @@ def markers(samples: Values) -> dict[str, Values]:
     return found
 
 
+def missing(samples: Values) -> Values:
+    """Where ``(..., N)`` samples are NaN or a fill marker."""
+    gaps = np.isnan(samples)
+    for where in markers(samples).values():
+        gaps |= where
+    return gaps
+
+
 def refuse_markers(samples: Values, used: Values | bool, shape: tuple[int, ...], hint: str) -> None:
     """Raise if a used one of ``(..., N)`` samples is a marker, with its index in ``shape``."""
     for name, where in markers(samples).items():

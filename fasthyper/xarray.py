@@ -94,9 +94,7 @@ def _on_block(
         )
         for name, array in zip(names, arrays[1:], strict=True)
     }
-    gaps = np.isnan(rows)
-    for where in _gaps.markers(rows).values():
-        gaps |= where
+    gaps = _gaps.missing(rows)
     present, out = ~gaps.all(axis=1), np.full((len(rows), *shape), np.nan, samples.dtype)
     if not present.all():
         warn(f"{np.sum(~present)} of {len(rows)} fields hold no data, and stay NaN", UserWarning)

@@ -100,8 +100,7 @@ def _read_netcdf(dataset: Any, options: Options) -> tuple[Input, Any]:
     dims = list(dict.fromkeys(lat.dims + lon.dims))
     data, rule, weights = data.transpose(..., *dims), accessor.rule, None
     values = np.array(data.values, float).reshape(*data.shape[: -len(dims)], len(rule))
-    for where in _gaps.markers(values).values():
-        values[where] = np.nan
+    values[_gaps.missing(values)] = np.nan
     read = f"{data.name} on {lat.name} and {lon.name}"
     if options.uncertainty is not None:
         sigmas = netcdf.with_gaps(

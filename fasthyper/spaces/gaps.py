@@ -73,8 +73,7 @@ def observe(rule: Rule, samples: Any, weights: Any = None, nan_policy: str = "ra
             _checks.refuse(bad, "samples", "NaN or infinite value(s)", f"finite {HINT}")
             _gaps.refuse_markers(values, True, shape, HINT)
         else:
-            for where in np.isnan(values), *_gaps.markers(values).values():
-                gaps = gaps | where
+            gaps = gaps | _gaps.missing(values)
             bad = (np.isinf(values) & ~gaps).reshape(shape)
             _checks.refuse(bad, "samples", "infinite value(s)", "finite numbers, or NaN for a gap")
     if np.any(gaps):
