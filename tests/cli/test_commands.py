@@ -146,5 +146,8 @@ def test_demo(tmp_path):
     assert np.all(np.array([lasso, hard, automatic]) < 0.6 * plain)
     assert any("482 nodes" in line for line in lines)
     assert len(list((tmp_path / "figures").glob("*.png"))) == 8
-    before, *after = (float(line.split()[-1]) for line in lines[-10:-7])
-    assert max(after) < before / 3
+    (before,), after = (
+        [float(line.split()[-1]) for line in lines if words in line]
+        for words in ("error of the samples", "after denoising")
+    )
+    assert len(after) == 2 and max(after) < before / 3
