@@ -1,8 +1,13 @@
 """The main kernels as ratios to a fixed job that is timed in turn with them.
 
-A shared machine's speed drifts by more than most slow-downs, but it drifts for both.
+A shared machine slows a job in two ways. Its clock drifts, for all jobs alike, and the ratio takes
+that out. And for seconds at a time another tenant runs on the same core, which costs one job 30%
+and another 100%. No ratio takes that out, so all the jobs share one long spell, and only their
+fastest turns count.
 """
 
+import itertools
+import os
 import time
 
 import numba
@@ -13,7 +18,11 @@ import fasthyper as fh
 from .common import directions, random, sizes, tracked
 
 _SQUARE, _LINES = random(60, 60), random(16, 2048)
-_SECONDS = sizes(0.02, 0.4)[-1]
+_SECONDS = sizes(0.1, 45)[-1]
+#: Copies of each job, since where its arrays happen to lie matters too.
+_COPIES = sizes(1, 5)[-1]
+#: The share of the turns that must have had the core to themselves.
+_QUIET = 0.005
 
 
 def _calibration():
@@ -61,28 +70,35 @@ JOBS = {
 
 
 def _seconds(job):
+    job()  # The job before has emptied the caches.
     start = time.perf_counter()
     job()
     return time.perf_counter() - start
 
 
-def _ratio(job):
-    for _ in range(5):
-        job()
-    start, turns = time.perf_counter(), []
-    while time.perf_counter() - start < _SECONDS:
-        turns.append((_seconds(job), _seconds(_calibration)))
-    ours, fixed = np.array(turns).T
-    quiet = ours * fixed <= np.quantile(ours * fixed, 0.1)  # Both had the core to themselves.
-    return np.median((ours / fixed)[quiet]), np.median(fixed[quiet])
+def _cores():
+    """Move to the next core at each step, where the system allows it: one may be quieter."""
+    if not hasattr(os, "sched_setaffinity"):
+        return itertools.repeat(None)
+    return (os.sched_setaffinity(0, {core}) for core in itertools.cycle(os.sched_getaffinity(0)))
 
 
 class Relative:
-    params, param_names = sizes(*JOBS), ["job"]
+    params, param_names = list(JOBS), ["job"]
+
+    def setup_cache(self):
+        numba.set_num_threads(1)  # A second core would add its own noise.
+        copies = [[_calibration, *(make() for make in JOBS.values())] for _ in range(_COPIES)]
+        for job in itertools.chain(*copies):
+            job()
+        turns, end = [], time.perf_counter() + _SECONDS
+        for _ in _cores():
+            turns += [[_seconds(job) for job in jobs] for jobs in copies]
+            if time.perf_counter() > end:
+                break
+        fixed, *ours = np.quantile(turns, _QUIET, axis=0)
+        return {name: float(seconds / fixed) for name, seconds in zip(JOBS, ours, strict=True)}
 
     @tracked("calibration jobs")
-    def track_time(self, name):
-        numba.set_num_threads(1)  # A second core would add its own noise.
-        jobs = [JOBS[name]() for _ in range(9)]  # Where the arrays happen to lie matters too.
-        ratios, fixed = np.array([_ratio(job) for job in jobs]).T
-        return float(np.median(ratios[np.argsort(fixed)[:5]]))
+    def track_time(self, ratios, name):
+        return ratios[name]
