@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
 from .._kernels.runtime.recording import Recording
 from .._types import Floats
@@ -21,7 +22,7 @@ class Shortcut:
         """The result, or None if anything is unusual. The long way then does it, or says why
         not."""
         if (
-            type(source) is not np.ndarray
+            type(source) is not ndarray
             or source.dtype is not _FLOAT
             or source.shape not in self._sources
         ):
@@ -29,10 +30,10 @@ class Shortcut:
         if out is None:
             out = np.empty(self._targets[0])
         elif (
-            type(out) is not np.ndarray
+            type(out) is not ndarray
             or out.dtype is not _FLOAT
             or out.shape not in self._targets
             or not out.flags.carray
         ):
             return None
-        return out if source.flags.aligned and self._run(source.ravel(), out.ravel()) else None
+        return out if self._run(source.ravel(), out if out.ndim == 1 else out.ravel()) else None

@@ -5,7 +5,7 @@ import pytest
 from support import chebyshev, directions, error, harmonics
 
 import fasthyper as fh
-from fasthyper._kernels.sphere import harmonics_plan, nonuniform
+from fasthyper._kernels.sphere import harmonics_plan, legendre_plan, nonuniform
 
 
 def check_against(matrix, space, rng, rows=slice(None), fields=2):
@@ -20,8 +20,14 @@ def check_against(matrix, space, rng, rows=slice(None), fields=2):
         assert error(space.operator().T @ f[i], f[i, rows] @ matrix) < 2e-13
 
 
+@pytest.fixture(params=["stored", "recurrence"])
+def legendre_route(request, monkeypatch):
+    """Low degrees take the recurrence too, on grids of many rings."""
+    monkeypatch.setattr(legendre_plan, "_MOST_STORED", 10**7 * (request.param == "stored"))
+
+
 @pytest.mark.parametrize("degree", range(34))
-def test_sphere(rng, degree):
+def test_sphere(rng, degree, legendre_route):
     space = fh.Sphere(degree)
     check_against(harmonics(degree, space.nodes), space, rng)
 
@@ -45,8 +51,15 @@ def test_rings_of_any_length(rng, longitudes):
     check_against(harmonics(11, rule.nodes), fh.Sphere(11, rule), rng, fields=9)
 
 
+def test_unaligned_input_after_a_recording(rng):
+    space = fh.Sphere(9)
+    c = np.frombuffer(b"." + rng.standard_normal(space.dim).tobytes(), offset=1)
+    for source in [c.copy()] * 6 + [c]:
+        assert error(space.synthesize(source), harmonics(9, space.nodes) @ c) < 1e-13
+
+
 @pytest.mark.parametrize("top", [0, 1, 2, 30, 64, 149])
-def test_synthesis_stops_at_the_last_term(rng, top):
+def test_synthesis_stops_at_the_last_term(rng, top, legendre_route):
     space = fh.Sphere(150)
     space.synthesize(rng.standard_normal((9, space.dim)))  # Leaves stale work arrays behind.
     c = rng.standard_normal((9, space.dim)) * (space.degrees <= top) * (rng.random(space.dim) < 0.2)

@@ -33,7 +33,7 @@ def _replay(script: Any, board: Any, helpers: int, source: Any, target: Any) -> 
     """``script`` is [alarm, calls, where the two arrays' addresses go], then rows of a call's
     (team, frame) as offsets, then those teams and frames themselves."""
     first, other = np.int64(source.ctypes.data), np.int64(target.ctypes.data)
-    if first < other + 8 * len(target) and other < first + 8 * len(source):
+    if first & 7 or (first < other + 8 * len(target) and other < first + 8 * len(source)):
         return False
     script[0] = 0
     script[script[2]], script[script[3]] = first, other
@@ -90,7 +90,7 @@ class Recording:
     def __call__(self, source: Any, target: Any) -> bool:
         """Run on two contiguous vectors of the recorded lengths.
 
-        True unless the alarm was set, or they overlap and nothing was done.
+        True unless the alarm was set, or nothing was done, since they overlap or are not aligned.
         """
         workers = threads.count() if self._shared else 1
         idle = self._idle.get(workers) or self._idle.setdefault(workers, [])

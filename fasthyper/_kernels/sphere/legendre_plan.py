@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from ..._cached import cached
 from ..._types import Floats, Ints
 from ..runtime.recording import Call
-from . import legendre, legendre_tables
+from . import legendre, legendre_stored, legendre_tables
 
 #: Fields that share a recurrence. More would gain little and push their rows out of L2.
 SHARE = 8
+#: Doubles up to which the functions' values are stored. They must stay in L2.
+_MOST_STORED = 70_000
 
 
 def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
@@ -52,13 +55,31 @@ class LegendreStage:
         self._tables = offsets, steps, ladder, geometry, by_ring, seeds, starts, self.reach
         #: Doubles in one field's phases.
         self.size = 12 * groups * len(x)
+        self._rings = x, s
+        self._is_stored = legendre_stored.table_size(degree, len(x)) <= _MOST_STORED
+
+    @cached
+    def _stored(self) -> Floats:
+        x, s = self._rings
+        parts = np.where(x > s, [np.ones_like(x), -s * s / (1 + x)], [x, np.zeros_like(x)])
+        table = np.empty(legendre_stored.table_size(self.degree, len(x)))
+        legendre_stored.fill(self.degree, np.array([s, *parts]), table, work=0)
+        return table
 
     def synthesis(self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints) -> Call:
-        share = min(fields := len(coefficients), SHARE)
-        arguments = (*self._tables, degree, share, coefficients, phases, alarm)
-        return Call(legendre.synthesize, arguments, self.work * fields, self._scratch[share])
+        share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
+        arrays = coefficients, phases, alarm
+        if self._is_stored:
+            tables = self._stored, self.reach, self.degree
+            return Call(legendre_stored.synthesize, (*tables, degree, *arrays), work)
+        arguments = (*self._tables, degree, share, *arrays)
+        return Call(legendre.synthesize, arguments, work, self._scratch[share])
 
     def analysis(self, phases: Floats, coefficients: Floats) -> Call:
-        share = min(fields := len(coefficients), SHARE)
+        share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
+        if self._is_stored:
+            tables = self._stored, self.reach, self.degree
+            room = legendre_stored.scratch_size(16 * len(self.reach))
+            return Call(legendre_stored.analyze, (*tables, phases, coefficients), work, room)
         arguments = (*self._tables, self.degree, share, phases, coefficients)
-        return Call(legendre.analyze, arguments, self.work * fields, self._scratch[share])
+        return Call(legendre.analyze, arguments, work, self._scratch[share])
