@@ -16,10 +16,10 @@ from . import _checks
 from ._kernels.runtime import threads
 
 if TYPE_CHECKING:
-    from .spaces import Space
+    from .spaces.linear import LinearMaps
 
 _KEPT = 4
-_tokens: weakref.WeakKeyDictionary[Space, str] = weakref.WeakKeyDictionary()
+_tokens: weakref.WeakKeyDictionary[LinearMaps, str] = weakref.WeakKeyDictionary()
 _received: OrderedDict[str, _Shared] = OrderedDict()
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -41,7 +41,7 @@ def refuse_out(out: Any) -> None:
 class _Shared:
     """A space that unpickles to one object per process, so a worker builds its tables once."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: LinearMaps) -> None:
         from dask.base import tokenize
 
         if space not in _tokens:
@@ -120,7 +120,7 @@ def whole_fields(array: Any, batch: int, size: float) -> Any:
     return array.rechunk(chunks)
 
 
-def _map(space: Space, method: str, fields: Any, batch: int, length: int) -> Any:
+def _map(space: LinearMaps, method: str, fields: Any, batch: int, length: int) -> Any:
     fields = whole_fields(fields, batch, max(space.dim, len(space.rule)))
     return fields.map_blocks(
         _transform_block, _Shared(space), method, threads.chosen_limit(),
@@ -135,7 +135,7 @@ def _fields_block(task: Any, shared: _Shared, limit: int | None, *blocks: Any) -
 
 
 def map_fields(
-    task: Any, space: Space, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
+    task: Any, space: LinearMaps, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
 ) -> Any:
     """``task(space, samples, *more)`` on blocks of whole fields, each giving a result of this
     shape.
@@ -155,17 +155,17 @@ def map_fields(
     )  # fmt: skip
 
 
-def analyze(space: Space, samples: Any, batch: tuple[int, ...]) -> Any:
+def analyze(space: LinearMaps, samples: Any, batch: tuple[int, ...]) -> Any:
     return _map(space, "analyze", _unwrapped(samples, "samples"), len(batch), space.dim)
 
 
-def synthesize(space: Space, coefficients: Any) -> Any:
+def synthesize(space: LinearMaps, coefficients: Any) -> Any:
     coefficients = _unwrapped(coefficients, "coefficients")
     _require_last(coefficients, "coefficients", space.dim)
     return _map(space, "synthesize", coefficients, coefficients.ndim - 1, len(space.rule))
 
 
-def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
+def evaluate(space: LinearMaps, coefficients: Any, points: Any) -> Any:
     import dask.array
 
     coefficients = _unwrapped(coefficients, "coefficients")
