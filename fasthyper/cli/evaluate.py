@@ -51,7 +51,8 @@ class Kept:
 
 
 def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
-    at = recognise.directions(found) if spherical else found.points()
+    if spherical:
+        recognise.require_directions(found)
     if spherical and found.axes[0] == "x":
         lengths = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
         if lengths.max() > 1.1 * lengths.min():
@@ -62,13 +63,23 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
                 f"and latitude, give {found.option({'x': 'lon', 'y': 'lat', 'z': '-'})}",
                 UserWarning,
             )
+    # In blocks, since the points are a copy of the table, and evaluation sorts a copy of them.
+    count = len(found.coordinates[0])
+    blocks = [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
     if isinstance(p.space, Cube):
         low, high = p.space.box.T
         slack = 4e-15 * np.abs(p.space.box).max(axis=1)
-        outside = ((at < low - slack) | (at > high + slack)).any(axis=1)
-        found.refuse(outside, f"the point is outside the box {p.space.box.tolist()}")
-    # In blocks, since evaluation sorts a copy of its points.
-    return np.concatenate([p(at[i : i + _BLOCK]) for i in range(0, len(at), _BLOCK)], axis=-1)
+        outside = [
+            ((at < low - slack) | (at > high + slack)).any(axis=1)
+            for at in map(found.points, blocks)
+        ]
+        found.refuse(
+            np.concatenate(outside), f"the point is outside the box {p.space.box.tolist()}"
+        )
+    values = np.empty((*p.coefficients.shape[:-1], count), p.coefficients.dtype)
+    for rows in blocks:
+        values[..., rows] = p(found.points(rows))
+    return values
 
 
 def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:

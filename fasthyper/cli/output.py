@@ -37,6 +37,15 @@ def _csv(header: Sequence[str], columns: Sequence[Any]) -> Iterator[str]:
         )
 
 
+def _npy(columns: Sequence[Any]) -> Iterator[bytes]:
+    shape = len(columns[0]), len(columns)
+    description = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header := io.BytesIO(), description)
+    yield header.getvalue()
+    for first in range(0, shape[0], _ROWS):
+        yield np.stack([c[first : first + _ROWS] for c in columns], axis=1, dtype="<f8").tobytes()
+
+
 def write(output: Path | None, header: Sequence[str], columns: Sequence[Any]) -> None:
     """Each column is a vector of numbers or a list of text."""
     if output is None:
@@ -48,7 +57,7 @@ def write(output: Path | None, header: Sequence[str], columns: Sequence[Any]) ->
         elif any(isinstance(column, list) for column in columns):
             raise ValueError(f"{output} cannot hold the text of other columns; write a .csv file")
         else:
-            np.save(file, np.column_stack(columns))
+            file.writelines(_npy(columns))
 
 
 def value_columns(values: np.ndarray, name: str = "value") -> tuple[list[str], list[np.ndarray]]:

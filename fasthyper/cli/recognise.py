@@ -119,17 +119,21 @@ def _strength(rule: rules.Rule) -> int:
     return degree
 
 
-def directions(found: Records) -> Floats:
+def require_directions(found: Records) -> None:
     if found.axes[0] == "lat":
-        return found.points()
+        return
     if len(found.axes) < 3:
         advice = f"; if they are degrees, give {found.option({'x': 'lon', 'y': 'lat'})}" * (
             len(found.axes) == 2
         )
         raise found.table.error(f"expected the coordinates x y z, or lat lon{advice}", None)
-    points = found.points()
-    found.refuse(~points.any(axis=1), "the point is zero, so it has no direction")
-    return _checks.unit_vectors(points)
+    x, y, z = found.coordinates
+    found.refuse((x == 0) & (y == 0) & (z == 0), "the point is zero, so it has no direction")
+
+
+def directions(found: Records) -> Floats:
+    require_directions(found)
+    return found.points() if found.axes[0] == "lat" else _checks.unit_vectors(found.points())
 
 
 def likely_region(found: Records) -> str:
