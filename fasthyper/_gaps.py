@@ -11,8 +11,15 @@ MARKERS = {
     "netCDF's fill value 9.96921e36": (9.96921e36, False),
     "CMIP's missing value 1e20": (1e20, True),
 }
+#: Values below this in size need no search for markers.
+UNSUSPECTED = 1e19
 #: How far float32, or printing six digits, moves a marker.
 _ROUNDING = 3e-7
+
+
+def equal(values: Values, marker: float) -> Values:
+    """Where values are this marker, but for rounding."""
+    return np.abs(values - marker) <= _ROUNDING * abs(marker)
 
 
 def markers(samples: Values) -> dict[str, Values]:
@@ -24,7 +31,7 @@ def markers(samples: Values) -> dict[str, Values]:
     with np.errstate(invalid="ignore", over="ignore"):
         others = np.isfinite(values)
         for name, (marker, plausible) in MARKERS.items():
-            where = np.abs(values - marker) <= _ROUNDING * abs(marker)
+            where = equal(values, marker)
             others &= ~where
             if plausible and where.any():
                 where &= ~(others & (np.abs(values) > marker / 2)).any(axis=-1, keepdims=True)

@@ -111,10 +111,8 @@ def _denoised(options: dict[str, Any], space: Space, samples: Values, **more: An
 
 
 def _truncated(finest: int, space: Space, samples: Values) -> Values:
-    out, whole = (
-        np.empty_like(samples),
-        (np.abs(samples) < 1e19).all(axis=1) & (finest > space.degree),
-    )
+    out = np.empty_like(samples)
+    whole = (np.abs(samples) < _gaps.UNSUSPECTED).all(axis=1) & (finest > space.degree)
     if whole.any():  # Only at the finest degree can the higher terms not alias.
         out[whole] = space.synthesize(
             Sphere(finest, space.rule).fit(samples[whole]).coefficients[:, : space.dim]

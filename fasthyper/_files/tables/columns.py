@@ -68,23 +68,19 @@ class Records:
         return ", ".join(f"{role} from {self.table.label(i)}" for role, i in self.roles.items())
 
 
-def _equal(values: Floats, marker: float) -> np.ndarray:
-    return np.abs(values - marker) <= 3e-7 * abs(marker)
-
-
 def _markers(values: Floats, given: Sequence[float] | None) -> dict[str, np.ndarray]:
     """Where each marker stands. Given ones replace the search for those that people type."""
     if not np.isfinite(values).any():
         return {}
-    found = _gaps.markers(values) if np.nanmax(np.abs(values)) > 1e19 else {}
+    found = _gaps.markers(values) if np.nanmax(np.abs(values)) > _gaps.UNSUSPECTED else {}
     if given is not None:
-        return found | {f"the marker {marker:g}": _equal(values, marker) for marker in given}
+        return found | {f"the marker {marker:g}": _gaps.equal(values, marker) for marker in given}
     rest = np.isfinite(values)
     for where in found.values():
         rest &= ~where
     for end in np.min, np.max, np.min:
         extreme = end(values[rest]) if rest.any() else 0.0
-        if not _equal(np.array(_TYPED_MARKERS), extreme).any():
+        if not _gaps.equal(np.array(_TYPED_MARKERS), extreme).any():
             continue
         others = values[rest & ~(where := values == extreme)]
         if len(others):
