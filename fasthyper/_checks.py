@@ -182,8 +182,11 @@ def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
     if box is None:
         box = np.array([[-1.0, 1.0]] * 3)
     centre, half = box[:, 0] / 2 + box[:, 1] / 2, box[:, 1] / 2 - box[:, 0] / 2
+    mapped = np.empty(array.shape)
     with np.errstate(over="ignore"):
-        mapped = (array - centre) / half
+        for axis in range(3):  # Broadcasting over so short a last axis is several times slower.
+            column = np.subtract(array[..., axis], centre[axis], out=mapped[..., axis])
+            column /= half[axis]
     if mapped.size and max(mapped.max(), -mapped.min()) > 1:
         single = getattr(value, "dtype", _FLOAT).str[1:] == "f4"
         slack = (2.4e-7 if single else 4e-15) * np.abs(box).max(axis=1) / half
