@@ -202,6 +202,23 @@ def test_outliers(rng, tmp_path, scattered, size):
         assert np.array_equal(q.outliers, p.outliers)
 
 
+@pytest.mark.parametrize("kind", ["bumps in little noise", "many terms"])
+def test_outliers_are_told_from_fine_structure(rng, kind):
+    space = fh.Sphere(63)
+    if kind == "many terms":
+        terms = rng.standard_normal(space.dim) * (rng.random(space.dim) < 0.07)
+        truth, sigma = fh.Expansion(space, terms), 0.5
+    else:
+        bumps = space.fit(lambda x: np.exp(90 * (x - 1)).sum(axis=1))
+        truth, sigma = bumps, 2e-4
+    clean = truth.values() + rng.normal(0, sigma, len(space.rule))
+    wild = rng.random(len(clean)) < 0.05
+    jumps = sigma * rng.uniform(10, 30, len(clean)) * rng.choice([-1, 1], len(clean))
+    p = space.denoise(clean + wild * jumps, robust=True)
+    assert (p - truth).norm() < 1.15 * (space.denoise(clean) - truth).norm()
+    assert (p.outliers != wild).mean() < 0.003
+
+
 def test_uneven_noise(rng):
     space = fh.Sphere(40)
     truth, size = broad(rng, space), np.where(space.nodes[:, 0] > 0.6, 2, 0.2)

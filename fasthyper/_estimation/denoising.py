@@ -25,6 +25,8 @@ METHODS = "auto", "hard", "lasso", "wiener", "local"
 
 
 class Denoiser(Protocol):
+    model: Model
+
     @property
     def weights(self) -> Floats:
         """Inverse variances of the noise, and 0 where a sample is left out."""
@@ -32,7 +34,7 @@ class Denoiser(Protocol):
     def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate: ...
 
     def smoother(self) -> Smoother:
-        """A quick ``"wiener"`` for samples that change a little."""
+        """A quick fit for samples that change a little."""
 
 
 class Complete:
@@ -119,11 +121,15 @@ class Complete:
         def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:
             c = self.project(samples)
             sigma = self._sigma(samples, c, degree_energies(model.offsets, c).sum())
-            shrunk = self._shrink(c, sigma, "wiener", np.empty_like(c)).coefficients
+            narrow = self._local_shrinkers(sigma)[0](c) if locally else None
+            # In little noise it can be far off, and then it takes away more than all the noise.
+            if narrow is not None and np.square(narrow - c).sum() > sigma**2 * self._shrink.total:
+                narrow = None
+            method = "auto" if narrow is None else "wiener"
+            shrunk = self._shrink(c, sigma, method, np.empty_like(c)).coefficients
             freedom = np.divide(shrunk[0], c[0], out=np.zeros(model.dim), where=c[0] != 0).sum()
-            if locally:
-                shrunk = self._local_shrinkers(sigma)[0](c)
-            return synthesized(model.transform, shrunk), freedom * share
+            fitted = synthesized(model.transform, shrunk if narrow is None else narrow)
+            return fitted, freedom * share
 
         return smooth
 
@@ -215,4 +221,8 @@ def robustly(
     if sigma is None:  # The replaced samples have no noise to show.
         share = 1 - outliers.sum() / np.count_nonzero(denoiser.weights)
         sigma = denoiser(cleaned, "wiener", None).sigma / math.sqrt(share)
-    return denoiser(cleaned, method, sigma), outliers
+    estimate = denoiser(cleaned, method, sigma)
+    if estimate.method == "hard" and outliers.any():  # Few terms predict better than a smoother.
+        fitted = synthesized(denoiser.model.transform, estimate.coefficients)
+        estimate = denoiser(np.where(outliers, fitted, samples), "hard", sigma)
+    return estimate, outliers
