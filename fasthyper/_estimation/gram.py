@@ -162,10 +162,10 @@ class ConjugateGradients:
     ) -> None:
         self._operator, self._precondition = operator, precondition or (lambda rows: rows)
         self.x = np.zeros_like(right) if start is None else start.copy()
-        self._residual = right.copy() if start is None else right - operator(self.x)
-        self._direction = self._precondition(self._residual).copy()
+        self.residual = right.copy() if start is None else right - operator(self.x)
+        self._direction = self._precondition(self.residual).copy()
         #: ``r'Mr`` for each row: with a good preconditioner, about the error's ``e'Ge``.
-        self.error = dots(self._residual, self._direction)
+        self.error = dots(self.residual, self._direction)
         self.steps = 0
 
     def run(self, goal: Floats | float, steps: int) -> bool:
@@ -184,9 +184,9 @@ class ConjugateGradients:
         sound = curvature > 0  # Otherwise only rounding is left, and the row is finished.
         length = (sound * error / np.where(sound, curvature, 1))[:, None]
         image *= length
-        self._residual[rows] -= image
+        self.residual[rows] -= image
         self.x[rows] += np.multiply(direction, length, out=image)
-        residual = self._residual[rows]
+        residual = self.residual[rows]
         correction = self._precondition(residual)
         new = sound * dots(residual, correction)
         direction *= (new / error)[:, None]

@@ -23,6 +23,8 @@ _WEAK = 1e-3
 _ALWAYS_DENSE, _READILY_DENSE, _LAST_DENSE = 300, 4000, 12_000
 _FEW_STEPS, _MANY_STEPS = 60, 3000
 _TOLERANCE = 1e-13
+#: About what a step gains where G is near the identity, as on HEALPix.
+_STEP_GAIN = 20
 ADVICE = "lower the degree, or give smoothing='auto'"
 
 
@@ -160,7 +162,11 @@ class LeastSquares:
         self, right: Floats, steps: int, start: Floats | None = None
     ) -> tuple[Floats, bool]:
         solver = ConjugateGradients(self._gram, right, start=start)
-        return solver.x, solver.run(_TOLERANCE**2 * dots(right, right), steps)
+        goal = _TOLERANCE**2 * dots(right, right)
+        if self._known:  # The residual is then about the error, so the last step needs no product.
+            converged = solver.run(_STEP_GAIN**2 * goal, steps)
+            return solver.x + solver.residual, converged
+        return solver.x, solver.run(goal, steps)
 
     def _correction(self, samples: Floats) -> Floats:
         right, dim = self._gram.right_side(samples), self._model.dim

@@ -74,6 +74,13 @@ def test_healpix_is_well_posed_to_twice_nside(nside):
     assert fh.Sphere(2 * nside, fh.rules.healpix(nside)).gram_error() < 0.5
 
 
+def test_healpix_least_squares_of_noise_is_the_dense_solution(rng):
+    space = fh.Sphere(24, fh.rules.healpix(12))
+    skies = rng.standard_normal((2, len(space.rule)))
+    expected = np.linalg.lstsq(space.basis(space.nodes), skies.T, rcond=None)[0].T
+    assert error(space.least_squares(skies).coefficients, expected) < 1e-12
+
+
 def test_healpys_default_degree_gets_an_answer_and_a_warning():
     space = fh.Sphere(191, fh.rules.healpix(64))
     with pytest.warns(fh.AccuracyWarning, match="limit"):
