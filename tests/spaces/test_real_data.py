@@ -103,8 +103,7 @@ def test_barely_enough_nodes(rng, degree, count):
 
 
 def test_too_few_points_are_refused_before_any_transform(rng, monkeypatch):
-    monkeypatch.delattr(fh.Sphere, "_make_transform")
-    monkeypatch.delattr(fh.Space, "_make_transform")
+    monkeypatch.setattr(fh.Sphere, "_make_transform", lambda _: pytest.fail("made a transform"))
     with pytest.raises(ValueError, match="too few points"):
         fh.Sphere(16383, fh.rules.scattered(directions(rng, 120))).least_squares(np.ones(120))
 
