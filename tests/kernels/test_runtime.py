@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba._dispatcher import compute_fingerprint
 from numba.core.compiler_lock import global_compiler_lock
 from support import python
 
@@ -167,3 +168,11 @@ def test_compiling_is_announced_and_works_under_numbas_own_lock():
 def test_the_register_width_follows_numbas_setting(monkeypatch, features, wide):
     monkeypatch.setattr("numba.config.CPU_FEATURES", features)
     assert compiler.has_wide_registers() is wide
+
+
+def test_numba_tells_long_tuples_apart():
+    """A frame is written from all of a kernel's arguments as one tuple."""
+    rest = (np.zeros((2, 2)),) * 12
+    key = compute_fingerprint((1.0, *rest))
+    assert key.startswith(compute_fingerprint((1.0,))[:-1])
+    assert key != compute_fingerprint((1, *rest))
