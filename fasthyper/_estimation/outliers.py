@@ -42,15 +42,16 @@ def replace_outliers(samples: Floats, weights: Floats, smooth: Smoother) -> tupl
     for _ in range(_MOST_PASSES):
         fitted, leverage = smooth(cleaned, settled >= _EARLY)
         free = np.maximum(1 - leverage, 0.1)
+        residual, spread = cleaned - fitted, np.sqrt(free)
         # What the residual would be with the sample put back, in units of its own noise.
-        sizes = _modulus(cleaned - fitted + free * (samples - cleaned)) * root / np.sqrt(free)
+        sizes = _modulus(residual + free * (samples - cleaned)) * root / spread
         scale = max(np.median(sizes[used]) / median, rounding)
         bar = np.clip(_DESCENT * sizes[~outliers].max(), _REJECT * scale, _OBVIOUS * scale)
-        bar = max(bar, _WAIT * (_modulus(cleaned - fitted) * root / np.sqrt(free)).max())
+        bar = max(bar, _WAIT * (_modulus(residual) * root / spread).max())
         outliers = sizes > np.where(outliers, _REJECT * scale, bar)
         settled += bool(bar < 1.1 * _REJECT * scale and scale > 0.9 * before)
+        fitted = cleaned - residual * np.maximum(_STEP / free, 1)
         # The fit holds a share of each outlier, and of a huge one it would take long to lose it.
-        fitted = cleaned + (fitted - cleaned) * np.maximum(_STEP / free, 1)
         trusted = samples[:, used & ~outliers]
         low, high = trusted.min(axis=1)[:, None], trusted.max(axis=1)[:, None]
         fitted = np.clip(fitted, 2 * low - high, 2 * high - low)

@@ -147,13 +147,14 @@ class NonuniformTransform:
         self._places = places = np.arccos(points)
         np.minimum(np.multiply(places, cells / np.pi, out=places), cells, out=places)
         x, y, z = places.astype(np.int32).T
-        keys = (x // WIDTH * tiles + y // WIDTH) * tiles + z // WIDTH
+        layer = x // WIDTH
+        keys = (layer * tiles + y // WIDTH) * tiles + z // WIDTH
         # NumPy's sort is quick for keys of 16 bits, so x gets only those that are to spare.
         steps = min(max((1 << 16) // tiles**3, 1), WIDTH)
         keys = keys * steps + x % WIDTH * steps // WIDTH
         keys = keys.astype(np.min_scalar_type(tiles**3 * steps - 1))
         self._order = np.argsort(keys, kind="stable").astype(np.int64, copy=False)
-        counts = np.bincount(x // WIDTH, minlength=tiles)
+        counts = np.bincount(layer, minlength=tiles)
         self._layers = np.append(0, np.cumsum(counts)).astype(np.int64)
 
     def _slabs(self) -> Iterator[tuple[int, Ints, list[Floats], Floats]]:
