@@ -1,5 +1,7 @@
 """Each use of Numba's internals, directly. A failure here means that Numba has changed one."""
 
+import time
+
 import numpy as np
 import pytest
 from numba._dispatcher import compute_fingerprint
@@ -22,7 +24,7 @@ from fasthyper._kernels.runtime import (
     threads,
 )
 from fasthyper._kernels.runtime import vectors as v
-from fasthyper._kernels.runtime.control import atomic_add
+from fasthyper._kernels.runtime.control import atomic_add, atomic_read
 
 PARALLEL = 1e6
 checked = pytest.mark.skipif(not compiler.CHECKED, reason="needs FASTHYPER_CHECKED=1")
@@ -48,20 +50,43 @@ def test_each_task_runs_once(work, in_runs):
 
 
 @Kernel
-def fail_on(team: Team, seat: int, arrived: Ints1) -> None:
+def meet(team: Team, failing: int, arrived: Ints1) -> None:
     mine = atomic_add(arrived, 0, 1)
-    while atomic_add(arrived, 0, 0) <= team[3]:  # Until every thread is here.
-        pass
-    if mine == seat:
+    for _ in range(10**9):  # No helper is certain to come, so the wait must end.
+        if atomic_read(arrived, 0) > team[3]:
+            break
+    if mine == failing:
         raise ZeroDivisionError("from a kernel")
+
+
+def all_threads_meet(failing=-1):
+    """Whether they do in one of a few calls. The thread that arrives as ``failing`` raises."""
+    for _ in range(5):
+        meet(failing, arrived := np.zeros(1, np.int64), work=PARALLEL)
+        if arrived[0] == threads.count():
+            return True
+    return False
 
 
 def test_an_error_on_any_thread_reaches_the_caller():
     with threads.limited_to(3):
         for seat in range(threads.count()):
             with pytest.raises(ZeroDivisionError, match="from a kernel"):
-                fail_on(seat, np.zeros(1, np.int64), work=PARALLEL)
-        fail_on(-1, np.zeros(1, np.int64), work=PARALLEL)
+                all_threads_meet(failing=seat)
+        assert all_threads_meet()
+
+
+def test_helpers_wait_for_a_caller_that_is_held_up(monkeypatch):
+    hire = threads.hire
+
+    def hire_and_stall(helpers):
+        crew = hire(helpers)
+        time.sleep(0.05)
+        return crew
+
+    monkeypatch.setattr(threads, "hire", hire_and_stall)
+    with threads.limited_to(3):
+        assert all_threads_meet()
 
 
 @Kernel

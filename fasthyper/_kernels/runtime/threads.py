@@ -5,8 +5,12 @@ some host: GNU OpenMP is fatal after a fork, the workqueue aborts when two threa
 starting any of them fixes the multiprocessing start method.
 
 A caller hires a crew for one call. It offers seats on the crew's board, does the work itself, and
-then waits only for the helpers that took a seat, so a helper that is late or lost costs nothing.
-Between calls a helper watches the board for about a millisecond, and then sleeps.
+then waits only for the helpers that took a seat. So a call ends even if no helper comes, and a
+kernel must never wait for another thread.
+
+Between calls a helper watches the board for about a millisecond, and then sleeps. Once hired it
+watches for up to a second: a caller can lose its core or the GIL before it offers the seats, and
+would then do the whole call alone.
 """
 
 import contextlib
@@ -25,9 +29,11 @@ from .compiler import compiled, inline, numba_threads
 from .control import atomic_add, atomic_read, atomic_swap, call_c, enter_frame, raise_from_frame
 
 #: A board's entries. What helpers write when they leave has a cache line of its own.
-_SEATS, _FRAME, _YIELD, _LEFT, _BOARD = 0, 1, 2, 16, 32
-#: Looks at the board between offers of the core to other threads, and offers before sleeping.
-_LOOKS, _PATIENCE = 1000, 1000
+_SEATS, _FRAME, _YIELD, _PATIENCE, _LEFT, _BOARD = 0, 1, 2, 3, 16, 32
+#: Looks at the board between offers of the core to other threads.
+_LOOKS = 1000
+#: A helper's patience, in looks.
+_BETWEEN_CALLS, _ONCE_HIRED = 10**6, 10**9
 
 _own = threading.local()
 
@@ -54,9 +60,11 @@ def limited_to(limit: int | None) -> Iterator[None]:
 
 
 def _help(board: Any) -> None:
-    looks = 0
-    while looks < _LOOKS * _PATIENCE:
+    looks, patience = 0, 1
+    while looks < patience:
         looks += 1
+        # Read before the seats and cut after they are offered, so that the last look sees them.
+        patience = atomic_read(board, _PATIENCE)
         if atomic_read(board, _SEATS) > 0 and atomic_add(board, _SEATS, -1) > 0:
             enter_frame(board[_FRAME])
             atomic_add(board, _LEFT, 1)
@@ -71,6 +79,7 @@ def lead(board: Any, frame: int, helpers: int) -> None:
     if helpers:
         board[_FRAME], board[_LEFT] = frame, 0
         atomic_swap(board, _SEATS, helpers)
+        board[_PATIENCE] = _BETWEEN_CALLS
     enter_frame(frame)
     if helpers:
         seated, looks = helpers - max(atomic_swap(board, _SEATS, 0), 0), 0
@@ -106,6 +115,7 @@ class Crew:
         self._bells: list[Any] = []
 
     def wake(self, helpers: int) -> None:
+        self.board[_PATIENCE] = _ONCE_HIRED
         for bell in self._bells[:helpers]:
             if bell.locked():
                 bell.release()
