@@ -29,6 +29,9 @@ from .split import Pair
 _RANK_TOLERANCE = 1e-4
 #: See ``_canonical``. Any ratio that symmetry is unlikely to produce would do.
 _PIVOT_SHARE = 0.3183
+#: See ``_damped``. Much less, and a step fits the one simulated error with huge entries, which
+#: magnify every real one. Much more, and nothing is damped.
+_RIDGE = 1e-4
 #: Points in a piece of a precise step, whose many temporary arrays should stay in the cache.
 _PIECE = 256
 
@@ -225,7 +228,7 @@ def _damped(step: Floats, relations: Floats, noise: Floats) -> Floats:
         return step
     signals = relations @ noise
     normal = signals @ signals.T
-    normal += 1e-14 * np.trace(normal) * np.eye(len(normal))
+    normal += _RIDGE * np.trace(normal) * np.eye(len(normal))
     return step - np.linalg.solve(normal, signals @ (step @ noise).T).T @ relations
 
 
