@@ -21,10 +21,10 @@ from ..rules.triangle import Triangle
 MAX_DEGREE, MAX_DIM = 4095, 12_000
 _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
 #: The Gram error up to which the plain recurrence will do.
-_PLAIN_ERROR = 3e-11
+_PLAIN_ERROR = 1e-11
 #: Growth of a simulated rounding error: below the first, more bits would not help; at the second,
 #: the plain recurrence is given up; at the third, the precise one.
-_STABLE, _PLAIN_GROWTH, _PRECISE_GROWTH = 100, 1e5, 1e16
+_STABLE, _PLAIN_GROWTH, _PRECISE_GROWTH = 100, 1e5, 1e20
 #: Entries of the matrix that is held while a precise basis is built: 1.6 GB.
 _PRECISE_ENTRIES = 2e8
 #: The degree from which errors are extrapolated.

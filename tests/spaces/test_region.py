@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
@@ -5,7 +7,7 @@ from support import L_SHAPE, TRIANGLES, error, gram_error, harmonics, python, sm
 
 import fasthyper as fh
 from fasthyper import rules
-from fasthyper._kernels.region import lanczos
+from fasthyper._kernels.region import lanczos, split
 
 FAMILIES = {
     "interval": (rules.interval, 250, 251),
@@ -17,7 +19,7 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize(("degree", "limit"), [(10, 1e-12), (20, 1e-11), (30, 1e-9), (33, 1e-12)])
+@pytest.mark.parametrize(("degree", "limit"), [(10, 1e-12), (20, 1e-12), (30, 1e-11), (36, 1e-11)])
 def test_octant_on_a_finer_rule(degree, limit):
     space = fh.SphericalTriangle(degree, np.eye(3))
     measured = gram_error(space, rules.spherical_triangle(2 * degree + 15, np.eye(3)))
@@ -138,9 +140,9 @@ THIN_L = [[0, 0], [2, 0], [2, 0.1], [0.1, 0.1], [0.1, 2], [0, 2]]
 @pytest.mark.parametrize(
     ("make", "limit"),
     [
-        (lambda n: fh.Region(n or 20, fh.rules.polygon(40, THIN_L)), 1e-10),
+        (lambda n: fh.Region(n or 24, fh.rules.polygon(48, THIN_L)), 1e-12),
         (
-            lambda n: fh.SphericalTriangle(n or 32, fh.from_latlon([70, 5, -10], [10, -40, 45])),
+            lambda n: fh.SphericalTriangle(n or 32, fh.from_latlon([40, 42, 10], [0, 30, 8])),
             1e-12,
         ),
     ],
@@ -155,6 +157,16 @@ def test_sharp_corners_stay_accurate(tmp_path, make, limit):
     slope -= (space.ambient == 3) * (slope * x).sum(axis=1)[:, None] * x
     assert error(p(x), np.sin(x @ a)) < 100 * limit
     assert error(p.gradient(x), slope) < 1e4 * limit
+
+
+@pytest.mark.parametrize("width", [1, 4, 31, 600])
+def test_a_split_product_against_fractions(width):
+    rng, exact = np.random.default_rng(width), np.vectorize(Fraction, [object])
+    matrix, high = rng.uniform(-1, 1, (4, width)), rng.uniform(-1, 1, (width, 5))
+    matrix[0], high[:, 0] = np.abs(matrix[0]), np.abs(high[:, 0])  # A sum that only grows.
+    low = high * rng.uniform(-1, 1, high.shape) / 2**26
+    found = sum(map(exact, split.matmul(matrix, (high, low))))
+    assert np.abs(found - exact(matrix) @ (exact(high) + exact(low))).max() < 2.0**-85
 
 
 def test_a_hopeless_degree_is_refused_before_it_is_tried(monkeypatch):

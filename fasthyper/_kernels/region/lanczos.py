@@ -233,7 +233,7 @@ def _damped(step: Floats, relations: Floats, noise: Floats) -> Floats:
 
 
 class _PreciseBlocks:
-    """The last two blocks at the nodes with 75 bits, and all of them with 53."""
+    """The last two blocks at the nodes with 80 bits, and all of them with 53."""
 
     def __init__(self, u: Pair, weights: Floats, constant: float, dim: int) -> None:
         self._u, self._root, self._stop = u, np.sqrt(weights), 1

@@ -1,4 +1,4 @@
-"""Arithmetic with about 75 bits, on pairs of doubles whose sum is the number."""
+"""Arithmetic with about 80 bits, on pairs of doubles whose sum is the number."""
 
 from typing import TypeAlias
 
@@ -34,18 +34,20 @@ def product(a: Pair, b: Pair) -> Pair:
     return a_high * b_high, a_high * (b_low + b[1]) + (a_low + a[1]) * b[0]
 
 
-def _top(values: Floats, axis: int, bits: int) -> Floats:
-    """Rounded to so many bits below the largest along an axis."""
-    largest = np.maximum(
-        values.max(axis=axis, keepdims=True), -values.min(axis=axis, keepdims=True)
-    )
+def _slices(values: Pair, axis: int, bits: int) -> tuple[Floats, Floats, Floats]:
+    """So many bits below the largest along an axis, as many again, and the rest."""
+    high, low = values
+    largest = np.maximum(high.max(axis=axis, keepdims=True), -high.min(axis=axis, keepdims=True))
     shift = np.ldexp(0.75, np.frexp(largest)[1] + 54 - bits)
-    return (values + shift) - shift
+    first = (high + shift) - shift
+    rest, shift = high - first, np.ldexp(shift, 1 - bits)
+    second = (rest + low + shift) - shift
+    return first, second, (rest - second) + low
 
 
 def matmul(matrix: Floats, columns: Pair) -> Pair:
-    """The top bits of both sides multiply and add with no rounding at all, in any order."""
+    """The top slices of both sides multiply and add with no rounding at all, in any order."""
     bits = (53 - (matrix.shape[1] + 1).bit_length()) // 2
-    left, right = _top(matrix, 1, bits), _top(columns[0], 0, bits)
-    rest = (columns[0] - right) + columns[1]
-    return exact_sum(left @ right, matrix @ rest + (matrix - left) @ right)
+    (a, b, c), (x, y, z) = _slices((matrix, 0 * matrix), 1, bits), _slices(columns, 0, bits)
+    high, low = exact_sum(a @ x, a @ y + b @ x)
+    return exact_sum(high, low + (matrix @ z + (b + c) @ y + c @ x))
