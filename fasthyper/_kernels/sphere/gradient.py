@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from ..._types import Floats
-from ..runtime import In1, In2, Kernel, Out2, Pointer, Team, at, inline, scratch, tasks
+from ..runtime import In1, In2, Kernel, Out2, Pointer, Team, at, inline, prefetch, scratch, tasks
 from ..runtime.memory import rows_per_task
 from ..runtime.vectors import load4, opaque, reverse, store
 from . import harmonics_plan
@@ -25,6 +25,8 @@ from .directions import four_directions
 from .harmonic_rows import GROUP, SCRATCH, fill_rows
 
 _ROOT2 = math.sqrt(2.0)
+#: Lengths of a row at which it pays to fetch the next point's part of the result.
+_FETCH_FROM, _FETCH_BELOW = 49, 900
 
 
 @inline
@@ -92,6 +94,9 @@ def _four_orders(
     along_x = load4(f, i) * load4(last, m - 1) + load4(f, dim + i) * load4(last, m + 1)
     along_y = load4(f, 2 * dim + i) * reverse(load4(last, -m - 2))
     along_y += load4(f, 3 * dim + i) * reverse(load4(last, -m - 4))
+    if _FETCH_FROM <= dim < _FETCH_BELOW:
+        for axis in range(3):
+            prefetch(out, (3 + axis) * dim + i)
     store(out, i, along_x - xs[0] * radial)
     store(out, dim + i, along_y - xs[GROUP] * radial)
     store(out, 2 * dim + i, load4(f, 4 * dim + i) * load4(last, m) - xs[2 * GROUP] * radial)
