@@ -29,6 +29,9 @@ _STABLE, _PLAIN_GROWTH, _PRECISE_GROWTH = 100, 1e5, 1e20
 _PRECISE_ENTRIES = 2e8
 #: The degree from which errors are extrapolated.
 _PILOT = 28
+#: Past this dimension a plain build takes minutes, so it is begun only below this forecast growth.
+#: The forecast error will not do there: rounding alone moves it a thousandfold.
+_SLOW_DIM, _SLOW_GROWTH = 6000, 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,6 +271,8 @@ def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> ComputedBas
         lanczos.build, degree, domain.coordinates(rule.nodes), rule.weights, domain.new_terms
     )
     (error, growth), affordable = _forecast(domain, degree), len(rule) * dim <= _PRECISE_ENTRIES
+    if dim > _SLOW_DIM and growth > _SLOW_GROWTH:
+        error = math.inf
     if error < (_PLAIN_ERROR if affordable else _REFUSE_ABOVE) or growth < _STABLE:
         plain = build(_PLAIN_GROWTH if affordable else _PRECISE_GROWTH)
         if len(plain.steps) == degree:

@@ -170,15 +170,17 @@ def test_a_split_product_against_fractions(width):
 
 
 def test_a_hopeless_degree_is_refused_before_it_is_tried(monkeypatch):
-    degrees, build = [], lanczos.build
-    monkeypatch.setattr(lanczos, "build", lambda n, *rest: degrees.append(n) or build(n, *rest))
+    def only_a_trial(degree, *rest, build=lanczos.build):
+        assert degree < 30
+        return build(degree, *rest)
+
+    monkeypatch.setattr(lanczos, "build", only_a_trial)
     for make in (
         lambda: fh.SphericalTriangle(108, np.eye(3)),
         lambda: fh.Region(60, fh.rules.polygon(2, THIN_L)),
     ):
         with pytest.raises(ValueError, match="accuracy is lost"):
             make()
-    assert max(degrees) < 30
 
 
 def test_a_given_basis_needs_only_itself_to_be_determined():
