@@ -271,9 +271,9 @@ def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> ComputedBas
         lanczos.build, degree, domain.coordinates(rule.nodes), rule.weights, domain.new_terms
     )
     (error, growth), affordable = _forecast(domain, degree), len(rule) * dim <= _PRECISE_ENTRIES
-    if dim > _SLOW_DIM and growth > _SLOW_GROWTH:
-        error = math.inf
-    if error < (_PLAIN_ERROR if affordable else _REFUSE_ABOVE) or growth < _STABLE:
+    promising = error < (_PLAIN_ERROR if affordable else _REFUSE_ABOVE) or growth < _STABLE
+    slow_and_doubtful = dim > _SLOW_DIM and growth > _SLOW_GROWTH
+    if promising and not slow_and_doubtful:
         plain = build(_PLAIN_GROWTH if affordable else _PRECISE_GROWTH)
         if len(plain.steps) == degree:
             basis = _checked(plain, rule)

@@ -140,6 +140,10 @@ THIN_L = [[0, 0], [2, 0], [2, 0.1], [0.1, 0.1], [0.1, 2], [0, 2]]
 @pytest.mark.parametrize(
     ("make", "limit"),
     [
+        (
+            lambda n: fh.SphericalTriangle(n or 32, fh.from_latlon([70, 5, -10], [10, -40, 45])),
+            1e-12,
+        ),
         (lambda n: fh.Region(n or 24, fh.rules.polygon(48, THIN_L)), 1e-12),
         (
             lambda n: fh.SphericalTriangle(n or 32, fh.from_latlon([40, 42, 10], [0, 30, 8])),

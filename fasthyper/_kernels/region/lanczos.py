@@ -11,7 +11,7 @@ The discarded directions are relations: combinations that vanish on the region, 
 errors. Adding them to ``M_d`` leaves the polynomials alone, so each step adds those that best
 cancel a simulated error, which slows its growth from degree to degree.
 
-On a region with sharp corners the error still grows too much. A precise basis then keeps about 75
+On a region with sharp corners the error still grows too much. A precise basis then keeps about 80
 bits in the recurrence, and takes from each block the trace ``far`` of itself and all before it.
 """
 
