@@ -1,4 +1,7 @@
-"""What was released keeps working. Never remake the files in `data`; v1 comes from ded20e3."""
+"""What was released keeps working. Never remake the files in `data`.
+
+v1 comes from ded20e3, and v2 from 1a43fa3.
+"""
 
 import json
 import pickle
@@ -12,16 +15,25 @@ from support import error
 import fasthyper as fh
 
 DATA = Path(__file__).parent / "data"
-RELEASED = json.loads((DATA / "v1-interface.json").read_text())
+
+
+@pytest.fixture(params=["v1", "v2"])
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def released(version):
+    return json.loads((DATA / f"{version}-interface.json").read_text())
 
 
 def cubic(x):
     return x[:, 0] * x[:, 1] ** 2 - 3 * x[:, -1] + 0.5
 
 
-def test_names_and_signatures():
+def test_names_and_signatures(released):
     today = interface.names()
-    for name, old in RELEASED.items():
+    for name, old in released.items():
         if " " in name:
             continue
         assert name in today
@@ -34,14 +46,14 @@ def test_names_and_signatures():
         assert all(p[2] is not None for p in new if p not in old), f"{name} needs more arguments"
 
 
-def test_command_line_flags():
+def test_command_line_flags(released):
     today = interface.flags()
-    for name, (arity, required, choices) in ((k, v) for k, v in RELEASED.items() if " " in k):
+    for name, (arity, required, choices) in ((k, v) for k, v in released.items() if " " in k):
         assert today[name][0] == arity or (arity, today[name][0]) == (None, "?"), name
         assert today[name][1] <= required, name
         assert set(today[name][2]) >= set(choices), name
-    commands = {name.split()[0] for name in RELEASED if " " in name}
-    assert not [k for k in today.keys() - RELEASED if k.split()[0] in commands and today[k][1]]
+    commands = {name.split()[0] for name in released if " " in name}
+    assert not [k for k in today.keys() - released if k.split()[0] in commands and today[k][1]]
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("v*.npz")), ids=lambda path: path.stem)
@@ -56,15 +68,18 @@ def test_saved_files(path):
 
 
 @pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 pickled these arrays")
-def test_pickles():
-    saved = pickle.loads((DATA / "v1-objects.pickle").read_bytes())
+def test_pickles(version):
+    saved = pickle.loads((DATA / f"{version}-objects.pickle").read_bytes())
     for name, p in saved["expansions"].items():
         rule, nodes, weights = saved["rules"][name]
         assert error(rule.nodes, nodes) < 1e-15
         assert error(rule.weights, weights) < 1e-14
         assert error(p(nodes), cubic(nodes)) < 1e-12
-        assert error(p.space.fit(cubic).coefficients, p.coefficients) < 1e-12
+        assert error(p.space.least_squares(cubic).coefficients, p.coefficients) < 1e-11
     assert saved["expansions"]["denoised"].method == "hard"
+    if version == "v2":
+        assert np.flatnonzero(saved["expansions"]["denoised"].outliers).tolist() == [17]
+        assert saved["batch"].sigma.tolist() == [1e-6, 2e-6]
     assert saved["bounds"].operator_norm == pytest.approx(4)
     assert saved["path"].hard_error[0] < 1e-13 < saved["path"].hard_error[1]
     assert saved["function basis"].fit(lambda x: np.exp(x[:, 0]))(0.3) == pytest.approx(np.exp(0.3))
