@@ -66,7 +66,7 @@ def paper():
         (fh.SphericalTriangle(10, examples.OCTANT), examples.triangle_function, 0.2, 0.1),
         (fh.Cube(20), examples.cube_function, 0.2, 0),
     ):
-        shape, fine = (200, len(space.rule)), space._domain.rule(70)
+        shape, fine = (200, len(space.rule)), space.sampling.basis.domain.rule(70)
         draws = truth(space.nodes) + examples.gaussian_noise(shape, sigma, rng)
         draws += examples.impulse_noise(shape, level, rng)
         paths = [fh.threshold_path(space, draw, truth, rule=fine) for draw in draws]

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from ._input import checks
 from ._kernels.cube import chebyshev_plan
 from ._kernels.runtime import memory
 from ._kernels.sphere import gradient, harmonics_plan
-from ._types import Floats
+from ._support.types import Floats
 
 
 def _fill(
@@ -22,10 +22,10 @@ def _fill(
 ) -> Floats:
     shape, flat, dim = (*points.shape[:-1], *each), points.reshape(-1, 3), each[-1]
     if out is None:
-        _checks.matrix_size(len(flat), math.prod(each))
+        checks.matrix_size(len(flat), math.prod(each))
         out = memory.result(len(flat), math.prod(each)).reshape(shape)
     else:
-        _checks.output(out, np.float64, (shape,), points)
+        checks.output(out, np.float64, (shape,), points)
     if out.flags.c_contiguous and out.flags.aligned:
         kernel(degree, flat, np.asarray(out).reshape(-1, dim))
     else:
@@ -53,9 +53,9 @@ def spherical_harmonics(degree: int, points: ArrayLike, out: Floats | None = Non
     >>> spherical_harmonics(1, [0, 0, 1]).round(4)
     array([0.2821, 0.    , 0.4886, 0.    ])
     """
-    degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
+    degree = checks.integer(degree, "degree", checks.MAX_SPHERE_DEGREE)
     return _fill(
-        harmonics_plan.matrix, degree, ((degree + 1) ** 2,), _checks.directions(points), out
+        harmonics_plan.matrix, degree, ((degree + 1) ** 2,), checks.directions(points), out
     )
 
 
@@ -81,8 +81,8 @@ def spherical_harmonics_gradient(
     >>> spherical_harmonics_gradient(1, [0, 0, 1])[0].round(4) + 0
     array([0.    , 0.    , 0.    , 0.4886])
     """
-    degree = _checks.integer(degree, "degree", _checks.MAX_SPHERE_DEGREE)
-    return _fill(gradient.matrix, degree, (3, (degree + 1) ** 2), _checks.directions(points), out)
+    degree = checks.integer(degree, "degree", checks.MAX_SPHERE_DEGREE)
+    return _fill(gradient.matrix, degree, (3, (degree + 1) ** 2), checks.directions(points), out)
 
 
 def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -> Floats:
@@ -105,11 +105,11 @@ def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -
     >>> chebyshev_basis(1, [1, 0.5, 0]).round(4)
     array([1.    , 1.4142, 0.7071, 0.    ])
     """
-    degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+    degree = checks.integer(degree, "degree", checks.MAX_CUBE_DEGREE)
     return _fill(
         chebyshev_plan.matrix,
         degree,
         (chebyshev_plan.dimension(degree),),
-        _checks.in_box(points),
+        checks.in_box(points),
         out,
     )

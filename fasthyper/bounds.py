@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from . import _checks
+from ._input import checks
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,4 @@ class Bounds:
 
 def _sizes(*values: float) -> list[float]:
     names = "best_error", "noise", "removed"
-    return [
-        _checks.scalar(_checks.non_negative(v, n), n) for v, n in zip(values, names, strict=True)
-    ]
+    return [checks.scalar(checks.non_negative(v, n), n) for v, n in zip(values, names, strict=True)]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import Floats
+from ._input import checks
+from ._support.types import Floats
 
 
 def _cos_sin(degrees: Floats) -> tuple[Floats, Floats]:
@@ -17,8 +17,8 @@ def _cos_sin(degrees: Floats) -> tuple[Floats, Floats]:
 
 
 def checked_latitudes(value: ArrayLike) -> Floats:
-    lat = _checks.finite(value, "lat")
-    _checks.refuse(
+    lat = checks.finite(value, "lat")
+    checks.refuse(
         np.abs(lat) > 90 + 1e-9, "lat", "value(s) beyond a pole", "degrees from -90 to 90"
     )
     return lat
@@ -42,7 +42,7 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Floats:
     array([[1., 0., 0.],
            [0., 1., 0.]])
     """
-    lat, lon = checked_latitudes(lat), _checks.finite(lon, "lon")
+    lat, lon = checked_latitudes(lat), checks.finite(lon, "lon")
     try:
         shape = np.broadcast_shapes(lat.shape, lon.shape)
     except ValueError:
@@ -67,5 +67,5 @@ def to_latlon(points: ArrayLike) -> tuple[Floats, Floats]:
     lat, lon : ndarray
         In degrees, within [-90, 90] and [-180, 180].
     """
-    x, y, z = np.moveaxis(_checks.unit_vectors(points), -1, 0)
+    x, y, z = np.moveaxis(checks.unit_vectors(points), -1, 0)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y + 0.0, x + 0.0))

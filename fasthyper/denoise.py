@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import State, Values
+from ._estimation.estimate import Estimate
+from ._input import checks
+from ._observations.observed import Observations
+from ._support.types import State
 from .expansion import Expansion
 
 if TYPE_CHECKING:
@@ -43,20 +45,28 @@ class Denoised(Expansion):
         self._report(sigma, method, threshold, outliers)
 
     @classmethod
-    def _reporting(cls, space: Space, coefficients: Values, *report: Any) -> Denoised:
-        """Take over finite coefficients that nobody else holds."""
-        self = cls.__new__(cls)
-        self._space, self._coefficients = space, coefficients
-        self._report(*report)
+    def _of(cls, space: Space, seen: Observations, found: list[Estimate], robust: bool) -> Denoised:
+        """From an estimate for each field, whose coefficients nobody else holds."""
+        self, rows = cls.__new__(cls), [one.coefficients for one in found]
+        stacked = rows[0] if len(rows) == 1 else np.array(rows, seen.values.dtype)
+        self._space, self._coefficients = space, stacked.reshape(*seen.batch, space.dim)
+        self._report(
+            [one.sigma for one in found],
+            np.array([one.method for one in found], "U6"),
+            [one.threshold for one in found],
+            seen.layout.back(np.array([e.outliers for e in found], bool), False)
+            if robust
+            else None,
+        )
         return self
 
     def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:
         batch = self._coefficients.shape[:-1]
         self._sigma, self._method, self._threshold = (
-            _checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
+            checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
             for value in (sigma, method, threshold)
         )
-        self._outliers = None if outliers is None else _checks.frozen(np.array(outliers, bool))
+        self._outliers = None if outliers is None else checks.frozen(np.array(outliers, bool))
 
     def __reduce__(self) -> tuple[Any, ...]:
         report = self._sigma, self._method, self._threshold, self._outliers

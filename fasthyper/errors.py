@@ -4,6 +4,11 @@ import os
 import sys
 import warnings
 
+#: What every refusal of a plain least-squares fit ends with.
+ADVICE = "lower the degree, or give smoothing='auto'"
+#: A polynomial that the nodes see with less than this share of its energy is such a refusal.
+INVISIBLE = 1e-11
+
 
 class ExactnessWarning(UserWarning):
     """The rule is not exact to twice the degree, so a fit does not reproduce polynomials."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import Floats
+from ._input import checks
+from ._support.types import Floats
 
 __all__ = [
     "OCTANT",
@@ -19,12 +19,12 @@ __all__ = [
 ]
 
 #: The vertices of the paper's spherical triangle.
-OCTANT = _checks.frozen(np.eye(3))
+OCTANT = checks.frozen(np.eye(3))
 _DELTA = 9 * math.gamma(2.5) / (2 * math.gamma(3))
 
 
 def _points(points: ArrayLike) -> Floats:
-    return _checks.finite(_checks.points(points, 3), "points")
+    return checks.finite(checks.points(points, 3), "points")
 
 
 def sphere_function(points: ArrayLike, squared: bool = True) -> Floats:
@@ -41,7 +41,7 @@ def sphere_function(points: ArrayLike, squared: bool = True) -> Floats:
     -------
     (...) ndarray
     """
-    x = _checks.unit_vectors(points)
+    x = checks.unit_vectors(points)
     distance = np.maximum(2 - 2 * np.concatenate([x, -x], axis=-1), 0)
     r = (distance if squared else np.sqrt(distance)) / _DELTA
     return (np.maximum(1 - r, 0) ** 6 * (35 * r**2 + 18 * r + 3)).sum(axis=-1) / 3
@@ -90,7 +90,7 @@ def gaussian_noise(size: int | tuple[int, ...], sigma: float, rng: Any = None) -
     -------
     ndarray
     """
-    sigma = _checks.scalar(_checks.non_negative(sigma, "sigma"), "sigma")
+    sigma = checks.scalar(checks.non_negative(sigma, "sigma"), "sigma")
     return np.random.default_rng(rng).normal(0, sigma, size)
 
 
@@ -109,7 +109,7 @@ def impulse_noise(size: int | tuple[int, ...], level: float, rng: Any = None) ->
     ndarray
     """
     level, rng = (
-        _checks.scalar(_checks.non_negative(level, "level"), "level"),
+        checks.scalar(checks.non_negative(level, "level"), "level"),
         np.random.default_rng(rng),
     )
     return rng.uniform(-level, level, size) * rng.integers(0, 2, size)

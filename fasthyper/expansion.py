@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from ._bases.base import sum_by_group
 from ._estimation import thresholds
-from ._estimation.model import sum_by_degree
 from ._files import archive
-from ._types import Floats, State, Values
+from ._input import checks, units
+from ._support.types import Floats, State, Values
 
 if TYPE_CHECKING:
     from .spaces import Space
@@ -46,9 +46,7 @@ class Expansion:
     def __init__(self, space: Space, coefficients: ArrayLike) -> None:
         if not hasattr(space, "shares_basis"):
             raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
-        checked = _checks.finite(
-            _checks.coefficients(coefficients, space.dim), "coefficients", True
-        )
+        checked = checks.finite(checks.coefficients(coefficients, space.dim), "coefficients", True)
         self._space, self._coefficients = space, checked.copy()
 
     @staticmethod
@@ -73,7 +71,7 @@ class Expansion:
     @property
     def coefficients(self) -> Values:
         """``(..., dim)``, ordered by degree, read-only."""
-        return _checks.frozen(self._coefficients)
+        return checks.frozen(self._coefficients)
 
     @property
     def nnz(self) -> Any:
@@ -197,7 +195,7 @@ class Expansion:
         return self._adopt(self._space, self._space.rotate(self._coefficients, rotation))
 
     def _level(self, value: ArrayLike, name: str) -> Floats:
-        level, shape = _checks.non_negative(value, name), self._coefficients.shape
+        level, shape = checks.non_negative(value, name), self._coefficients.shape
         sizes = zip(level.shape[::-1], shape[::-1], strict=False)
         if level.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
             raise ValueError(
@@ -251,7 +249,7 @@ class Expansion:
         """
         with np.errstate(invalid="ignore", over="ignore"):
             product = self._level(lam, "lam") * self._level(mu, "mu")
-        level = _checks.non_negative(product, "lam * mu")
+        level = checks.non_negative(product, "lam * mu")
         return self._adopt(self._space, thresholds.soft(self._coefficients, level))
 
     def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
@@ -316,10 +314,9 @@ class Expansion:
         -------
         float, or an array for a batch
         """
-        modulus = np.abs(self._coefficients)
-        scale = np.ldexp(0.5, np.frexp(modulus.max(axis=-1))[1])  # No square may overflow.
-        modulus /= scale[..., None]
-        return _plain(scale * np.sqrt(np.square(modulus, out=modulus).sum(axis=-1)))
+        rows, unit = units.scaled(np.abs(self._coefficients).reshape(-1, self._space.dim))
+        norms = unit[:, 0] * np.sqrt(np.square(rows, out=rows).sum(axis=1))
+        return _plain(norms.reshape(self._coefficients.shape[:-1]))
 
     def integral(self) -> Any:
         """The integral over the region, in the space's measure.
@@ -351,7 +348,7 @@ class Expansion:
         >>> p.spectrum()
         array([ 9.  , 16.25])
         """
-        return sum_by_degree(self._space.offsets, np.abs(self._coefficients) ** 2)
+        return sum_by_group(self._space.offsets, np.abs(self._coefficients) ** 2)
 
     def truncate(self, degree: int) -> Expansion:
         """The terms up to a degree.
@@ -365,7 +362,7 @@ class Expansion:
         Expansion
             In the space of that degree, on the same rule.
         """
-        degree = min(_checks.integer(degree, "degree", 1 << 62), self._space.degree)
+        degree = min(checks.integer(degree, "degree", 1 << 62), self._space.degree)
         space = self._space.restricted(degree)
         return self._adopt(space, self._coefficients[..., : space.dim].copy())
 
@@ -384,7 +381,7 @@ class Expansion:
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
         with np.errstate(invalid="ignore", over="ignore"):
-            return self._adopt(self._space, _checks.no_overflow(self._coefficients * factor, name))
+            return self._adopt(self._space, checks.no_overflow(self._coefficients * factor, name))
 
     def __add__(self, other: Expansion) -> Expansion:
         """The sum, in the space of higher degree. The two must share a basis."""
@@ -406,7 +403,7 @@ class Expansion:
         result[...] = a
         with np.errstate(over="ignore"):
             result[..., : b.shape[-1]] += b
-        return self._adopt(long._space, _checks.no_overflow(result, "the terms"))
+        return self._adopt(long._space, checks.no_overflow(result, "the terms"))
 
     def __sub__(self, other: Expansion) -> Expansion:
         return self + -other if isinstance(other, Expansion) else NotImplemented
@@ -417,7 +414,7 @@ class Expansion:
     def __mul__(self, factor: complex) -> Expansion:
         if not _is_scalar(factor):
             return NotImplemented
-        return self._scaled(_checks.finite(factor, "the factor", True), "the factor")
+        return self._scaled(checks.finite(factor, "the factor", True), "the factor")
 
     __rmul__ = __mul__
 

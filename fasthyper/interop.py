@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import Floats, Values
+from ._input import checks
+from ._support.types import Floats, Values
 from .expansion import Expansion
 from .rules import Rule
 from .spaces import Cube, Space, Sphere
@@ -92,10 +92,10 @@ def from_shtools(
     Expansion
         On ``Sphere(n, rule)``.
     """
-    cilm = _checks.finite(cilm, "cilm")
+    cilm = checks.finite(cilm, "cilm")
     if cilm.ndim < 3 or cilm.shape[-3] != 2 or not 0 < cilm.shape[-1] == cilm.shape[-2]:
         raise ValueError(f"cilm must have shape (..., 2, n + 1, n + 1), got {cilm.shape}")
-    _checks.refuse(np.triu(cilm, 1) != 0, "cilm", "value(s) with m > l", "cilm[i, l, m]")
+    checks.refuse(np.triu(cilm, 1) != 0, "cilm", "value(s) with m > l", "cilm[i, l, m]")
     space = Sphere(cilm.shape[-1] - 1, rule)
     cilm = cilm * _shtools_scales(space.degree, normalization, csphase)
     c = np.empty((*cilm.shape[:-3], space.dim))
@@ -160,12 +160,12 @@ def from_healpy(
         if mmax is not None:
             raise TypeError(f"rule must be a fasthyper Rule where mmax is given, got {rule}")
         mmax, rule = int(rule), None
-    alm = _checks.finite(alm, "alm", True)
+    alm = checks.finite(alm, "alm", True)
     size = alm.shape[-1] if alm.ndim else 0
     if mmax is None:
         n = top = (math.isqrt(8 * size + 1) - 3) // 2
     else:
-        top = _checks.integer(mmax, "mmax", _checks.MAX_SPHERE_DEGREE)
+        top = checks.integer(mmax, "mmax", checks.MAX_SPHERE_DEGREE)
         n = (2 * size // (top + 1) + top - 2) // 2
     if not 0 <= top <= n or (top + 1) * (2 * n + 2 - top) != 2 * size:
         given = "lmax; give mmax if it is lower" if mmax is None else top
@@ -218,7 +218,7 @@ def from_numpy_chebyshev(series: ArrayLike, box: ArrayLike | None = None) -> Exp
     -------
     Expansion
     """
-    series = _checks.finite(series, "series", True)
+    series = checks.finite(series, "series", True)
     if series.ndim < 3 or not series.size:
         raise ValueError(f"series must have shape (..., I, J, K), got {series.shape}")
     used = np.argwhere(series.reshape(-1, *series.shape[-3:]).any(axis=0))

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._types import Floats, Function, Ints, Values
+from ._input import checks
+from ._support.types import Floats, Function, Ints, Values
 from .errors import ExactnessWarning, warn
 from .rules.rule import Rule
-from .spaces import Space, domain_of, inexactness
+from .spaces import Space
 
 #: A rule for measuring that is off by less than this changes no digit that anyone reads.
 _ROUGH = 1e-6
@@ -48,9 +48,9 @@ def _one_field(space: Space, data: Function | ArrayLike, name: str) -> Values:
 
 
 def _finer(space: Space, rule: Rule | None) -> Space:
-    if rule is None and (domain := domain_of(space)) is not None:
+    if rule is None and (domain := space.sampling.basis.domain) is not None:
         degree = space.degree + max(20, space.degree // 4)
-        most = _checks.MAX_CUBE_DEGREE if domain.kind == "box" else _checks.MAX_SPHERE_DEGREE
+        most = checks.MAX_CUBE_DEGREE if domain.kind == "box" else checks.MAX_SPHERE_DEGREE
         rule = domain.rule(2 * min(degree, most))
     return space if rule is None or rule is space.rule else space.restricted(rule=rule)
 
@@ -96,7 +96,7 @@ def threshold_path(
     if not callable(truth):
         raise TypeError(f"truth must be a function of points, got {type(truth).__name__}")
     if lambdas is not None:
-        lambdas = _checks.finite(_checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
+        lambdas = checks.finite(checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
     finer = _finer(space, rule)
     given = _one_field(space, samples, "samples")
     fitted, noise = space.fit([given, given - _one_field(space, truth, "truth")]).coefficients
@@ -104,8 +104,8 @@ def threshold_path(
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.
     exact = _one_field(finer, truth, "truth")
-    if finer is not space and (cause := inexactness(finer, _ROUGH)):
-        warn(f"{cause}, so the errors are approximate", ExactnessWarning)
+    if finer is not space and not finer.is_exact and finer.sampling.defect > _ROUGH:
+        warn(f"{finer.sampling.inexactness()}, so the errors are approximate", ExactnessWarning)
     target = finer.analyze(exact)
     floor = np.sum(finer.weights * np.abs(exact - finer.synthesize(target)) ** 2)
 

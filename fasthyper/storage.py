@@ -2,8 +2,8 @@
 
 import os
 
-from . import _checks
 from ._files import archive
+from ._input import checks
 from .denoise import Denoised
 from .expansion import Expansion
 from .spaces import restore
@@ -29,12 +29,11 @@ def load(path: str | os.PathLike[str]) -> Expansion:
     state = archive.read(path)
     try:
         space = restore(state["space"])
-        given = _checks.coefficients(archive.coefficients(state, space.dim), space.dim)
-        coefficients = _checks.finite(given, "coefficients", True)
+        given = checks.coefficients(archive.coefficients(state, space.dim), space.dim)
+        coefficients = checks.finite(given, "coefficients", True)
         if "denoised" not in state:
             return Expansion._adopt(space, coefficients)
-        report = [state["denoised"][name] for name in ("sigma", "method", "threshold")]
-        return Denoised._reporting(space, coefficients, *report, state["denoised"].get("outliers"))
+        return Denoised(space, coefficients, **state["denoised"])
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks or has an unknown {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error

@@ -20,14 +20,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _gaps, _labels, _lazy, _survey, rules
-from ._cached import cached
-from ._extras import require
-from ._types import Values
+from . import rules
+from ._input import checks, markers
+from ._observations import places, survey
+from ._observations.observed import observe
+from ._support.cached import cached
+from ._support.extras import require
+from ._support.types import Values
 from .coordinates import checked_latitudes, from_latlon
 from .errors import warn
 from .expansion import Expansion
-from .spaces import Space, Sphere, best_fit
+from .spaces import Space, Sphere, adaptive, lazy
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
@@ -85,7 +88,7 @@ def _on_block(
     job: _Job, shape: tuple[int, ...], axes: int, names: list[str], space: Space, *arrays: Any
 ) -> Values:
     """Run a job on the fields of a block that hold any data. The others stay NaN."""
-    samples = _checks.numbers(arrays[0], "samples", True)
+    samples = checks.numbers(arrays[0], "samples", True)
     batch = samples.shape[: samples.ndim - axes]
     rows = samples.reshape(-1, len(space.rule))
     options = {
@@ -94,7 +97,7 @@ def _on_block(
         )
         for name, array in zip(names, arrays[1:], strict=True)
     }
-    gaps = _gaps.missing(rows)
+    gaps = markers.missing(rows)
     present, out = ~gaps.all(axis=1), np.full((len(rows), *shape), np.nan, samples.dtype)
     if not present.all():
         warn(f"{np.sum(~present)} of {len(rows)} fields hold no data, and stay NaN", UserWarning)
@@ -106,13 +109,17 @@ def _on_block(
     return out.reshape(batch + shape)
 
 
+def best_fit(space: Space, samples: Values) -> tuple[Expansion, str]:
+    return adaptive.best_fit(space, observe(space.rule, samples, None, "omit"))
+
+
 def _denoised(options: dict[str, Any], space: Space, samples: Values, **more: Any) -> Values:
     return space.denoise(samples, **{"nan_policy": "omit", **options, **more}).values()
 
 
 def _truncated(finest: int, space: Space, samples: Values) -> Values:
     out = np.empty_like(samples)
-    whole = (np.abs(samples) < _gaps.UNSUSPECTED).all(axis=1) & (finest > space.degree)
+    whole = (np.abs(samples) < markers.UNSUSPECTED).all(axis=1) & (finest > space.degree)
     if whole.any():  # Only at the finest degree can the higher terms not alias.
         out[whole] = space.synthesize(
             Sphere(finest, space.rule).fit(samples[whole]).coefficients[:, : space.dim]
@@ -143,7 +150,7 @@ class Accessor:
     @cached
     def _layout(self) -> tuple[Any, Any, list[Any], rules.Rule]:
         """Latitude, longitude, their dimensions, and the rule in the data's own order."""
-        if (found := _labels.of_xarray(self._given)) is None:
+        if (found := places.of_xarray(self._given)) is None:
             raise ValueError(
                 "found no latitude and longitude among the coordinates "
                 f"{list(self._given.coords)}; "
@@ -176,7 +183,7 @@ class Accessor:
         -------
         Sphere
         """
-        return Sphere(_survey.resolved_degree(self.rule) if degree is None else degree, self.rule)
+        return Sphere(survey.resolved_degree(self.rule) if degree is None else degree, self.rule)
 
     def _apply(self, job: _Job, space: Space, sizes: dict[Any, int], **arrays: Any) -> Any:
         """``sizes`` are the dimensions that take the place of latitude and longitude."""
@@ -194,8 +201,8 @@ class Accessor:
         shape = tuple(sizes.values())
         task = partial(_on_block, job, shape, len(dims), list(arrays))
         values = data.transpose(*batch, *dims).data
-        if _lazy.is_lazy(values):
-            result = _lazy.map_fields(task, space, len(batch), shape, values, *arrays.values())
+        if lazy.is_lazy(values):
+            result = lazy.map_fields(task, space, len(batch), shape, values, *arrays.values())
         else:
             result = task(space, values, *arrays.values())
         coordinates = {k: c for k, c in data.coords.items() if not set(c.dims) & set(dims)}
@@ -255,7 +262,7 @@ class Accessor:
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        finest = 0 if self.rule.exactness is None else _survey.resolved_degree(self.rule)
+        finest = 0 if self.rule.exactness is None else survey.resolved_degree(self.rule)
         return self._in_place(partial(_truncated, finest), degree)
 
     def regrid(self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None) -> Any:
@@ -274,8 +281,8 @@ class Accessor:
         """
         *old, dims, _ = self._layout
         vectors = (
-            checked_latitudes(_checks.vector(lat, "lat")).copy(),
-            _checks.vector(lon, "lon").copy(),
+            checked_latitudes(checks.vector(lat, "lat")).copy(),
+            checks.vector(lon, "lon").copy(),
         )
         separate = old[0].ndim == old[1].ndim == 1 < len(dims)
         new = dims if separate else [angle.name for angle in old]

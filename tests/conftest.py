@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,18 @@ def earth(reference):
 @pytest.fixture(scope="session")
 def design():
     return fh.rules.spherical_design(30)
+
+
+#: Tests that start interpreters, compile afresh or build large bases. CI runs them all.
+SLOW = re.compile(
+    r"tests/host/|flipped_bit|sharp_corners|test_demo|octant_on_a_finer|two_processes|own_cache_key"
+    r"|designs\[(100|21)|gauss_weights|high_degrees|hopeless|test_jit|numba\.md|test_real_files"
+    r"|test_outliers\[|by_iteration|best_spline|lost_accuracy|round_trip\[511|degree=2000|_slowly"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW.search(item.nodeid):
+            item.add_marker(pytest.mark.slow)

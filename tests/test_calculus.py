@@ -196,7 +196,7 @@ def test_the_cubes_fast_evaluation_and_its_transpose(rng, monkeypatch, degree, s
 def test_least_squares_in_a_box_with_no_matrix(rng):
     rule = fh.Rule(1 + np.cos(rng.uniform(0, np.pi, (40_000, 3))), np.ones(40_000))
     p, space = random(rng, fh.Cube(20, [[0, 2]] * 3)), fh.Cube(20, [[0, 2]] * 3, rule)
-    assert isinstance(space._transform, nonuniform.NonuniformTransform)
+    assert isinstance(space.sampling.transform, nonuniform.NonuniformTransform)
     assert (space.least_squares(p) - p).norm() < 1e-10 * p.norm()
 
 

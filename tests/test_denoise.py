@@ -15,7 +15,10 @@ def test_as_good_as_the_best_lambda(rng, design, name):
         "triangle": (fh.SphericalTriangle(10, np.eye(3)), examples.triangle_function, 0.2, 0.1),
         "cube": (fh.Cube(20), examples.cube_function, 0.2, 0),
     }[name]
-    shape, fine = (200, len(space.rule)), space.restricted(rule=space._domain.rule(70))
+    shape, fine = (
+        (200, len(space.rule)),
+        space.restricted(rule=space.sampling.basis.domain.rule(70)),
+    )
     draws = truth(space.nodes) + examples.gaussian_noise(shape, sigma, rng)
     draws += examples.impulse_noise(shape, level, rng)
     target, c = fine.fit(truth), space.analyze(draws)
@@ -63,7 +66,7 @@ def test_each_field_of_a_batch_has_its_own_noise(rng, method, unit):
 @pytest.mark.parametrize("kind", KINDS)
 def test_noise_variances(kind):
     space = small(kind)
-    assert error(space._model.variances, space.weights**2 @ space.basis(space.nodes) ** 2) < 1e-12
+    assert error(space.sampling.variances, space.weights**2 @ space.basis(space.nodes) ** 2) < 1e-12
 
 
 def test_noise_variances_above_the_exact_degree():
@@ -72,7 +75,7 @@ def test_noise_variances_above_the_exact_degree():
     squares = width * space.weights[::width] ** 2 @ space.basis(space.nodes[::width]) ** 2
     l, m = space.indices.T
     exact = squares[l * l + l + np.abs(m)] / np.where(m, 2, 1)
-    off = np.abs(space._model.variances / exact - 1)
+    off = np.abs(space.sampling.variances / exact - 1)
     assert off[(l < 396) | (np.abs(m) > 40)].max() < 0.01
     assert off.max() < 0.5
 

@@ -12,7 +12,10 @@ def test_against_one_transform_per_lambda(rng, kind, factor):
         return factor * np.sin(x[:, 0] + 2 * x[:, -1])
 
     space, lambdas = small(kind), [0.3, 0, 0.004, 50, 0.03]
-    samples, fine = truth(space.nodes) + rng.normal(0, 0.1, len(space.rule)), space._domain.rule(40)
+    samples, fine = (
+        truth(space.nodes) + rng.normal(0, 0.1, len(space.rule)),
+        space.sampling.basis.domain.rule(40),
+    )
     path, p = fh.threshold_path(space, samples, truth, lambdas, fine), space.fit(samples)
 
     def squared(method, rule):

@@ -3,23 +3,42 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 import fasthyper as fh
 
 PACKAGE = Path(fh.__file__).parent
 
 
-def test_a_spaces_private_members_stay_in_spaces():
-    spaces = fh.Sphere(1), fh.Cube(1), fh.Region(1, fh.rules.disk(2))
-    private = {name for space in spaces for name in dir(space) if name[0] == "_" != name[1]}
+def trees():
+    return {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
+
+
+@pytest.mark.parametrize("folder", ["spaces", "rules"])
+def test_private_members_stay_in_their_folder(folder):
+    attributes = [
+        (path, node)
+        for path, tree in trees().items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
+    ]
+    own = {"self", "cls", "super()"}
+    private = {
+        n.attr
+        for path, n in attributes
+        if path.parent.name == folder and ast.unparse(n.value) in own
+    }
     uses = [
         f"{path.name}:{node.lineno}"
-        for path in PACKAGE.rglob("*.py")
-        if path.parent.name != "spaces"
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Attribute) and node.attr in private
-        if not ast.unparse(node.value).endswith(("self", "rule", "cls", "super()", "]"))
+        for path, node in attributes
+        if path.parent.name != folder and node.attr in private
+        if ast.unparse(node.value) not in own | {"other", "long", "short", "Denoised"}
     ]
     assert uses == []
+
+
+def test_the_top_level_is_public():
+    assert [path.name for path in PACKAGE.glob("_[a-z]*.py")] == []
 
 
 def test_numbas_internals_stay_in_four_files():

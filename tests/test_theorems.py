@@ -70,7 +70,7 @@ def test_error_bounds(kind, seed, share):
         return polynomial(x) + best * np.sin(x @ wave)
 
     samples = truth(space.nodes) + level * rng.choice([-1, 1], len(space.rule))
-    p, fine, bounds = space.fit(samples), space._domain.rule(30), space.bounds()
+    p, fine, bounds = space.fit(samples), space.sampling.basis.domain.rule(30), space.bounds()
     values, removed = p.hard(lam)(fine.nodes), (p - p.hard(lam)).norm()
     miss = values - truth(fine.nodes)
     assert np.sqrt(fine.weights @ miss**2) <= bounds.l2_error(best, level, removed)

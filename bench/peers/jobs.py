@@ -15,7 +15,7 @@ from .race import Job, Race, directions, fastest, from_alm, one_way, quiet, rand
 
 
 def _sphere_set_up(n: int) -> Any:
-    return fh.Sphere(n)._transform
+    return fh.Sphere(n).sampling.transform
 
 
 def _legendre_flops(n: int) -> float:
@@ -133,7 +133,7 @@ def _cube(n: int, forward: bool, ducc0: Any, threads: int) -> Race:
     theirs = partial(ducc0.fft.dct, full, type=1, out=out, nthreads=threads)
 
     def set_up() -> Any:
-        transform: Any = fh.Cube(n)._transform
+        transform: Any = fh.Cube(n).sampling.transform
         return transform._analysis if forward else transform._synthesis
 
     if forward:

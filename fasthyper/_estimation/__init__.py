@@ -1,1 +1,1 @@
-"""Thresholds, solvers, noise and shrinkage: arrays and a ``Transform`` in, arrays out."""
+"""From observations and a sampling to an estimate. It knows no region, label or file."""

@@ -5,13 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._cached import cached
 from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
-from .._kernels.sphere.density import equivalent_rule
 from .._kernels.transform import Transform, analyzed, synthesized, transposed
-from .._types import Floats
-from .model import Model
+from .._sampling.base import Density, Sampling
+from .._support.cached import cached
+from .._support.types import Floats
 
 #: A linear map of each row.
 Operator: TypeAlias = Callable[[Floats], Floats]
@@ -41,17 +40,17 @@ def _product(transform: Transform, weights: Floats | None, coefficients: Floats)
 class Gram:
     """For one weight at each node, or with None for the rule's own."""
 
-    def __init__(self, model: Model, weights: Floats | None = None) -> None:
-        self.model, self._weights = model, weights
+    def __init__(self, sampling: Sampling, weights: Floats | None = None) -> None:
+        self.sampling, self._weights = sampling, weights
 
     @property
     def weights(self) -> Floats:
-        return self.model.weights if self._weights is None else self._weights
+        return self.sampling.weights if self._weights is None else self._weights
 
     @cached
     def mean(self) -> float:
         """About the mean of the diagonal; exactly so on the sphere."""
-        return float(self.weights.sum() / self.model.volume)
+        return float(self.weights.sum() / self.sampling.volume)
 
     @cached
     def used(self) -> int:
@@ -60,40 +59,33 @@ class Gram:
     @cached
     def diagonal(self) -> Floats:
         """That of G, or an estimate of it."""
-        model = self.model
-        if model.squares is not None:
-            sums = model.squares(self.weights)
-        elif model.dim * len(self.weights) > 3e8:
-            return np.full(model.dim, self.mean)
-        else:
-            parts = row_blocks(len(self.weights), model.dim)
-            sums = np.sum([self.weights[p] @ model.rows(model.degree, p) ** 2 for p in parts], 0)
-        return np.maximum(sums, 1e-12 * self.mean)
+        return np.maximum(self.sampling.squares(self.weights), 1e-12 * self.mean)
 
     @cached
-    def moments(self) -> Floats:
-        assert self.model.moments is not None
-        return self.model.moments(self.weights, 2 * self.model.degree)
+    def density(self) -> Density:
+        return self.sampling.density(self.weights)
+
+    @cached
+    def inverse(self) -> Floats | None:
+        return inverse(self.corner(self.sampling.degree))
 
     @cached
     def _cheapest(self) -> tuple[Transform, Floats | None]:
-        if self.model.costly:
-            return equivalent_rule(self.moments, self.model.degree)
-        return self.model.transform, self._weights
+        if self.sampling.costly:
+            return self.density.rule(self.sampling.degree)
+        return self.sampling.transform, self._weights
 
     @cached
     def _matrix(self) -> Floats:
-        return self.model.rows(self.model.degree, slice(None))
+        return self.sampling.rows(self.sampling.degree, slice(None))
 
     def _suits_matrix(self, fields: int) -> bool:
-        return fields > 8 and self.model.dim * self.model.transform.count <= _SMALL_MATRIX
+        return fields > 8 and self.sampling.dim * self.sampling.transform.count <= _SMALL_MATRIX
 
     def __call__(self, coefficients: Floats) -> Floats:
         """G c for each row."""
         coefficients = np.ascontiguousarray(coefficients)
-        if (
-            1 < len(coefficients) <= 3
-        ):  # One field at a time stays in the cache, and can be replayed.
+        if 1 < len(coefficients) <= 3:  # One at a time stays in the cache, and can be replayed.
             return np.concatenate([_product(*self._cheapest, row[None]) for row in coefficients])
         return _product(*self._cheapest, coefficients)
 
@@ -101,30 +93,28 @@ class Gram:
         """A c for each row."""
         if self._suits_matrix(len(coefficients)):
             return coefficients @ self._matrix.T
-        return synthesized(self.model.transform, coefficients)
+        return synthesized(self.sampling.transform, coefficients)
 
     def right_side(self, samples: Floats) -> Floats:
         """A'U f for each row."""
         if self._suits_matrix(len(samples)):
             return samples @ (self._matrix * self.weights[:, None])
         if self._weights is None:
-            return analyzed(self.model.transform, samples)
-        return transposed(self.model.transform, samples * self._weights)
+            return analyzed(self.sampling.transform, samples)
+        return transposed(self.sampling.transform, samples * self._weights)
 
     def corner(self, degree: int) -> Floats:
         """The rows and columns of G up to a degree."""
-        model, dim = self.model, int(self.model.offsets[degree + 1])
+        sampling, dim = self.sampling, int(self.sampling.offsets[degree + 1])
         corner = np.zeros((dim, dim))
-        if model.moments is not None and self.used > 100 * (degree + 10):
-            known = self.__dict__.get("moments")
-            moments = model.moments(self.weights, 2 * degree) if known is None else known
-            rule = equivalent_rule(moments, degree)
+        if sampling.has_density and self.used > 100 * (degree + 10):
+            rule = self.density.rule(degree)
             for part in row_blocks(dim, dim):
                 corner[part] = _product(*rule, np.eye(len(corner[part]), dim, part.start))
             return corner
         for part in row_blocks(len(self.weights), min(dim, 1024)):
             weights = self.weights[part]
-            rows = model.rows(degree, part)[weights > 0] * np.sqrt(weights[weights > 0, None])
+            rows = sampling.rows(degree, part)[weights > 0] * np.sqrt(weights[weights > 0, None])
             corner += rows.T @ rows
         return corner
 

@@ -13,30 +13,25 @@ import numpy as np
 
 from .._kernels.sphere.needlets import octaves
 from .._kernels.transform import analyzed, synthesized
-from .._types import Floats, Ints
+from .._sampling.base import Sampling
+from .._support.types import Floats, Ints
+from . import tuning
 from .gram import Operator, dots
-from .model import Model
-
-#: On the first and the second pass: the width of the blur in degree, over a band's middle degree,
-#: and the multiple of the noise that is taken from the power.
-_PASSES = (0.3, 2.5), (0.6, 0.0)
-#: Bands to an octave. Wide ones place a front well, and narrow ones follow a steep spectrum.
-_SPLITS = 1, 3
-#: The size of the probe, in standard deviations of the noise.
-NUDGE = 0.1
 
 
 def _in_place(
-    model: Model, split: int, variances: Floats, evenness: Floats | float, c: Floats
+    sampling: Sampling, split: int, variances: Floats, evenness: Floats | float, c: Floats
 ) -> Floats:
-    transform, degrees, pilot = model.transform, model.degrees, None
-    for width, bias in _PASSES:
+    transform, degrees, pilot = sampling.transform, sampling.basis.degrees, None
+    for width, bias in tuning.LOCAL_PASSES:
         out = np.zeros_like(c)
-        for window in octaves(model.degree, max(model.degree, 1), 2, split):
+        for window in octaves(sampling.degree, max(sampling.degree, 1), 2, split):
             gains = window[degrees]
             middle = np.average(degrees, weights=gains**2 + 1e-300) + 1
-            blur = np.exp(-0.5 * (np.arange(model.degree + 1) * split**0.5 / (width * middle)) ** 2)
-            noise = dots(gains**2, variances) / model.volume * evenness + 1e-300
+            blur = np.exp(
+                -0.5 * (np.arange(sampling.degree + 1) * split**0.5 / (width * middle)) ** 2
+            )
+            noise = dots(gains**2, variances) / sampling.volume * evenness + 1e-300
             band = synthesized(transform, c * gains)
             signal = band if pilot is None else synthesized(transform, pilot * gains)
             power = analyzed(transform, np.square(signal).sum(axis=0)) * blur[degrees]
@@ -46,17 +41,16 @@ def _in_place(
     return out
 
 
-def _by_neighbours(neighbourhood: Operator, c: Floats, variances: Floats) -> Floats:
-    ratio = neighbourhood(np.square(c).sum(axis=0) / variances)
-    return c * np.maximum(1 - 1.5 / np.maximum(ratio, 1e-300), 0)
+def _by_neighbours(exact: Sampling, variances: Floats, c: Floats) -> Floats:
+    ratio = exact.neighbourhood(np.square(c).sum(axis=0) / variances)
+    return c * np.maximum(1 - tuning.NEIGHBOUR_BIAS / np.maximum(ratio, 1e-300), 0)
 
 
-def shrinkers(exact: Model, variances: Floats, evenness: Floats | float) -> list[Operator]:
+def shrinkers(exact: Sampling, variances: Floats, evenness: Floats | float) -> list[Operator]:
     """Functions of noisy coefficients. ``evenness`` is the noise at each node over its mean."""
-    found: list[Operator] = [partial(_in_place, exact, s, variances, evenness) for s in _SPLITS]
-    if (neighbourhood := exact.neighbourhood) is not None:
-        found.append(lambda c: _by_neighbours(neighbourhood, c, variances))
-    return found
+    splits = tuning.LOCAL_SPLITS
+    found: list[Operator] = [partial(_in_place, exact, s, variances, evenness) for s in splits]
+    return found + [partial(_by_neighbours, exact, variances)] * exact.has_neighbours
 
 
 def mix(
@@ -98,7 +92,7 @@ def mix_by_octave(
     won = 0.0
     out, stop = np.empty_like(candidates[0]), len(offsets) - 1
     while stop:
-        start = stop // 2 if offsets[stop // 2] > 100 else 0
+        start = stop // 2 if offsets[stop // 2] > tuning.OCTAVE_TERMS else 0
         part = np.s_[:, offsets[start] : offsets[stop]]
         sums = [float(gain[part].sum()) for gain in gains]
         out[part], gain = mix([c[part] for c in candidates], sums, lambda rows: rows, doubt)

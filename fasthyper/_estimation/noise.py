@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._kernels import shrink
-from .._types import Floats
+from .._support.types import Floats
+from . import tuning
 
 #: The eighth difference, scaled to keep the size of white noise.
 _DIFFERENCE = np.array([math.comb(8, k) * (-1) ** k for k in range(9)]) / math.sqrt(
@@ -49,4 +50,4 @@ class Roughness:
             differences = np.convolve(part[self._nodes].ravel(), _DIFFERENCE, "same")
             squares += (differences.reshape(-1, _LENGTH)[:, 4:-4] ** 2 * self._weights).sum()
         rough = math.sqrt(squares / self._weights.sum())
-        return rough if rough < 0.7 * sigma else sigma
+        return rough if rough < tuning.ROUGHNESS_SHARE * sigma else sigma

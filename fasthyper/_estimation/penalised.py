@@ -5,42 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cached import cached
-from .._kernels.sphere.needlets import Needlets
-from .._types import Floats
+from .._support.cached import cached
+from .._support.types import Floats
+from . import tuning
 from .gram import ConjugateGradients, Gram, Operator, dots, inverse
-
-#: Terms up to which the whole matrix is inverted where needlets could do instead, and elsewhere.
-_DENSE_SPHERE, _DENSE = 700, 2000
-#: Beside needlets, the degree up to which the preconditioner is exact.
-_COARSE = 15
-#: Elsewhere, the terms in that corner of the matrix, and the multiply-adds to spend on it.
-_CORNER, _CORNER_WORK = 1000, 5e10
-#: The error allowed in a trial and in the fit that is handed out, as a share of the noise that it
-#: holds, and their most steps. The limits bind only where data has next to no noise and wide holes:
-#: what is left then is the continuation into the holes, which no data could confirm.
-_TRIAL, _FINAL = (1e-2, 80), (1e-4, 250)
 
 
 class Penalised:
     def __init__(self, gram: Gram) -> None:
-        self.gram, model = gram, gram.model
-        if model.moments is None:
-            most = min(
-                _DENSE if model.dim <= _DENSE else _CORNER, math.sqrt(_CORNER_WORK / gram.used)
-            )
-            self._coarse = max(int(np.searchsorted(model.offsets, most, "right")) - 2, 0)
+        self.gram, sampling = gram, gram.sampling
+        if sampling.has_density:
+            small = sampling.dim <= tuning.DENSE_WITH_DENSITY
+            self._coarse = sampling.degree if small else tuning.COARSE
         else:
-            self._coarse = model.degree if model.dim <= _DENSE_SPHERE else _COARSE
-        self.is_direct = self._coarse == model.degree
+            terms = tuning.DENSE if sampling.dim <= tuning.DENSE else tuning.CORNER
+            most = min(terms, math.sqrt(tuning.CORNER_WORK / gram.used))
+            self._coarse = max(int(np.searchsorted(sampling.offsets, most, "right")) - 2, 0)
+        self.is_direct = self._coarse == sampling.degree
 
     @cached
     def _corner(self) -> Floats:
         return self.gram.corner(self._coarse)
-
-    @cached
-    def _needlets(self) -> Needlets:
-        return Needlets(self.gram.moments, self.gram.model.degree, _COARSE)
 
     def product(self, rows: Floats) -> Floats:
         return rows @ self._corner if self.is_direct else self.gram(rows)
@@ -52,8 +37,8 @@ class Penalised:
             shift = 100 * shift + 1e-300
         if self.is_direct:
             return lambda rows: rows @ exact
-        spatial = self.gram.model.moments is not None
-        add = self._needlets.preconditioner(penalty) if spatial else None
+        spatial = self.gram.sampling.has_density
+        add = self.gram.density.preconditioner(penalty, tuning.COARSE) if spatial else None
         diagonal = 0.0 if spatial else 1 / (self.gram.diagonal + penalty)
 
         def precondition(rows: Floats) -> Floats:
@@ -104,9 +89,8 @@ class Trials:
     def __init__(self, system: Penalised, samples: Floats) -> None:
         gram, self.system, self.parts = system.gram, system, len(samples)
         # Few samples need several probes, and a matrix makes them free.
-        count = min(
-            32 if system.is_direct else 4, -(-(20_000 if system.is_direct else 2000) // gram.used)
-        )
+        most, wanted = tuning.DIRECT_PROBES if system.is_direct else tuning.PROBES
+        count = min(most, -(-wanted // gram.used))
         signs = np.random.default_rng(0).integers(0, 2, (count, samples.shape[1])) * 2.0 - 1
         root = np.sqrt(gram.weights)
         probes = np.divide(signs, root, out=np.zeros_like(signs), where=root > 0)
@@ -118,14 +102,13 @@ class Trials:
 
         It is large where the samples resolve signal that the degree leaves out.
         """
-        gram, n = self.system.gram, self.system.gram.model.degree
-        if gram.model.moments is None or gram.used < gram.model.dim or not misfit > 0:
+        gram, sampling = self.system.gram, self.system.gram.sampling
+        if not sampling.has_density or gram.used < sampling.dim or not misfit > 0:
             return 1.0
         residual = (self.samples - gram.values(c)) * gram.weights
-        top = min(n + max(n // 2, 4), 2 * n)
-        above = np.array([gram.model.moments(part, top)[(n + 1) ** 2 :] for part in residual])
-        white = dots(residual, residual).sum() / gram.model.volume * above.shape[1]
-        return max(float(dots(above, above).sum() / white), 1.0) if white else 1.0
+        above = sampling.power_above(residual)
+        white = dots(residual, residual).sum() / sampling.volume
+        return max(float(above.sum() / white), 1.0) if white and above is not None else 1.0
 
     def misfit(self, coefficients: Floats) -> float:
         gram = self.system.gram
@@ -134,16 +117,15 @@ class Trials:
 
     def __call__(self, penalty: Floats, start: Trial | None = None, final: bool = False) -> Trial:
         parts, used = self.parts, self.system.gram.used
-        tolerance, steps = _FINAL if final else _TRIAL
+        tolerance, steps = tuning.FINAL if final else tuning.TRIAL
         solver = self.system.solver(penalty, self.right, None if start is None else start.rows)
         least = self.energy if start is None else start.misfit
         spare = 0.9 * used if start is None else start.spare
         while True:  # The goals depend on the result, so they are set again until they hold.
             share = min(max(1 - spare / used, 1 / used), 0.3)
             goals = [max(tolerance * share * least, 1e-28 * self.energy)] * parts
-            goals += [_TRIAL[0] * share * spare if not final else np.inf] * (
-                len(self.right) - parts
-            )
+            for_probes = np.inf if final else tuning.TRIAL[0] * share * spare
+            goals += [for_probes] * (len(self.right) - parts)
             converged = solver.run(np.array(goals), steps - solver.steps)
             c, misfit = solver.x[:parts], self.misfit(solver.x[:parts])
             freedom = (solver.x[parts:] * self.right[parts:]).mean(axis=0)

@@ -7,23 +7,15 @@ degrees equals the band's degrees of freedom, and MacKay's iteration scales ``P`
 
 import numpy as np
 
-from .._types import Floats
-from .model import sum_by_degree
+from .._bases.base import sum_by_group
+from .._support.types import Floats
+from . import tuning
 from .penalised import Trial, Trials
 from .smoothing import cross_validated
 
-#: Bands to an octave. They overlap, so the spectrum is continuous.
-_BANDS = 2
-#: Degrees of freedom added to both sides, so that a band with little evidence moves little.
-_INERTIA = 1.0
-_ROUNDS = 4
-#: The share of its estimated error by which the learnt fit must beat the thin plate to stand alone.
-#: Otherwise the two meet half way, which is steadier across wide holes.
-_CLEAR = 0.4
-
 
 def _bands(degree: int) -> Floats:
-    place = _BANDS * np.log2(np.arange(degree + 1) + 1.0)
+    place = tuning.BANDS * np.log2(np.arange(degree + 1) + 1.0)
     count = max(round(place[-1]), 1)
     place *= count / max(place[-1], 1)
     return np.maximum(1 - np.abs(place - np.arange(count + 1)[:, None]), 0)
@@ -34,30 +26,42 @@ def noise_of(trial: Trial) -> float:
     return trial.misfit / trial.spare
 
 
-def learn(trials: Trials, sigma: float | None, start: Trial | None = None) -> Trial:
-    """Begin from the thin-plate fit, or briefly go on from the result for similar samples."""
-    gram, parts = trials.system.gram, trials.parts
-    model, bands = gram.model, _bands(gram.model.degree)
-    counts = np.einsum("bd,d", bands, np.diff(model.offsets))
-    trial = spline = cross_validated(trials) if start is None else trials(start.penalty, start)
-    for _ in range(_ROUNDS * (4 if model.dim <= 700 else 1) if start is None else 1):
+def _improved(trials: Trials, trial: Trial, sigma: float | None, rounds: int) -> Trial:
+    gram = trials.system.gram
+    sampling, bands = gram.sampling, _bands(gram.sampling.degree)
+    counts = np.einsum("bd,d", bands, np.diff(sampling.offsets))
+    for _ in range(rounds):
         noise = sigma**2 if sigma else noise_of(trial) * trial.correlation
         if not noise > 0:
             break
-        energy = np.square(trial.rows[:parts]).sum(axis=0) * trial.penalty / noise
-        shown, free = np.einsum(
-            "bd,kd->kb", bands, sum_by_degree(model.offsets, np.array([energy, trial.freedom]))
-        )
-        change = np.log((np.clip(free, 0, counts) + _INERTIA) / (shown + _INERTIA))
-        if np.abs(change).max() < 0.1:
+        energy = np.square(trial.rows[: trials.parts]).sum(axis=0) * trial.penalty / noise
+        sums = sum_by_group(sampling.offsets, np.array([energy, trial.freedom]))
+        shown, free = np.einsum("bd,kd->kb", bands, sums)
+        change = np.log((np.clip(free, 0, counts) + tuning.INERTIA) / (shown + tuning.INERTIA))
+        if np.abs(change).max() < tuning.SHORTEST_STEP:
             break
-        factors = np.exp(np.einsum("b,bd", np.clip(1.3 * change, -3, 3), bands))
-        penalty = np.minimum(trial.penalty * factors[model.degrees], 1e8 * gram.mean)
-        trial = trials(penalty, trial)
+        step = np.clip(tuning.OVERSHOOT * change, -tuning.LONGEST_STEP, tuning.LONGEST_STEP)
+        factors = np.exp(np.einsum("b,bd", step, bands)).repeat(np.diff(sampling.offsets))
+        trial = trials(np.minimum(trial.penalty * factors, 1e8 * gram.mean), trial)
         if not trial.converged:
             break
-    if not sigma and trial.score > 1.1 * spline.score:
+    return trial
+
+
+def relearn(trials: Trials, start: Trial) -> Trial:
+    """Briefly go on from the result for similar samples."""
+    same = trials(start.penalty, start)
+    trial = _improved(trials, same, None, 1)
+    return same if trial.score > tuning.CLEAR_LOSS * same.score else trial
+
+
+def learn(trials: Trials, sigma: float | None) -> Trial:
+    """Begin from the thin-plate fit, and leave it as far as the scores justify."""
+    gram, spline = trials.system.gram, cross_validated(trials)
+    small = gram.sampling.dim <= tuning.DENSE_WITH_DENSITY
+    trial = _improved(trials, spline, sigma, tuning.DIRECT_ROUNDS if small else tuning.ROUNDS)
+    if not sigma and trial.score > tuning.CLEAR_LOSS * spline.score:
         return spline
-    if start is None and trial.score > spline.score * (1 - _CLEAR * (1 - spline.spare / gram.used)):
+    if trial.score > spline.score * (1 - tuning.CLEAR_WIN * (1 - spline.spare / gram.used)):
         return trials(np.sqrt(trial.penalty * spline.penalty), trial)
     return trial

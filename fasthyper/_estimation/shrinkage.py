@@ -10,38 +10,20 @@ where ``parts`` is 1 for real data and 2 for complex. Coefficients come as ``(pa
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._cached import cached
+from .._bases.base import sum_by_group
 from .._kernels import shrink
-from .._types import Floats, Ints
-from .model import sum_by_degree
-
-#: The highest and the lowest level of hard thresholding, as multiples of the universal one.
-_HIGH, _LOW = 1.1, 0.85
-#: What is added to twice the log odds against a term, in any degree and in one that has some.
-_ANYWHERE, _BESIDE = 7.0, 6.0
-#: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
-_JUMP_WINDOW = 0.5
-#: Wiener shrinkage keeps far more terms, so its estimate must win by this many standard deviations
-#: of the noise's energy.
-_MARGIN = 0.8
-#: The most by which the top degrees may show that the noise's variance is above what was said.
-_MOST_EXCESS = 2.0
-
-
-class Estimate(NamedTuple):
-    coefficients: Floats
-    sigma: float
-    method: str
-    threshold: float = 0.0
+from .._support.cached import cached
+from .._support.types import Floats, Ints
+from . import tuning
+from .estimate import Estimate
 
 
 def highest_level(dim: int, parts: int) -> float:
     """A little above the universal threshold, which pure noise is unlikely to pass anywhere."""
-    return _HIGH * math.sqrt(2 * math.log(dim) / parts)
+    return tuning.HIGH_LEVEL * math.sqrt(2 * math.log(dim) / parts)
 
 
 def hard_levels(offsets: Ints, found: Ints, parts: int) -> Floats:
@@ -52,13 +34,16 @@ def hard_levels(offsets: Ints, found: Ints, parts: int) -> Floats:
     """
     dim, active = int(offsets[-1]), found > 0
     high = highest_level(dim, parts)
+    low = high * tuning.LOW_LEVEL / tuning.HIGH_LEVEL
 
     def level(places: int, terms: int, margin: float) -> float:
         odds = 2 * math.log(max(places / max(terms, 1), 1))
-        return min(max(math.sqrt((odds + margin) / parts), high * _LOW / _HIGH), high)
+        return min(max(math.sqrt((odds + margin) / parts), low), high)
 
-    anywhere = level(dim, found.sum(), _ANYWHERE)
-    beside = level(np.diff(offsets)[active].sum(), found.sum() - active.sum() + 1, _BESIDE)
+    anywhere = level(dim, found.sum(), tuning.ODDS_ANYWHERE)
+    beside = level(
+        np.diff(offsets)[active].sum(), found.sum() - active.sum() + 1, tuning.ODDS_BESIDE
+    )
     return np.where(active, min(beside, anywhere), anywhere)
 
 
@@ -74,7 +59,7 @@ class Shrinker:
     def __init__(self, offsets: Ints, variances: Floats) -> None:
         self.offsets, self.variances = offsets, np.maximum(variances, 1e-30 * variances.max())
         self._counts = np.maximum(np.diff(offsets), 1)
-        self._by_degree = sum_by_degree(offsets, self.variances)
+        self._by_degree = sum_by_group(offsets, self.variances)
         self.total = float(self._by_degree.sum())
         self._spread = math.sqrt(2 * np.einsum("i,i", variances, variances))
 
@@ -89,11 +74,11 @@ class Shrinker:
         """The noise's variance in the top degrees over that given, if it is clearly more."""
         terms, variances = self._top
         ratios = np.square(c.take(terms, axis=1)).sum(axis=0) / (noise * variances)
-        if len(ratios) < 30:
+        if len(ratios) < tuning.EXCESS_TERMS:
             return 1.0
-        mean = np.minimum(ratios, 12).mean()  # A few large terms must not count.
+        mean = np.minimum(ratios, tuning.EXCESS_CLIP).mean()  # A few large terms must not count.
         doubt = math.sqrt(2 / (len(c) * len(ratios)))
-        return min(mean * (1 + doubt), _MOST_EXCESS) if mean > 1 + doubt else 1.0
+        return min(mean * (1 + doubt), tuning.MOST_EXCESS) if mean > 1 + doubt else 1.0
 
     def _levels(self, c: Floats, noise: float) -> Floats:
         found = np.empty(len(self._counts), np.int64)
@@ -107,7 +92,7 @@ class Shrinker:
 
     def _prefers_wiener(self, c: Floats, energies: Floats, noise: float, levels: Floats) -> bool:
         parts, powers = len(c), self._powers(energies, noise)
-        window = np.maximum(levels - _JUMP_WINDOW, 0), levels + _JUMP_WINDOW
+        window = np.maximum(levels - tuning.JUMP_WINDOW, 0), levels + tuning.JUMP_WINDOW
         rules, sums = (
             np.column_stack([powers, *np.square([levels, *window])]),
             np.empty((len(powers), 4)),
@@ -116,8 +101,9 @@ class Shrinker:
         removed, passed, hard, near = sums.T
         # With dg/de = v / (count total^2), Wiener's last term is a multiple of its first.
         wiener = (removed * (1 + 4 * (powers > 0) / (parts * self._counts)) + 2 * passed).sum()
-        jumps = (near * levels).sum() / (_JUMP_WINDOW * parts)
-        return bool(wiener < hard.sum() + jumps - _MARGIN * noise * self._spread / math.sqrt(parts))
+        jumps = (near * levels).sum() / (tuning.JUMP_WINDOW * parts)
+        margin = tuning.WIENER_MARGIN * noise * self._spread / math.sqrt(parts)
+        return bool(wiener < hard.sum() + jumps - margin)
 
     def __call__(
         self, c: Floats, sigma: float, method: str, out: Floats, energies: Floats | None = None

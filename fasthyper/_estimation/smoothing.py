@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from .._types import Floats
+from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
+from . import tuning
 from .penalised import Penalised, Trial, Trials
 
-#: See ``_price``.
-_CAUTION, _MOST_PRICE = 3.5, 0.33
 _MOST_STEPS = 4000
 
 
 def _curvature(system: Penalised) -> Floats:
-    degrees = system.gram.model.degrees
+    degrees = system.gram.sampling.basis.degrees
     return (degrees * (degrees + 1.0)) ** 2
 
 
@@ -35,7 +34,8 @@ def _price(trial: Trial, used: int) -> float:
     Cross-validation sees only places beside a sample. As a fit nears interpolation it gains little
     there, and swings ever more widely in the gaps.
     """
-    return min(_CAUTION * ((1 - trial.spare / used) * trial.correlation) ** 2, _MOST_PRICE)
+    nearness = (1 - trial.spare / used) * trial.correlation
+    return min(tuning.CAUTION * nearness**2, tuning.MOST_PRICE)
 
 
 def cross_validated(trials: Trials) -> Trial:
@@ -43,7 +43,7 @@ def cross_validated(trials: Trials) -> Trial:
     gram, curvature = trials.system.gram, _curvature(trials.system)
     ordered = np.sort(np.maximum(curvature, 4))
     # A term is about half damped where its penalty equals the density of the weights.
-    first = gram.mean / ordered[min(gram.used, len(ordered)) // 10]
+    first = gram.mean / ordered[int(min(gram.used, len(ordered)) * tuning.FIRST_SHARE)]
     lowest = math.log10(1e-13 * gram.mean / ordered[-1] / first)
     highest = math.log10(10 * gram.mean / first)
     tried, costs = {0: trials(first * curvature)}, {0: 0.0}

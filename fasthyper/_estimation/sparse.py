@@ -9,15 +9,12 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._bases.base import sum_by_group
+from .._support.types import Floats, Ints
+from . import tuning
 from .gram import ConjugateGradients, dots, inverse
-from .model import sum_by_degree
 from .penalised import Trials
 from .shrinkage import hard_levels, highest_level
-
-_ROUNDS, _STEPS = 60, 12
-#: Terms up to which the last rounds know how the kept ones depend on each other.
-_FEW = 300
 
 
 def _sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
@@ -28,11 +25,13 @@ def _sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
 
 
 def _levels(trials: Trials, sizes: Floats) -> Floats:
-    model = trials.system.gram.model
-    found = sum_by_degree(
-        model.offsets, (sizes > highest_level(model.dim, trials.parts)).astype(float)
+    sampling = trials.system.gram.sampling
+    found = sum_by_group(
+        sampling.offsets, (sizes > highest_level(sampling.dim, trials.parts)).astype(float)
     )
-    return hard_levels(model.offsets, found.astype(np.int64), trials.parts)[model.degrees]
+    return hard_levels(sampling.offsets, found.astype(np.int64), trials.parts)[
+        sampling.basis.degrees
+    ]
 
 
 def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float) -> Floats:
@@ -45,7 +44,7 @@ def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float
 
     scale, right = 1 / (system.gram.diagonal[kept] + ridge), trials.right[: len(c), kept]
     solver = ConjugateGradients(product, right, lambda rows: rows * scale, start[:, kept])
-    solver.run(goal, _STEPS)
+    solver.run(goal, tuning.REFIT_STEPS)
     c[:, kept] = solver.x
     return c
 
@@ -55,24 +54,24 @@ def pursue(
 ) -> tuple[Floats, float] | None:
     """The coefficients and their threshold, or None once more than ``most`` terms pass.
 
-    ``penalty`` is that of the posterior mean. A small part of it keeps many terms from running
-    wild in a hole.
+    ``penalty`` is that of the posterior mean.
     """
     c, kept, bar = np.zeros((trials.parts, len(penalty))), np.zeros(0, np.int64), math.inf
-    for _ in range(_ROUNDS):
+    for _ in range(tuning.PURSUIT_ROUNDS):
         alone, sizes = _sizes(trials, c)
         sizes /= sigma
         levels, held = _levels(trials, sizes), c.any(axis=0)
-        bar = min(bar, sizes[~held].max(initial=0)) / 2.5
+        bar = min(bar, sizes[~held].max(initial=0)) / tuning.BAR_FALL
         chosen = np.flatnonzero(sizes > np.where(held, levels, np.maximum(levels, bar)))
         if len(chosen) > most:
             return None
-        if bar < 1 and len(np.setxor1d(chosen, kept)) <= len(kept) // 50:
+        if bar < 1 and len(np.setxor1d(chosen, kept)) <= len(kept) * tuning.SETTLED_SHARE:
             break
-        if bar < 0.05 and most < math.inf:  # A sparse field would have settled by now.
+        if bar < tuning.LOWEST_BAR and most < math.inf:
             break
         kept = chosen
-        ridge = 0.1 * np.minimum(penalty[kept], sigma**2 / np.square(alone[:, kept]).sum(axis=0))
+        own = sigma**2 / np.square(alone[:, kept]).sum(axis=0)
+        ridge = tuning.RIDGE * np.minimum(penalty[kept], own)
         c = _refit(trials, kept, c, ridge, 0.01 * (sigma * max(bar, 1)) ** 2)
     return c, float(levels.max())
 
@@ -80,7 +79,7 @@ def pursue(
 def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
     """Fit a few terms exactly, and drop those that the others can stand in for."""
     kept, dim = np.flatnonzero(c.any(axis=0)), c.shape[1]
-    if not 0 < len(kept) <= _FEW:
+    if not 0 < len(kept) <= tuning.POLISHED_TERMS:
         return c
     levels = _levels(trials, _sizes(trials, c)[1] / sigma)
     matrix = np.array([trials.system.product(np.eye(1, dim, int(i)))[0, kept] for i in kept])
@@ -104,15 +103,16 @@ def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
 def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
     """Soft thresholding by FISTA, at the level of least estimated error, and that level."""
     system, right = trials.system, trials.right[: trials.parts]
-    root, probe = np.sqrt(system.gram.diagonal), system.gram.model.probe()[None]
-    for _ in range(12):
+    root, probe = np.sqrt(system.gram.diagonal), system.gram.sampling.probe()[None]
+    for _ in range(12):  # The power method, for the longest step that is stable.
         probe = system.product(probe / root) / (root * math.sqrt(dots(probe, probe)[0]))
     step = 0.9 / (math.sqrt(dots(probe, probe)[0]) * root**2)
     c, level = np.zeros_like(right), float(_sizes(trials, np.zeros_like(right))[1].max() / sigma)
     best = trials.misfit(c), c, level
-    while level > 0.3:
-        level, ahead = level / (1.4 if level < 6 else 4), c
-        for count in range(40):
+    while level > tuning.LASSO_LOWEST:
+        level /= tuning.LASSO_SLOW if level < tuning.LASSO_NEAR else tuning.LASSO_FAST
+        ahead = c
+        for count in range(tuning.LASSO_STEPS):
             moved = ahead + step * (right - system.product(ahead))
             modulus = np.maximum(np.sqrt(np.square(moved).sum(axis=0)), 1e-300)
             new = moved * np.maximum(1 - step * root * (level * sigma) / modulus, 0)
@@ -120,6 +120,6 @@ def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
         risk = trials.misfit(c) + 2 * sigma**2 * np.count_nonzero(c.any(axis=0))
         if risk < best[0]:
             best = risk, c, level
-        elif level < 3:
+        elif level < tuning.LASSO_PATIENCE:
             break
     return best[1], best[2]

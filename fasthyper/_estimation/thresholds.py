@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .._input import checks
 from .._kernels import elementwise
-from .._types import Floats, Values
+from .._support.types import Floats, Values
 
 
 def hard(values: Values, level: Floats) -> Values:
@@ -36,7 +36,7 @@ def filter_gains(degree: int, h: Callable[[Any], Any] | None) -> Floats:
         result = h(t.copy())
     except (TypeError, ValueError):  # Written for one number at a time.
         result = [h(float(one)) for one in t]
-    gains = _checks.finite(result, "the result of h")
+    gains = checks.finite(result, "the result of h")
     if gains.shape not in ((), t.shape):
         raise ValueError(f"h must return shape {t.shape} for {len(t)} degrees, got {gains.shape}")
     return np.broadcast_to(gains, t.shape)

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._checks import MAX_NODES
-from .._types import State
+from .._input.checks import MAX_NODES
+from .._support.types import State
 from .atomic import replacing
 
 FORMAT, VERSION = "fasthyper.expansion", 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Ints, Values
+from .._support.types import Floats, Ints, Values
 from .runtime import In1, Kernel, Out1, Team, at, tasks
 from .runtime.vectors import load16, splat16, total
 from .transform import OVERFLOWING

@@ -2,7 +2,7 @@
 
 import math
 
-from .._types import Floats
+from .._support.types import Floats
 from .runtime import public
 
 _CONSTANT = 0.28209479177387814  # 1 / sqrt(4 pi)

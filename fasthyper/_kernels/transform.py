@@ -5,12 +5,14 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 #: The square from which a sample may be a fill marker, and that from which a sum may overflow.
 MARKED, OVERFLOWING = 1e38, 1e300
 #: A method of a transform.
 Step: TypeAlias = Callable[[Floats, Floats], bool]
+#: Adds an approximate solution, for rows of residuals, to its second argument.
+Preconditioner: TypeAlias = Callable[[Floats, Floats], None]
 
 
 class Transform(Protocol):

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import examples, plot, rules
-from .._extras import require
 from .._files.atomic import replacing
-from .._types import Floats, Function
+from .._support.extras import require
+from .._support.types import Floats, Function
 from ..expansion import Expansion
 from ..path import ThresholdPath, threshold_path
 from ..spaces import Cube, Space, Sphere, SphericalTriangle

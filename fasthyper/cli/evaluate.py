@@ -9,12 +9,12 @@ import numpy as np
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
 from .._files.tables.roles import Request
-from .._types import Floats
+from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
 from ..errors import warn
 from ..expansion import Expansion
 from ..rules.triangle import Triangle
-from ..spaces import Cube, domain_of
+from ..spaces import Cube
 from ..storage import load
 from . import netcdf, recognise
 from . import output as writing
@@ -84,7 +84,7 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
 
 def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
     """Multiples of the step on the sphere, and elsewhere steps from the low corner."""
-    domain, space = domain_of(p.space), p.space
+    domain, space = p.space.sampling.basis.domain, p.space
     if not 0 < step < math.inf:
         raise ValueError(f"--grid must be a positive step, got {step:g}")
     if domain is not None and domain.spherical:
@@ -121,7 +121,7 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
 
 
 def _on_grid(p: Expansion, step: float, output: Path | None) -> None:
-    axes, domain = _grid_axes(p, step), domain_of(p.space)
+    axes, domain = _grid_axes(p, step), p.space.sampling.basis.domain
     with stage("evaluating"):
         values = p.on_grid(*axes.values())
     inside: Any = slice(None)
@@ -157,7 +157,7 @@ def evaluate(
         _on_grid(p, grid or 0.0, output)
         return
     netcdf.refuse_for_a_table(output)
-    domain, kept = domain_of(p.space), Kept(keep)
+    domain, kept = p.space.sampling.basis.domain, Kept(keep)
     spherical = domain is not None and domain.spherical
     with stage(f"reading {points}"):
         request = Request(ambient=None if spherical else p.space.ambient, columns=columns)

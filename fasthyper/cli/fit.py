@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _gaps, _labels
 from .._files.tables import cells
 from .._files.tables.columns import Records, records
 from .._files.tables.roles import Request
-from .._types import Floats
+from .._input import markers
+from .._observations import places
+from .._observations.observed import observe
+from .._support.types import Floats
 from ..denoise import Denoised
 from ..expansion import Expansion
-from ..spaces import Space, best_fit, projects, supports_least_squares
+from ..spaces import Space
+from ..spaces.adaptive import best_fit
 from . import netcdf, recognise
 from . import output as writing
 from .evaluate import Kept
@@ -94,13 +97,13 @@ def _read_netcdf(dataset: Any, options: Options) -> tuple[Input, Any]:
             "and --columns are for tables"
         )
     data = netcdf.with_gaps(netcdf.gridded(dataset, options.file, options.value), options.markers)
-    accessor, places = data.fasthyper, _labels.of_xarray(data)
-    assert places is not None
-    lat, lon = places
+    accessor, found = data.fasthyper, places.of_xarray(data)
+    assert found is not None
+    lat, lon = found
     dims = list(dict.fromkeys(lat.dims + lon.dims))
     data, rule, weights = data.transpose(..., *dims), accessor.rule, None
     values = np.array(data.values, float).reshape(*data.shape[: -len(dims)], len(rule))
-    values[_gaps.missing(values)] = np.nan
+    values[markers.missing(values)] = np.nan
     read = f"{data.name} on {lat.name} and {lon.name}"
     if options.uncertainty is not None:
         sigmas = netcdf.with_gaps(
@@ -140,7 +143,7 @@ def _fitted(sampled: Sampled, options: Options) -> tuple[Expansion, str]:
         method = options.denoise or "auto"
         fine = space(sampled.finest_degree)
         whole = sampled.weights is None and not np.isnan(sampled.samples).any()
-        way = "hyperinterpolation" if whole and projects(fine) else "least squares"
+        way = "hyperinterpolation" if whole and fine.sampling.projection else "least squares"
         return fine.denoise(
             sampled.samples, method, options.sigma, robust=options.robust, **gaps
         ), way
@@ -150,11 +153,12 @@ def _fitted(sampled: Sampled, options: Options) -> tuple[Expansion, str]:
         )
         return p, f"least squares with smoothing {options.smoothing}"
     plain = space(lambda: sampled.plain_degree)
-    if not supports_least_squares(plain, sampled.samples, sampled.weights):
+    seen = observe(plain.rule, sampled.samples, sampled.weights, "omit")
+    if not plain.estimator.is_determined(seen):
         if given is not None or options.smoothing == 0:  # It says what is wrong, or warns.
             return plain.least_squares(sampled.samples, **gaps), "least squares"
         plain = space(sampled.finest_degree)
-    return best_fit(plain, sampled.samples, sampled.weights)
+    return best_fit(plain, seen)
 
 
 def _span(values: Any, form: str) -> str:

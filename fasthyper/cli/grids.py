@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, rules
+from .. import rules
 from .._files.tables.columns import Records
+from .._input import checks
 from .._kernels.cube.slabs_plan import node_count
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
 from ..rules.grid import GridRule
 from ..spaces import Cube
@@ -77,7 +78,7 @@ def on_sphere(found: Records) -> tuple[GridRule, Ints] | None:
     if (known := _rule(found)) is None:
         return None
     (rule, cut), nodes = known, np.empty(len(found), np.int64)
-    latitudes, longitudes = rule._axes()
+    latitudes, longitudes = rule.axes()
     allowed = max(
         2 * ROUNDING, np.radians(0.1 * min(np.diff(latitudes).min(), longitudes[1] - longitudes[0]))
     )
@@ -111,7 +112,7 @@ def nodes_of(rule: rules.Rule, points: Floats, scale: Floats | float) -> Ints | 
 
 def in_cube(found: Records, box: Floats | None) -> tuple[Cube, Ints] | None:
     """The cube whose own nodes the rows are, and each row's node."""
-    sizes = [node_count(n) for n in range(_checks.MAX_CUBE_DEGREE + 1)]
+    sizes = [node_count(n) for n in range(checks.MAX_CUBE_DEGREE + 1)]
     if (
         found.axes != ("x", "y", "z")
         or len(found) not in sizes

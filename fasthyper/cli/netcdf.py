@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _labels
-from .._extras import require
 from .._files import formats
 from .._files.atomic import drafting
-from .._types import Floats, Values
+from .._observations import places
+from .._support.extras import require
+from .._support.types import Floats, Values
 
 _ATTRIBUTES = {"lat": {"units": "degrees_north"}, "lon": {"units": "degrees_east"}}
 
@@ -57,7 +57,7 @@ def opened(path: Path) -> Any:
 
 def _with_places(dataset: Any) -> Any:
     """Latitude and longitude as coordinates, where the file lists them as plain variables."""
-    found = _labels.find(
+    found = places.find(
         {
             name: v.attrs
             for name, v in dataset.variables.items()
@@ -73,7 +73,7 @@ def gridded(dataset: Any, path: Path, name: str | None) -> Any:
     edges = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
     found = [
         str(key) for key, data in dataset.data_vars.items()
-        if data.dtype.kind in "iuf" and key not in edges and _labels.of_xarray(data)
+        if data.dtype.kind in "iuf" and key not in edges and places.of_xarray(data)
     ]  # fmt: skip
     if not found:
         raise ValueError(

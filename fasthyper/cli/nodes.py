@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import rules
-from .._types import Floats
+from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
 from ..spaces import Cube, Sphere
 from . import output as writing

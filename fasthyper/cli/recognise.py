@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _survey, rules
+from .. import rules
 from .._files.tables.columns import Records, require_degrees
+from .._input import checks
 from .._kernels.cube.chebyshev_plan import dimension
-from .._types import Floats, Ints
+from .._observations import survey
+from .._support.types import Floats, Ints
 from ..errors import warn
 from ..rules.triangle import Triangle
 from ..spaces import Cube, Space, Sphere, SphericalTriangle
@@ -133,7 +135,7 @@ def require_directions(found: Records) -> None:
 
 def directions(found: Records) -> Floats:
     require_directions(found)
-    return found.points() if found.axes[0] == "lat" else _checks.unit_vectors(found.points())
+    return found.points() if found.axes[0] == "lat" else checks.unit_vectors(found.points())
 
 
 def likely_region(found: Records) -> str:
@@ -153,9 +155,9 @@ def likely_region(found: Records) -> str:
 def _on_grid(found: Records, rule: Any, nodes: Ints) -> Sampled:
     samples, weights = _gathered(found, rule, nodes)
     for array in (samples, weights) if weights is not None else (samples,):
-        rings, poles = array.reshape(rule.shape), np.abs(rule._axes()[0]) > 90 - 1e-9
+        rings, poles = array.reshape(rule.shape), np.abs(rule.axes()[0]) > 90 - 1e-9
         rings[poles] = rings[poles, :1]
-    finest = _survey.resolved_degree(rule)
+    finest = survey.resolved_degree(rule)
     whole = rule.exactness is not None and weights is None and not np.isnan(samples).any()
     plain = (
         finest
@@ -206,7 +208,7 @@ def on_sphere(found: Records, anywhere: bool) -> Sampled:
             what = f"a spherical {strength}-design"
     assert found.values is not None
     return Sampled(
-        lambda n: Sphere(n, rule), plain, lambda: plain if exact else _survey.resolved_degree(rule),
+        lambda n: Sphere(n, rule), plain, lambda: plain if exact else survey.resolved_degree(rule),
         found.values, _precisions(found), slice(None), "sphere", what,
     )  # fmt: skip
 

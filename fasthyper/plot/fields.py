@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Floats, Function
+from .._input import checks
+from .._observations.observed import observe
+from .._support.types import Floats, Function
 from ..coordinates import from_latlon
 from ..expansion import Expansion
-from ..spaces import Cube, Space, domain_of, with_gaps
+from ..spaces import Cube, Space
 from . import frames
 
 #: More dots than this overlap or fade, so each pixel shows its nearest sample instead.
@@ -28,7 +29,7 @@ def _space_of(p: Expansion | Function, space: Space | None) -> Space:
 
 
 def _one_real(values: ArrayLike, count: int) -> Floats:
-    array = _checks.finite(values, "the field", True)
+    array = checks.finite(values, "the field", True)
     if array.dtype.kind == "c" or array.size != count:
         raise ValueError(
             f"can draw one real field, got {array.dtype} values of shape {array.shape}"
@@ -42,7 +43,7 @@ def _values(p: Expansion | Function, points: Floats) -> Floats:
 
 
 def _is_solid(space: Space) -> bool:
-    domain = domain_of(space)
+    domain = space.sampling.basis.domain
     return domain is not None and space.ambient == 3 and not domain.spherical
 
 
@@ -113,7 +114,7 @@ def field(
     matplotlib axes
     """
     space = _space_of(p, space)
-    domain, side = domain_of(space), _checks.integer(resolution, "resolution", 4096, 2)
+    domain, side = space.sampling.basis.domain, checks.integer(resolution, "resolution", 4096, 2)
     ax = frames.axes(ax, space)
     if _is_solid(space):
         return slices(p, ax, space=space, resolution=side, colorbar=colorbar, **options)
@@ -165,7 +166,8 @@ def samples(
     -------
     matplotlib axes
     """
-    nodes, given = space.nodes, with_gaps(space, values)
+    given = space.sample(values) if callable(values) else values
+    nodes, given = space.nodes, observe(space.rule, given, None, "omit").with_gaps()
     gaps, ax = np.isnan(given), frames.axes(ax, space)
     values = np.where(gaps.ravel(), np.nan, _one_real(np.where(gaps, 0, given), len(nodes)))
     if not (used := space.weights > 0).all():  # The others were not read.
@@ -228,7 +230,7 @@ def slices(
     -------
     matplotlib axes
     """
-    space, side = _space_of(p, space), _checks.integer(resolution, "resolution", 4096, 2)
+    space, side = _space_of(p, space), checks.integer(resolution, "resolution", 4096, 2)
     if not _is_solid(space):
         raise ValueError(f"slices are for the cube and the ball, got {space!r}")
     if axis not in ("x", "y", "z"):
@@ -238,7 +240,7 @@ def slices(
     u, v = (i for i in range(3) if i != across)
     if at is None:
         at = np.linspace(low[across], high[across], (3 if ax is None else np.size(ax)) + 2)[1:-1]
-    planes = _checks.finite(at, "at").ravel()
+    planes = checks.finite(at, "at").ravel()
     if ax is None:
         ax = frames.new_axes(len(planes), (3.2 * len(planes) + 1, 3.2))
     if np.size(ax) != len(planes):

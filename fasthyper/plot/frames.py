@@ -5,13 +5,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._extras import require
-from .._types import Floats
+from .._input import checks
+from .._support.extras import require
+from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
 from ..rules.rings import RingRule
 from ..rules.triangle import Triangle
-from ..spaces import Space, domain_of
+from ..spaces import Space
 
 #: From points to their two coordinates in the picture.
 View: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
@@ -28,7 +28,7 @@ def new_axes(columns: int = 1, size: tuple[float, float] | None = None, **option
 
 def is_geographic(space: Space) -> bool:
     """Whether it is drawn by latitude and longitude."""
-    if (domain := domain_of(space)) is not None:
+    if (domain := space.sampling.basis.domain) is not None:
         return domain.kind == "sphere"
     return space.ambient == 3 and np.allclose(np.square(space.nodes).sum(axis=1), 1, atol=1e-6)
 
@@ -140,15 +140,15 @@ def _graticule(ax: Any, triangle: Triangle, place: View) -> None:
 
 def view(space: Space, ax: Any) -> View:
     """Label the axes, and return the map from points of a surface or a plane to them."""
-    domain = domain_of(space)
+    domain = space.sampling.basis.domain
     if is_geographic(space):
         return _geographic(space, ax)
     if isinstance(domain, Triangle):
         ax.set_aspect("equal")
         ax.set_axis_off()
-        up = _checks.unit_vectors(domain.parameters.sum(axis=0))
+        up = checks.unit_vectors(domain.parameters.sum(axis=0))
         pole = np.eye(3)[2 if abs(up[2]) < 1 - 1e-9 else 1]
-        east = _checks.unit_vectors(np.cross(pole, up))
+        east = checks.unit_vectors(np.cross(pole, up))
 
         def equal_area(x: Floats) -> tuple[Floats, Floats]:
             scale = np.sqrt(2 / (1 + x @ up))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .. import _checks
+from .._input import checks
 from .._kernels.region import lanczos
-from .._types import Floats
+from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
 from .rule import Rule, checked_rule
 
@@ -51,19 +51,19 @@ def compress(rule: Rule) -> Rule:
     True
     """
     rule = checked_rule(rule)
-    t, domain = rule.exactness, rule._domain
+    t, domain = rule.exactness, rule.domain
     if t is None:
         raise ValueError(
             "rule has no stated exactness to keep; pass Rule(nodes, weights, exactness)"
         )
     if domain is None:
-        most = min(math.comb(t + rule._ambient, t), len(rule))
+        most = min(math.comb(t + rule.ambient, t), len(rule))
     else:
         most = sum(domain.new_terms(d) for d in range(t + 1))
         if len(rule) <= most:
             return rule
-    _checks.integer(most, "the dimension of the polynomials to keep exact", _MAX_MOMENTS)
-    _checks.matrix_size(len(rule), most)
+    checks.integer(most, "the dimension of the polynomials to keep exact", _MAX_MOMENTS)
+    checks.matrix_size(len(rule), most)
     if domain is None:
         values = lanczos.span_at_nodes(t, rule.nodes, rule.weights)
     else:

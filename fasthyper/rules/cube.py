@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._input import checks
 from .._kernels.cube.slabs_plan import node_count
 from .._kernels.fourier.cosine_plan import end_weights
-from .._types import Floats, State
+from .._support.types import Floats, State
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
 
@@ -18,7 +18,7 @@ class Box(Domain, kind="box"):
     ambient = 3
 
     def __init__(self, box: ArrayLike | None) -> None:
-        box = _checks.finite([[-1, 1]] * 3 if box is None else box, "box")
+        box = checks.finite([[-1, 1]] * 3 if box is None else box, "box")
         if box.shape != (3, 2):
             raise ValueError(f"box must have shape (3, 2), low and high per axis, got {box.shape}")
         if not np.all(box[:, 0] < box[:, 1]):
@@ -48,7 +48,7 @@ class CubeRule(ProductRule, kind="cube"):
     _domain: Box
 
     def __init__(self, degree: int, box: Box) -> None:
-        self._degree = _checks.integer(degree, "degree", _checks.MAX_CUBE_DEGREE)
+        self._degree = checks.integer(degree, "degree", checks.MAX_CUBE_DEGREE)
         self._domain = box
         self._shape, self._exactness = (node_count(self.degree),), 2 * self.degree + 1
 
@@ -64,7 +64,7 @@ class CubeRule(ProductRule, kind="cube"):
     def _restored(cls, state: State) -> Rule:
         return cls(state["degree"], Box(state["box"]))
 
-    def _state(self) -> State:
+    def state(self) -> State:
         return {"kind": "cube", "degree": self.degree, "box": self.box.parameters}
 
     def _layers(self) -> Iterator[Floats]:
@@ -78,7 +78,7 @@ class CubeRule(ProductRule, kind="cube"):
                 plane[:, 0] = value
                 yield plane.copy()
 
-    def _has_unused_nodes(self) -> bool:
+    def has_unused_nodes(self) -> bool:
         return False
 
     def _all_weights(self) -> Floats:
@@ -94,17 +94,20 @@ class TensorRule(ProductRule, kind="tensor"):
 
     def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
         self._vectors = tuple(
-            _checks.frozen(_checks.vector(*given).copy())
-            for given in ((x, "x"), (y, "y"), (z, "z"))
+            checks.frozen(checks.vector(*given).copy()) for given in ((x, "x"), (y, "y"), (z, "z"))
         )
         self._shape = tuple(map(len, self._vectors))
-        _checks.integer(len(self), "the number of nodes", _checks.MAX_NODES, 1)
+        checks.integer(len(self), "the number of nodes", checks.MAX_NODES, 1)
+
+    @property
+    def vectors(self) -> tuple[Floats, ...]:
+        return self._vectors
 
     @classmethod
     def _restored(cls, state: State) -> Rule:
         return cls(state["x"], state["y"], state["z"])
 
-    def _state(self) -> State:
+    def state(self) -> State:
         return {"kind": "tensor", **dict(zip("xyz", self._vectors, strict=True))}
 
     def _layers(self) -> Iterator[Floats]:
@@ -112,7 +115,7 @@ class TensorRule(ProductRule, kind="tensor"):
         for value in x:
             yield np.stack(np.broadcast_arrays(value, y[:, None], z), axis=-1).reshape(-1, 3)
 
-    def _has_unused_nodes(self) -> bool:
+    def has_unused_nodes(self) -> bool:
         return False
 
     def _all_weights(self) -> Floats:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _checks
+from .._input import checks
 from .._kernels.sphere import harmonics_plan
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 from .grid import WholeSphere
 from .rings import sphere_point
 from .rule import Rule
@@ -135,7 +135,7 @@ def spherical_design(t: int, progress: bool | Progress = False) -> Rule:
     -------
     Rule
     """
-    t = _checks.integer(t, "t", MAX_STRENGTH)
+    t = checks.integer(t, "t", MAX_STRENGTH)
     steps = itertools.count()
 
     def report(error: float) -> None:

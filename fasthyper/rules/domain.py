@@ -6,15 +6,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import finite, frozen
-from .._types import Floats, State
-
-if TYPE_CHECKING:
-    from .rule import Rule
+from .._input.checks import finite, frozen
+from .._support.types import Floats, State
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class Domain(ABC):
     kinds: ClassVar[dict[str, Callable[[Floats], Domain]]] = {}
     kind: ClassVar[str]
     #: Coordinates of a point.
-    ambient: ClassVar[int]
+    ambient: int
     #: Whether this is a part of the unit sphere, where a vector stands for its direction.
     spherical: ClassVar[bool] = False
 
@@ -61,7 +58,8 @@ class Domain(ABC):
         return Domain.kinds[state["domain"]](finite(state["domain_parameters"], "the region"))
 
     @abstractmethod
-    def rule(self, exactness: int) -> Rule: ...
+    def rule(self, exactness: int) -> Any:
+        """A ``Rule`` on this region, which names the region as its ``domain``."""
 
     @abstractmethod
     def patches(self) -> list[Patch]: ...

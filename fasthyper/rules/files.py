@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _checks
 from .._files.tables import cells
 from .._files.tables.columns import records, require_degrees
 from .._files.tables.roles import Request, is_unit
+from .._input import checks
 from .rule import Rule
 
 
@@ -51,5 +51,5 @@ def read(
     points, weights, volume = found.points(), found.weights, 1.0
     del found
     if is_unit(points):
-        points, volume = _checks.unit_vectors(points), 4 * np.pi
+        points, volume = checks.unit_vectors(points), 4 * np.pi
     return Rule(points, np.full(len(points), volume / len(points)) if weights is None else weights)

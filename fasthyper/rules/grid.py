@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._input import checks
 from .._kernels.fourier import fft_plan
 from .._kernels.fourier.gauss_plan import northern_half
 from .._kernels.sphere.geometry import Rings, grid_rings, mirrored, mirrored_rows
-from .._types import Floats, Ints, State
+from .._support.types import Floats, Ints, State
 from .domain import Domain, Patch
 from .rings import RingRule, radians, sphere_point
 from .rule import Rule
@@ -79,9 +79,9 @@ class GridRule(RingRule, kind="grid"):
         seam: bool = False,
         exactness: int | None = None,
     ) -> None:
-        count = _checks.integer(count, "the number of latitudes", MAX_SIDE, 1 + (family != "gauss"))
-        longitudes = _checks.integer(longitudes, "the number of longitudes", MAX_SIDE, 1)
-        _checks.integer(count * longitudes, "the number of nodes", _checks.MAX_NODES)
+        count = checks.integer(count, "the number of latitudes", MAX_SIDE, 1 + (family != "gauss"))
+        longitudes = checks.integer(longitudes, "the number of longitudes", MAX_SIDE, 1)
+        checks.integer(count * longitudes, "the number of nodes", checks.MAX_NODES)
         self._shape = count, longitudes + bool(seam)
         if family == "gauss":
             along_meridian = 2 * count - 1
@@ -89,9 +89,9 @@ class GridRule(RingRule, kind="grid"):
             along_meridian = (count - 1 - (EQUIANGULAR[family] in ((0, 1), (1, 0)))) | 1
         most = min(along_meridian, longitudes - 1)
         self._exactness = (
-            most if exactness is None else _checks.integer(exactness, "exactness", most)
+            most if exactness is None else checks.integer(exactness, "exactness", most)
         )
-        origin = _checks.scalar(origin, "the first longitude")
+        origin = checks.scalar(origin, "the first longitude")
         self._recipe: State = {
             "kind": "grid", "family": family, "count": count, "longitudes": longitudes,
             "northward": northward, "origin": origin, "westward": westward, "seam": seam,
@@ -120,7 +120,7 @@ class GridRule(RingRule, kind="grid"):
         rings = grid_rings(cosine, sine, rows, length, self._shape[1], origin, way)
         return rings, weights * (2 * np.pi / length)
 
-    def _meridian(self) -> tuple[int, bool, bool] | None:
+    def meridian(self) -> tuple[int, bool, bool] | None:
         """For equiangular rings: the steps from pole to pole, whether they are cell centres, and
         whether the poles lack data."""
         if (family := self._recipe.get("family")) not in EQUIANGULAR:
@@ -128,9 +128,9 @@ class GridRule(RingRule, kind="grid"):
         steps = int(self._shape[0] - 1 + sum(EQUIANGULAR[family]))
         return steps, family == "centres", family not in ("poles", "centres")
 
-    def _highest_degree(self) -> int:
+    def highest_degree(self) -> int:
         """That the rings determine, if they reach from pole to pole."""
-        if (meridian := self._meridian()) is not None:
+        if (meridian := self.meridian()) is not None:
             along = meridian[0] - 1 - meridian[2]
         else:
             along = self._shape[0] - 1 - int(self._has_a_pole())
@@ -144,10 +144,10 @@ class GridRule(RingRule, kind="grid"):
         names = "family", "count", "longitudes", "northward", "origin", "westward", "seam"
         return cls(*(state[name] for name in (*names, "exactness")))
 
-    def _state(self) -> State:
+    def state(self) -> State:
         return dict(self._recipe)
 
-    def _axes(self) -> tuple[Floats, Floats]:
+    def axes(self) -> tuple[Floats, Floats]:
         """The latitude of each row and the longitude of each column, in degrees."""
         rings, (pairs, signs) = self.rings, self._in_order()
         steps = rings.direction * np.arange(self._shape[1]) * (360 / rings.lengths[0])
@@ -161,7 +161,7 @@ class LatitudeRule(GridRule, kind="latitudes"):
     def __init__(
         self, latitudes: ArrayLike, longitudes: int, origin: float, westward: bool, seam: bool
     ) -> None:
-        lat = _checks.finite(latitudes, "lat").copy()
+        lat = checks.finite(latitudes, "lat").copy()
         if (
             lat.ndim != 1
             or len(lat) < 2
@@ -171,7 +171,7 @@ class LatitudeRule(GridRule, kind="latitudes"):
             raise ValueError("lat must rise or fall strictly, between -90 and 90")
         super().__init__("gauss", len(lat), longitudes, False, origin, westward, seam)
         recipe = {name: self._recipe[name] for name in ("longitudes", "origin", "westward", "seam")}
-        self._recipe = {"kind": "latitudes", "latitudes": _checks.frozen(lat), **recipe}
+        self._recipe = {"kind": "latitudes", "latitudes": checks.frozen(lat), **recipe}
         # An outer cell is as wide as the next one, or takes in the pole if that is about as near.
         ends, steps = lat[[0, -1]], lat[[0, -1]] - lat[[1, -2]]
         polar = np.abs(ends + 1.01 * steps) >= 90
@@ -217,7 +217,7 @@ def gauss_grid(exactness: int) -> Rule:
     >>> gauss_grid(30).shape
     (16, 32)
     """
-    exactness = _checks.integer(exactness, "exactness", 2 * _checks.MAX_SPHERE_DEGREE + 1)
+    exactness = checks.integer(exactness, "exactness", 2 * checks.MAX_SPHERE_DEGREE + 1)
     return GridRule(
         "gauss", exactness // 2 + 1, fft_plan.fast_length(exactness + 1), exactness=exactness
     )

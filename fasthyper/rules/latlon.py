@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._input import checks
 from .._kernels.fourier.gauss_plan import northern_half
-from .._types import Floats
+from .._support.types import Floats
 from .grid import EQUIANGULAR, MAX_SIDE, GridRule, LatitudeRule
 from .rule import Rule
 
@@ -19,12 +19,12 @@ def _tolerance(step: float) -> float:
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:
-    vector = _checks.finite(value, name)
+    vector = checks.finite(value, name)
     if vector.ndim != 1 or len(vector) < 2:
         raise ValueError(
             f"{name} must be a vector of at least 2 coordinates, not a mesh; got {vector.shape}"
         )
-    _checks.integer(len(vector), f"the length of {name}", MAX_SIDE)
+    checks.integer(len(vector), f"the length of {name}", MAX_SIDE)
     return vector
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._extras import require
+from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre
+from .._support.extras import require
 from .domain import Domain, Patch, triangle_patch
 from .rule import Rule
 
@@ -21,9 +21,7 @@ class Polygon(Domain, kind="polygon"):
     def rule(self, exactness: int) -> Rule:
         # The collapsed square's Jacobian adds one degree.
         x, w = gauss_legendre((exactness + 1) // 2 + 1)
-        _checks.integer(
-            len(self.parameters) * len(x) ** 2, "the number of nodes", _checks.MAX_NODES
-        )
+        checks.integer(len(self.parameters) * len(x) ** 2, "the number of nodes", checks.MAX_NODES)
         s, t = (1 + x[:, None, None]) / 2, (1 + x[:, None]) / 2
         corner = self.parameters[:, None, None, 0]
         u, v = (
@@ -54,13 +52,13 @@ def polygon(exactness: int, vertices: Any) -> Rule:
     -------
     Rule
     """
-    exactness = _checks.integer(exactness, "exactness", 1023)
+    exactness = checks.integer(exactness, "exactness", 1023)
     shapely = require("shapely", "polygon", "rules.polygon")
     if not hasattr(shapely, "constrained_delaunay_triangles"):
         raise ImportError(f"rules.polygon needs Shapely 2.1 or later, found {shapely.__version__}")
     shape = vertices
     if not isinstance(shape, shapely.Geometry):
-        corners = _checks.finite(vertices, "vertices")
+        corners = checks.finite(vertices, "vertices")
         if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
             raise ValueError(
                 f"vertices must have shape (K, 2) with K at least 3, got {corners.shape}"

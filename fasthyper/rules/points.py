@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._types import Floats
+from .._input import checks
+from .._support.types import Floats
 from .rule import Rule
 
 #: Points closer than this count as one. The convex hull cannot tell much closer ones apart.
@@ -49,7 +49,7 @@ def scattered(points: ArrayLike, weights: str | ArrayLike = "equal") -> Rule:
     -------
     Rule
     """
-    nodes = _checks.unit_vectors(points)
+    nodes = checks.unit_vectors(points)
     if nodes.ndim < 2 or nodes.size == 0:
         raise ValueError(f"points must have shape (N, 3) with N at least 1, got {nodes.shape}")
     if not isinstance(weights, str):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._input import checks
 from .._kernels.fourier.gauss_plan import northern_half
 from .._kernels.sphere.geometry import Rings, mirrored_rows
-from .._types import Floats, Ints, State
+from .._support.types import Floats, Ints, State
 from .grid import MAX_SIDE, WholeSphere
 from .rings import RingRule
 from .rule import Rule
@@ -24,10 +24,14 @@ class HealpixRule(RingRule, kind="healpix"):
     _domain, _exactness = WholeSphere(), None
 
     def __init__(self, nside: int, nest: bool) -> None:
-        self._nside, self._nest = _checks.integer(nside, "nside", MAX_NSIDE, 1), bool(nest)
+        self._nside, self._nest = checks.integer(nside, "nside", MAX_NSIDE, 1), bool(nest)
         if nest and self._nside & (self._nside - 1):
             raise ValueError(f"nside must be a power of two for the nested order, got {nside}")
         self._shape = (12 * self._nside**2,)
+
+    @property
+    def nside(self) -> int:
+        return self._nside
 
     def _lengths(self) -> Ints:
         ring = np.arange(1, 4 * self._nside, dtype=np.int64)
@@ -44,7 +48,7 @@ class HealpixRule(RingRule, kind="healpix"):
         )
         return rings, np.full(len(rows), 4 * np.pi / len(self))
 
-    def _order(self) -> Ints | None:
+    def order(self) -> Ints | None:
         """A nested index is one of 12 faces, and then the bits of two coordinates in turn."""
         if not self._nest:
             return None
@@ -69,7 +73,7 @@ class HealpixRule(RingRule, kind="healpix"):
     def _restored(cls, state: State) -> Rule:
         return cls(state["nside"], state["nest"])
 
-    def _state(self) -> State:
+    def state(self) -> State:
         return {"kind": "healpix", "nside": self._nside, "nest": self._nest}
 
 
@@ -77,13 +81,13 @@ class ReducedRule(RingRule, kind="reduced"):
     _domain, _exactness = WholeSphere(), None
 
     def __init__(self, counts: ArrayLike) -> None:
-        given = _checks.finite(counts, "counts")
+        given = checks.finite(counts, "counts")
         if given.ndim != 1 or not 0 < len(given) <= MAX_SIDE:
             raise ValueError(f"counts must have one entry for each ring, got shape {given.shape}")
         bad = (given < 1) | (given > MAX_SIDE) | (given % 1 != 0)
-        _checks.refuse(bad, "counts", "bad value(s)", f"whole numbers from 1 to {MAX_SIDE}")
-        self._counts = _checks.frozen(given.astype(np.int64))
-        self._shape = (_checks.integer(given.sum(), "the number of nodes", _checks.MAX_NODES),)
+        checks.refuse(bad, "counts", "bad value(s)", f"whole numbers from 1 to {MAX_SIDE}")
+        self._counts = checks.frozen(given.astype(np.int64))
+        self._shape = (checks.integer(given.sum(), "the number of nodes", checks.MAX_NODES),)
 
     def _make_geometry(self) -> tuple[Rings, Floats]:
         counts, rows = self._counts, mirrored_rows(len(self._counts))
@@ -101,7 +105,7 @@ class ReducedRule(RingRule, kind="reduced"):
     def _restored(cls, state: State) -> Rule:
         return cls(state["counts"])
 
-    def _state(self) -> State:
+    def state(self) -> State:
         return {"kind": "reduced", "counts": self._counts}
 
 

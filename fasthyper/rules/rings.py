@@ -6,11 +6,11 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from .. import _checks
-from .._cached import cached
+from .._input import checks
 from .._kernels.fourier import fft_plan
 from .._kernels.sphere.geometry import Rings
-from .._types import Floats, Ints, Values
+from .._support.cached import cached
+from .._support.types import Floats, Ints, Values
 from .rule import ProductRule
 
 
@@ -25,12 +25,12 @@ def radians(degrees: float) -> float:
 class RingRule(ProductRule):
     """Evenly spaced nodes of one weight on each ring."""
 
-    _ambient, _has_unit_nodes = 3, True
+    _ambient, _off_sphere = 3, checks.frozen(np.zeros(1, bool))  # type: ignore[assignment]
 
     def _make_geometry(self) -> tuple[Rings, Floats]:
         raise NotImplementedError
 
-    def _order(self) -> Ints | None:
+    def order(self) -> Ints | None:
         """Where each node stands among the rings' own, if they are in another order."""
         return None
 
@@ -38,8 +38,8 @@ class RingRule(ProductRule):
     def _geometry(self) -> tuple[Rings, Floats]:
         rings, weights = self._make_geometry()
         parts = {field.name: getattr(rings, field.name) for field in fields(rings)}
-        arrays = {name: _checks.frozen(a) for name, a in parts.items() if isinstance(a, np.ndarray)}
-        return replace(rings, **arrays), _checks.frozen(weights)  # type: ignore[arg-type]
+        arrays = {name: checks.frozen(a) for name, a in parts.items() if isinstance(a, np.ndarray)}
+        return replace(rings, **arrays), checks.frozen(weights)  # type: ignore[arg-type]
 
     @property
     def rings(self) -> Rings:
@@ -57,21 +57,23 @@ class RingRule(ProductRule):
         return index // 2, 1 - 2 * (index % 2)
 
     def _layers(self) -> Iterator[Floats]:
-        if (order := self._order()) is None:
+        if (order := self.order()) is None:
             yield from self._circles()
         else:
             yield np.concatenate(list(self._circles()))[order]
 
     def _circles(self) -> Iterator[Floats]:
-        rings, known, circle = self.rings, None, np.zeros(0)
+        rings, last, circle = self.rings, None, np.zeros(0)
         for pair, sign in zip(*self._in_order(), strict=True):
-            if known != (known := (rings.lengths[pair], rings.origins[pair])):
-                steps = -rings.direction * np.arange(known[0] + rings.seam)
-                turns = fft_plan.unit_roots(steps, known[0]) * np.exp(1j * known[1])
+            length, origin = rings.lengths[pair], rings.origins[pair]
+            if (length, origin) != last:  # Neighbouring rings often share their longitudes.
+                last = length, origin
+                steps = -rings.direction * np.arange(length + rings.seam)
+                turns = fft_plan.unit_roots(steps, length) * np.exp(1j * origin)
                 circle = np.stack([turns.real, turns.imag, np.ones(len(turns))], axis=1)
             yield circle * (rings.sine[pair], rings.sine[pair], sign * rings.cosine[pair])
 
-    def _has_unused_nodes(self) -> bool:
+    def has_unused_nodes(self) -> bool:
         return self._unused
 
     @cached

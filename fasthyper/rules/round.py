@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .. import _checks
+from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre, northern_half
-from .._types import Floats
+from .._support.types import Floats
 from .domain import Domain, Patch
 from .grid import gauss_grid
 from .rings import sphere_point
@@ -75,8 +75,8 @@ def interval(exactness: int, a: float = -1, b: float = 1) -> Rule:
     -------
     Rule
     """
-    exactness = _checks.integer(exactness, "exactness", 65535)
-    a, b = _checks.scalar(a, "a"), _checks.scalar(b, "b")
+    exactness = checks.integer(exactness, "exactness", 65535)
+    a, b = checks.scalar(a, "a"), checks.scalar(b, "b")
     if not a < b:
         raise ValueError(f"a must be below b, got a={a} and b={b}")
     return Interval(np.array([a, b])).rule(exactness)
@@ -94,7 +94,7 @@ def disk(exactness: int) -> Rule:
     -------
     Rule
     """
-    return Disk().rule(_checks.integer(exactness, "exactness", 4095))
+    return Disk().rule(checks.integer(exactness, "exactness", 4095))
 
 
 def ball(exactness: int) -> Rule:
@@ -109,4 +109,4 @@ def ball(exactness: int) -> Rule:
     -------
     Rule
     """
-    return Ball().rule(_checks.integer(exactness, "exactness", 511))
+    return Ball().rule(checks.integer(exactness, "exactness", 511))

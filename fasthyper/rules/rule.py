@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._cached import cached
-from .._types import Floats, State
+from .._input import checks
+from .._support.cached import cached
+from .._support.types import Floats, State
 from .domain import Domain
 
 #: Above this many nodes, a function is sampled block by block.
@@ -39,9 +39,8 @@ class Rule:
     """
 
     _domain: Domain | None = None
-    _has_unit_nodes = False
-    _shape: tuple[int, ...]
     _ambient: int
+    _shape: tuple[int, ...]
     _exactness: int | None
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
@@ -51,7 +50,7 @@ class Rule:
             _KINDS[kind] = cls
 
     def __init__(self, nodes: ArrayLike, weights: ArrayLike, exactness: int | None = None) -> None:
-        nodes, weights = _checks.finite(nodes, "nodes"), _checks.finite(weights, "weights")
+        nodes, weights = checks.finite(nodes, "nodes"), checks.finite(weights, "weights")
         if nodes.ndim == 1:
             nodes = nodes[:, None]
         if nodes.ndim < 2 or nodes.size == 0:
@@ -63,14 +62,14 @@ class Rule:
             raise ValueError(
                 f"weights must have shape {self._shape}, one per node, got {weights.shape}"
             )
-        _checks.refuse(weights < 0, "weights", "negative value(s)", "non-negative weights")
+        checks.refuse(weights < 0, "weights", "negative value(s)", "non-negative weights")
         if not weights.any():
             raise ValueError("weights are all zero; expected a positive sum")
         self._exactness = (
-            None if exactness is None else _checks.integer(exactness, "exactness", 1 << 31)
+            None if exactness is None else checks.integer(exactness, "exactness", 1 << 31)
         )
-        self._nodes = _checks.frozen(nodes.reshape(-1, self._ambient).copy())
-        self._weights = _checks.frozen(weights.flatten())
+        self._nodes = checks.frozen(nodes.reshape(-1, self._ambient).copy())
+        self._weights = checks.frozen(weights.flatten())
 
     @property
     def nodes(self) -> Floats:
@@ -92,6 +91,16 @@ class Rule:
         """The shape of the grid, or ``(N,)``."""
         return self._shape
 
+    @property
+    def ambient(self) -> int:
+        """``s``, the number of coordinates of a node."""
+        return self._ambient
+
+    @property
+    def domain(self) -> Domain | None:
+        """The region, if it is known."""
+        return self._domain
+
     def __len__(self) -> int:
         return math.prod(self._shape)
 
@@ -101,24 +110,33 @@ class Rule:
         return f"<Rule: {size} nodes, exactness {exactness}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (self._state(),)
+        return restore, (self.state(),)
 
     @classmethod
     def _restored(cls, state: State) -> Rule:
         rule = Rule(state["nodes"], state["weights"], state.get("exactness"))
         return rule._on(Domain.restore(state))
 
-    def _has_unused_nodes(self) -> bool:
+    def has_unused_nodes(self) -> bool:
         return not self.weights.all()
+
+    def off_sphere(self) -> np.ndarray:
+        """The nodes that are further from the unit sphere than four decimals would leave them."""
+        return self._off_sphere
+
+    @cached
+    def _off_sphere(self) -> np.ndarray:
+        lengths = np.sqrt(np.einsum("ij,ij->i", self.nodes, self.nodes))
+        return checks.frozen((np.abs(lengths - 1) > 2e-4) | (self._ambient != 3))
 
     def _on(self, domain: Domain | None) -> Rule:
         self._domain = domain
         return self
 
-    def _node_blocks(self) -> Iterator[Floats]:
+    def node_blocks(self) -> Iterator[Floats]:
         yield self.nodes
 
-    def _state(self) -> State:
+    def state(self) -> State:
         state: State = {
             "kind": "nodes",
             "nodes": self.nodes.reshape(*self._shape, -1),
@@ -135,7 +153,7 @@ _KINDS: dict[str, type[Rule]] = {"nodes": Rule}
 
 
 def restore(state: State) -> Rule:
-    """The rule that ``Rule._state`` describes."""
+    """The rule that ``Rule.state`` describes."""
     if state["kind"] not in _KINDS:
         raise ValueError(f"unknown kind of rule {state['kind']!r}")
     return _KINDS[state["kind"]]._restored(state)
@@ -153,17 +171,17 @@ class ProductRule(Rule):
 
     @cached
     def _nodes(self) -> Floats:  # type: ignore[override]
-        nodes, filled = np.empty((len(self), 3)), 0
+        nodes, filled = np.empty((len(self), self._ambient)), 0
         for layer in self._layers():
             nodes[filled : filled + len(layer)] = layer
             filled += len(layer)
-        return _checks.frozen(nodes)
+        return checks.frozen(nodes)
 
     @cached
     def _weights(self) -> Floats:  # type: ignore[override]
-        return _checks.frozen(self._all_weights())
+        return checks.frozen(self._all_weights())
 
-    def _node_blocks(self) -> Iterator[Floats]:
+    def node_blocks(self) -> Iterator[Floats]:
         if len(self) <= _SAMPLED_AT_ONCE:
             yield self.nodes
             return
@@ -179,16 +197,11 @@ class ProductRule(Rule):
 def checked_rule(rule: Any, ambient: int | None = None) -> Rule:
     if not isinstance(rule, Rule):
         raise TypeError(f"rule must be a fasthyper Rule, got {type(rule).__name__}")
-    if ambient is not None and rule._ambient != ambient:
-        raise ValueError(f"rule must have nodes of shape (N, {ambient}), got (N, {rule._ambient})")
+    if ambient is not None and rule.ambient != ambient:
+        raise ValueError(f"rule must have nodes of shape (N, {ambient}), got (N, {rule.ambient})")
     return rule
 
 
 def require_unit_nodes(rule: Rule) -> None:
-    """Nodes may be rounded, as in a table with four decimals, but no further from the sphere."""
-    if rule._has_unit_nodes:
-        return
-    off = np.abs(np.sqrt(np.einsum("ij,ij->i", rule.nodes, rule.nodes)) - 1) > 2e-4
     expected = "unit vectors (rules.scattered takes any directions)"
-    _checks.refuse(off, "rule", "node(s) off the unit sphere", expected)
-    rule._has_unit_nodes = True
+    checks.refuse(rule.off_sphere(), "rule", "node(s) off the unit sphere", expected)

@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre
-from .._types import Floats
+from .._support.types import Floats
 from .domain import Domain, Patch, triangle_patch
 from .rule import Rule
 
@@ -113,7 +113,7 @@ class Triangle(Domain, kind="triangle"):
 
     @classmethod
     def checked(cls, vertices: ArrayLike) -> "Triangle":
-        corners = _checks.unit_vectors(vertices, "vertices")
+        corners = checks.unit_vectors(vertices, "vertices")
         if corners.shape != (3, 3):
             raise ValueError(f"vertices must have shape (3, 3), one to a row, got {corners.shape}")
         chords = _chords(corners)
@@ -188,4 +188,4 @@ def spherical_triangle(exactness: int, vertices: ArrayLike) -> Rule:
     >>> round(float(spherical_triangle(4, np.eye(3)).weights.sum()) / np.pi, 12)
     0.5
     """
-    return Triangle.checked(vertices).rule(_checks.integer(exactness, "exactness", MAX_EXACTNESS))
+    return Triangle.checked(vertices).rule(checks.integer(exactness, "exactness", MAX_EXACTNESS))

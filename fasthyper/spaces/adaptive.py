@@ -1,15 +1,17 @@
-"""The degree that a function needs, found as Chebfun finds it."""
+"""Fits that choose for the user: the degree that a function needs, as Chebfun finds it, and the
+solver that samples need."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .. import _checks
-from .._estimation.model import sum_by_degree
-from .._types import Floats, Function
+from .._bases.base import sum_by_group
+from .._input import checks
+from .._observations.observed import Observations
+from .._support.types import Floats, Function
 from ..errors import AccuracyWarning, warn
 from ..expansion import Expansion
-from . import fields
+from . import arrays
 from .base import Space
 
 _FIRST, _GROWTH = 16, 1.5
@@ -22,7 +24,7 @@ _SLACK = 30
 def _tails(p: Expansion) -> Floats:
     """For each degree, the relative norm of the terms above it, in the field where that is most."""
     size = np.abs(p.coefficients).reshape(-1, p.space.dim)
-    energy = sum_by_degree(p.space.offsets, (size / (size.max(axis=1)[:, None] + 1e-300)) ** 2)
+    energy = sum_by_group(p.space.offsets, (size / (size.max(axis=1)[:, None] + 1e-300)) ** 2)
     sums = np.cumsum(energy[:, ::-1], axis=1)[:, ::-1]
     return np.append(np.sqrt(sums[:, 1:] / (sums[:, :1] + 1e-300)).max(axis=0), 0.0)
 
@@ -33,9 +35,9 @@ def approximate(
     """``probes`` are points that no rule has, which catch a function that aliases on the nodes."""
     if not callable(function):
         raise TypeError(f"f must be a function of points, got {type(function).__name__}")
-    if not 0 < (tol := _checks.scalar(tol, "tol")) < 1:
+    if not 0 < (tol := checks.scalar(tol, "tol")) < 1:
         raise ValueError(f"tol must be between 0 and 1, got {tol}")
-    expected = _checks.finite(fields.of_function(function, [_checks.frozen(probes)]), "f", True)
+    expected = checks.finite(arrays.of_function(function, [checks.frozen(probes)]), "f", True)
     degree = min(_FIRST, most)
     while True:
         p = make(degree).fit(function)
@@ -61,3 +63,9 @@ def approximate(
         degree = min(int(_GROWTH * degree), most)
     space = make(int(np.argmax(tails <= max(0.5 * goal, min(2 * left, goal)))))
     return Expansion(space, p.coefficients[..., : space.dim])
+
+
+def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
+    """A fit that is never refused, and in words how it was made."""
+    coefficients, way = space.estimator.best_fit(seen)
+    return Expansion._adopt(space, coefficients.reshape(*seen.batch, space.dim)), way

@@ -1,48 +1,51 @@
-"""What every space does beyond its linear maps: fits, bounds and pickling."""
+"""The public face of a sampling."""
 
 from __future__ import annotations
 
 import math
-import weakref
-from abc import abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._cached import cached
-from .._estimation.least_squares import gram_error, require_enough
-from .._estimation.model import Model
+from .._bases.search import maximize
+from .._estimation.estimator import Estimator
+from .._estimation.least_squares import gram_error
+from .._input import checks
 from .._kernels.region.dense import row_blocks
+from .._kernels.runtime import memory
 from .._kernels.transform import Step
-from .._search import maximize
-from .._types import Floats, Function, State, Values
+from .._observations import labels
+from .._observations.layout import Layout, batch_shape
+from .._observations.observed import Observations, observe, refuse_gaps
+from .._sampling.base import Sampling
+from .._support.cached import cached
+from .._support.types import Floats, Function, Ints, State, Values
 from ..bounds import Bounds
 from ..denoise import Denoised
 from ..errors import ExactnessWarning, warn
 from ..expansion import Expansion
-from ..rules.domain import Domain
-from ..rules.rule import Rule
+from ..rules.rule import Rule, checked_rule
 from ..rules.rule import restore as restore_rule
-from . import fields, gaps, labels
-from .estimation import Estimators, checked_smoothing
-from .linear import LinearMaps
+from . import arrays, lazy
+from .shortcut import Shortcut, shortcut
 
-_KINDS: dict[str, type[Space]] = {}
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_KINDS: dict[str, Any] = {}
 
 
-class Space(LinearMaps):
+class Space:
     """The polynomials up to a degree on a region: an orthonormal basis and a quadrature rule.
 
     Samples are ``(..., N)`` or ``(..., *rule.shape)``, coefficients ``(..., dim)`` and points
     ``(..., s)``. A space is immutable, and safe to share between threads.
     """
 
-    #: The region, if it is known.
-    _domain: Domain | None
     _kind: str
-    _bounds: Any
+    _quick_analysis: Shortcut | None = None
+    _quick_synthesis: Shortcut | None = None
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
         """A ``kind`` names the space in saved files, from which ``_restored`` rebuilds it."""
@@ -50,25 +53,82 @@ class Space(LinearMaps):
         if kind is not None:
             cls._kind, _KINDS[kind] = kind, cls
 
+    def __init__(self, degree: int, rule: Rule, offsets: Ints, volume: float) -> None:
+        raise TypeError("Space is a base class; use Sphere, Cube or another of its subclasses")
+
+    def _set_up(self, sampling: Sampling) -> Self:
+        self._sampling, self._basis, self._rule = sampling, sampling.basis, sampling.rule
+        self._sample_shapes = (len(self._rule),), self._rule.shape
+        self._pool = memory.pool_for(sampling.count)
+        return self
+
+    @classmethod
+    def _of(cls, sampling: Sampling) -> Self:
+        return cls.__new__(cls)._set_up(sampling)
+
+    @property
+    def sampling(self) -> Sampling:
+        """What does the work. It is for extending fasthyper, and may change between releases."""
+        return self._sampling
+
+    @property
+    def estimator(self) -> Estimator:
+        """What chooses and keeps the solvers. It too may change between releases."""
+        return self._estimator
+
+    @cached
+    def _estimator(self) -> Estimator:
+        return Estimator(self._sampling)
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of a basis function."""
+        return self._basis.degree
+
+    @property
+    def dim(self) -> int:
+        """The number of basis functions."""
+        return self._basis.dim
+
+    @property
+    def volume(self) -> float:
+        """The measure of the region."""
+        return self._basis.volume
+
+    @property
+    def rule(self) -> Rule:
+        """The nodes and weights."""
+        return self._rule
+
+    @property
+    def nodes(self) -> Floats:
+        """``(N, s)``: where to sample."""
+        return self._rule.nodes
+
+    @property
+    def weights(self) -> Floats:
+        """``(N,)``: the rule's weights."""
+        return self._rule.weights
+
+    @property
+    def degrees(self) -> Ints:
+        """``(dim,)``: the degree of each basis function."""
+        return self._basis.degrees
+
+    @property
+    def offsets(self) -> Ints:
+        """``(degree + 2,)``: ``offsets[d]:offsets[d + 1]`` are the terms of degree ``d``."""
+        return checks.frozen(self._basis.offsets.copy())
+
+    @property
+    def ambient(self) -> int:
+        """``s``, the number of coordinates of a point."""
+        return self._basis.ambient
+
     @property
     def is_exact(self) -> bool:
         """Whether the rule is exact to twice the degree, so that ``analyze`` is a projection."""
-        return self._is_exact
-
-    def sample(self, data: Function | ArrayLike) -> Values:
-        """A function's values at the nodes, or given samples after their checks.
-
-        Parameters
-        ----------
-        data : function or array_like
-
-        Returns
-        -------
-        (..., N) ndarray
-            With 0 at nodes of weight zero.
-        """
-        seen = gaps.observe(self._rule, self._sampled(data))
-        return seen.values.reshape(*seen.batch, self._count)
+        return self._sampling.is_exact
 
     def restricted(self, degree: int | None = None, rule: Rule | None = None) -> Space:
         """The same basis up to a degree no higher, on any rule of the same region.
@@ -83,10 +143,10 @@ class Space(LinearMaps):
         -------
         Space
         """
-        degree = self._degree if degree is None else _checks.integer(degree, "degree", self._degree)
-        return self._variant(degree, self._rule if rule is None else rule)
+        degree = self.degree if degree is None else checks.integer(degree, "degree", self.degree)
+        rule = self._rule if rule is None else checked_rule(rule, self.ambient)
+        return self._of(self._sampling.variant(degree, rule))
 
-    @abstractmethod
     def shares_basis(self, other: Space) -> bool:
         """Whether one of the two bases starts with the other, so that expansions can be added.
 
@@ -98,6 +158,22 @@ class Space(LinearMaps):
         -------
         bool
         """
+        return isinstance(other, Space) and self._basis.matches(other._basis)
+
+    def sample(self, data: Function | ArrayLike) -> Values:
+        """A function's values at the nodes, or given samples after their checks.
+
+        Parameters
+        ----------
+        data : function or array_like
+
+        Returns
+        -------
+        (..., N) ndarray
+            With 0 at nodes of weight zero.
+        """
+        seen = self._observe(data)
+        return seen.values.reshape(*seen.batch, len(self._rule))
 
     def fit(self, data: Function | ArrayLike) -> Expansion:
         """The hyperinterpolant: the orthogonal projection, with sums in place of integrals.
@@ -125,12 +201,13 @@ class Space(LinearMaps):
         >>> print(f"{p([0, 0, 1]):.10f}")
         2.7182818285
         """
-        if type(data) is np.ndarray and self._is_exact:
+        if type(data) is np.ndarray and self._sampling.is_exact:
             return Expansion._adopt(self, self.analyze(data))
-        samples, step = self._sampled(data), self._projection
-        coefficients = self._from_samples(step or self._transform.analyze, samples)
+        samples, step = self._sampled(data), self._sampling.projection
+        coefficients = self._from_samples(step or self._sampling.transform.analyze, samples)
         if step is None:
-            warn(f"{self._inexactness()}; use least_squares to get a projection", ExactnessWarning)
+            cause = self._sampling.inexactness()
+            warn(f"{cause}; use least_squares to get a projection", ExactnessWarning)
         return Expansion._adopt(self, coefficients)
 
     def least_squares(
@@ -181,11 +258,9 @@ class Space(LinearMaps):
         >>> print(f"{p([0, 0, 1]):.1f}")
         1.0
         """
-        amount, seen = checked_smoothing(smoothing), self._observe(data, weights, nan_policy)
-        if not amount:
-            require_enough(self._degree, self._dim, self._used)
-        coefficients = self._estimators.least_squares(seen, amount)
-        return Expansion._adopt(self, coefficients.reshape(*seen.batch, self._dim))
+        seen = self._observe(data, weights, nan_policy)
+        coefficients = self.estimator.least_squares(seen, smoothing)
+        return Expansion._adopt(self, coefficients.reshape(*seen.batch, self.dim))
 
     def denoise(
         self,
@@ -230,9 +305,171 @@ class Space(LinearMaps):
         >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
         hard 1 0.3
         """
-        seen = self._observe(samples, weights, nan_policy)
-        coefficients, *report = self._denoise(seen, method, sigma, bool(robust))
-        return Denoised._reporting(self, coefficients.reshape(*seen.batch, self._dim), *report)
+        seen, sigma = (
+            self._observe(samples, weights, nan_policy),
+            labels.per_field(sigma, samples, "sigma"),
+        )
+        estimates = self.estimator.denoise(seen, method, sigma, bool(robust))
+        return Denoised._of(self, seen, estimates, bool(robust))
+
+    def basis(self, points: ArrayLike) -> Floats:
+        """Every basis function at every point.
+
+        Parameters
+        ----------
+        points : (..., s) array_like
+
+        Returns
+        -------
+        (..., dim) ndarray
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Sphere(3).basis(np.eye(3)).shape
+        (3, 16)
+        """
+        flat, shape = self._points(points)
+        checks.matrix_size(len(flat), self.dim)
+        return self._basis.matrix(flat).reshape(*shape, self.dim)
+
+    def analyze(self, samples: ArrayLike, out: Values | None = None) -> Values:
+        """The hyperinterpolation coefficients A'W f, on plain arrays.
+
+        Parameters
+        ----------
+        samples : (..., N) or (..., *rule.shape) array_like
+            For a Dask array the result is lazy.
+        out : (..., dim) ndarray, optional
+            Where to put the result: float64, or complex128 for complex samples. If the samples
+            are refused, it may have been overwritten.
+
+        Returns
+        -------
+        (..., dim) ndarray
+        """
+        if self._quick_analysis and (result := self._quick_analysis.take(samples, out)) is not None:
+            return result
+        if lazy.is_lazy(samples):
+            samples, layout = labels.laid_out(self._rule, samples)
+            samples = samples if layout is None else layout.there(samples)
+            return lazy.analyze(self, samples, batch_shape(self._rule, samples.shape), out)
+        self._quick_analysis = shortcut(self._sampling, True)
+        return self._from_samples(self._sampling.transform.analyze, samples, out)
+
+    def synthesize(self, coefficients: ArrayLike, out: Values | None = None) -> Values:
+        """The values A c at the nodes, on plain arrays.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+            For a Dask array the result is lazy.
+        out : (..., N) or (..., *rule.shape) ndarray, optional
+            Where to put the result, as for ``analyze``.
+
+        Returns
+        -------
+        (..., N) ndarray, or ``out``
+        """
+        quick = self._quick_synthesis
+        if quick and (result := quick.take(coefficients, out)) is not None:
+            return result
+        if lazy.is_lazy(coefficients):
+            return lazy.synthesize(self, coefficients, out)
+        array, step = (
+            checks.coefficients(coefficients, self.dim),
+            self._sampling.transform.synthesize,
+        )
+        self._quick_synthesis = shortcut(self._sampling, False)
+        result, ordinary = arrays.apply(step, self._pool, array, self._sample_shapes, out)
+        if not ordinary:
+            checks.require_finite(array, "coefficients")
+            checks.no_overflow(np.ascontiguousarray(result), "coefficients")
+        return result
+
+    def operator(self) -> LinearOperator:
+        """Synthesis, A, for SciPy's iterative solvers.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            Of shape ``(N, dim)``, with its transpose.
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        def forward(columns: Values) -> Values:
+            return self.synthesize(columns.T).T
+
+        def backward(columns: Values) -> Values:
+            return self._from_samples(self._sampling.transform.adjoint, columns.T).T
+
+        shape = self._sampling.count, self._sampling.dim
+        return LinearOperator(shape, forward, backward, forward, float, backward)
+
+    def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
+        """Values at any points.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+        points : (..., s) array_like
+
+        Returns
+        -------
+        ndarray
+            The batch axes, then the points' axes. It is lazy if either argument is a Dask array.
+        """
+        if lazy.is_lazy(coefficients) or lazy.is_lazy(points):
+            return lazy.evaluate(self, coefficients, points)
+        flat, shape = self._points(points)
+        return self._map(lambda c: self._basis.evaluate(c, flat), coefficients, shape)
+
+    def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
+        """``Expansion.on_grid`` on plain arrays."""
+        vectors, shape = arrays.grid_vectors(axes, *self._basis.axis_names)
+        return self._map(lambda c: self._basis.on_grid(c, vectors), coefficients, shape)
+
+    def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
+        """``Expansion.gradient`` on plain arrays."""
+        flat, shape = self._points(points)
+
+        def components(c: Floats) -> Floats:
+            if self._sampling.suits_gradient(flat):
+                return self._derived.synthesize(self._basis.derivatives(c))
+            return self._basis.gradient(c, flat)
+
+        result = self._map(components, coefficients, (self.ambient, *shape))
+        return np.moveaxis(result, -1 - len(shape), -1)
+
+    def differentiate(self, coefficients: ArrayLike, axis: int | str) -> tuple[Any, Values]:
+        """``Expansion.derivative`` on plain arrays: its space, and its coefficients."""
+        index = arrays.axis_index(axis)
+        space = self if self._basis.derived is self._basis else self._derived
+        return space, self._map(
+            lambda c: self._basis.derivatives(c, index), coefficients, (space.dim,)
+        )
+
+    def laplacian(self, coefficients: ArrayLike) -> Values:
+        """``Expansion.laplacian`` on plain arrays."""
+        return self._map(self._basis.laplacian, coefficients, self._basis.shape)
+
+    def rotate(self, coefficients: ArrayLike, rotation: Any) -> Values:
+        """``Expansion.rotate`` on plain arrays."""
+        return self._map(lambda c: self._basis.rotate(c, rotation), coefficients, self._basis.shape)
+
+    def integrate(self, coefficients: ArrayLike) -> Values:
+        """The integral over the region, in the space's measure.
+
+        Parameters
+        ----------
+        coefficients : (..., dim) array_like
+
+        Returns
+        -------
+        (...) ndarray
+        """
+        checked = checks.coefficients(coefficients, self.dim)
+        return self._basis.integral(checks.finite(checked, "coefficients", True))
 
     def gram_error(self) -> float:
         """How far the rule is from exact for this space.
@@ -242,7 +479,7 @@ class Space(LinearMaps):
         float
             The spectral norm of A'WA - I, which is the Marcinkiewicz-Zygmund constant.
         """
-        return gram_error(self._model)
+        return gram_error(self._sampling)
 
     def inverse_christoffel(self, points: ArrayLike) -> Floats:
         """``G_n(x, x)``, the sum of the squares of the basis functions.
@@ -255,8 +492,8 @@ class Space(LinearMaps):
         -------
         (...) ndarray
         """
-        checked = self._points(points)
-        return self._christoffel(checked.reshape(-1, self._ambient)).reshape(checked.shape[:-1])[()]
+        flat, shape = self._points(points)
+        return self._basis.christoffel(flat).reshape(shape)[()]
 
     def bounds(self) -> Bounds:
         """The maximum of the Christoffel sum, and the norms and error bounds that follow.
@@ -280,10 +517,10 @@ class Space(LinearMaps):
         >>> round(fh.Sphere(15).bounds().operator_norm, 9)
         16.0
         """
-        if not self._is_exact:
+        if not self.is_exact:
             advice = "so the norms and error bounds do not hold; see lebesgue_constant"
-            warn(f"{self._inexactness()}, {advice}", ExactnessWarning)
-        return self._bounds
+            warn(f"{self._sampling.inexactness()}, {advice}", ExactnessWarning)
+        return self._basis.bounds
 
     def lebesgue_constant(self) -> float:
         """An estimate, from below, of the uniform norm of ``fit``.
@@ -295,136 +532,62 @@ class Space(LinearMaps):
         -------
         float
         """
+        count, domain = len(self._rule), self._basis.domain
 
         def lebesgue(points: Floats) -> Floats:
             kernels = (
-                self.synthesize(self.basis(points[part]))
-                for part in row_blocks(len(points), self._count)
+                self.synthesize(self.basis(points[p])) for p in row_blocks(len(points), count)
             )
             return np.concatenate([np.abs(kernel) @ self.weights for kernel in kernels])
 
-        budget = min(20_000, max(12, 3e8 / self._count))
-        if self._domain is None:
-            return float(lebesgue(self.nodes[:: math.ceil(self._count / budget)]).max())
-        return maximize(lebesgue, self._domain.patches(), self._degree, budget, least=0)[0]
+        budget = min(20_000, max(12, 3e8 / count))
+        if domain is None:
+            return float(lebesgue(self.nodes[:: math.ceil(count / budget)]).max())
+        return maximize(lebesgue, domain.patches(), self.degree, budget, least=0)[0]
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(degree={self._degree}, nodes={self._count})"
+        return f"{type(self).__name__}(degree={self.degree}, nodes={len(self._rule)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (self.__getstate__(),)
 
     def __getstate__(self) -> State:
-        return {"kind": self._kind, "degree": self._degree, "rule": self._rule._state()}
-
-    # What a kind of space supplies, besides what `LinearMaps` asks for.
-
-    @abstractmethod
-    def _christoffel(self, points: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _variant(self, degree: int, rule: Rule) -> Space:
-        """The same basis up to a degree no higher, on any rule of the same region."""
-
-    @classmethod
-    @abstractmethod
-    def _restored(cls, state: State, rule: Rule) -> Space:
-        """The space that ``__getstate__`` described. No basis is computed again."""
-
-    def _exact_by_construction(self) -> bool:
-        """Whether the rule's stated exactness is ours, and so needs no test."""
-        return False
-
-    def _make_projection(self) -> Step | None:
-        """What gives a polynomial's own coefficients in one pass, though the rule is not exact."""
-        return None
-
-    def _plain_solver(self) -> Any:
-        """What stands in for ``LeastSquares``, if there is a direct way."""
-        return None
-
-    def _denoise(self, seen: gaps.Observed, *options: Any) -> tuple[Any, ...]:
-        return self._estimators.denoise(seen, *options)
-
-    def _defect_tolerance(self) -> float:
-        return 1e-10
-
-    def _model_extras(self, own: Any) -> dict[str, Any]:
-        """The optional parts of ``Model``, which may refer to this space only through ``own``."""
-        return {}
-
-    def _noise_variances(self) -> Floats:
-        """``sum_j w_j^2 Phi(x_j)^2``: the variance of each coefficient under unit noise."""
-        parts = row_blocks(self._count, self._dim)
-        return np.sum(
-            [self.weights[p] ** 2 @ self.basis(self.nodes[p]) ** 2 for p in parts], axis=0
-        )
-
-    # Shared machinery.
+        state = {"kind": self._kind, "degree": self.degree, "rule": self._rule.state()}
+        return state | self._basis.state()
 
     @cached
-    def _model(self) -> Model:
-        own = weakref.proxy(self)  # A cycle would keep the tables alive.
-        return Model(
-            self._transform,
-            self._offsets,
-            self._volume,
-            lambda: own.weights,
-            lambda: own._noise_variances(),
-            lambda degree, part: own._matrix(own._points(own.nodes[part]), degree),
-            **self._model_extras(own),
-        )
+    def _derived(self) -> Space:
+        return self._of(self._sampling.variant(self._basis.derived.degree))
+
+    def _points(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
+        checked = self._basis.points(points)
+        return checked.reshape(-1, self.ambient), checked.shape[:-1]
+
+    def _map(self, operation: Any, coefficients: ArrayLike, shape: tuple[int, ...]) -> Values:
+        return arrays.of_coefficients(self._basis, operation, coefficients, shape)
 
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""
         if not callable(data):
-            return self._aligned(data)
+            return data
         if not isinstance(data, Expansion):
-            return fields.of_function(data, self._rule._node_blocks())
-        return data.values() if data.space is self else fields.of_function(data, [self.nodes])
+            return arrays.of_function(data, self._rule.node_blocks())
+        return data.values() if data.space is self else arrays.of_function(data, [self.nodes])
 
-    def _observe(self, data: Any, weights: Any, nan_policy: str) -> gaps.Observed:
-        if weights is not None:
-            weights = self._aligned(labels.broadcast_like(weights, data))
-        return gaps.observe(self._rule, self._sampled(data), weights, nan_policy)
+    def _observe(self, data: Any, weights: Any = None, nan_policy: str = "raise") -> Observations:
+        return observe(self._rule, self._sampled(data), weights, nan_policy)
 
-    @cached
-    def _projection(self) -> Step | None:
-        return self._transform.analyze if self._is_exact else self._make_projection()
-
-    @cached
-    def _estimators(self) -> Estimators:
-        own = weakref.proxy(self)
-        exact = None if self._is_exact else lambda: own._on_exact_rule._model
-        return Estimators(self._model, exact, self._projection, self._plain_solver())
-
-    @cached
-    def _on_exact_rule(self) -> Space:
-        domain = self._domain
-        return self._variant(self._degree, domain.rule(2 * self._degree) if domain else self._rule)
-
-    def _inexactness(self) -> str:
-        stated, needed = self._rule.exactness, 2 * self._degree
-        if stated is not None and stated < needed:
-            return f"the rule is exact to degree {stated}, but degree {self._degree} needs {needed}"
-        if self._used < self._dim:
-            return f"the rule has {self._used} nodes in use, too few for {self._dim} terms"
-        evidence = f"a test polynomial came back off by {self._model.defect:.1e}"
-        if not math.isclose(total := self.weights.sum(), self._volume, rel_tol=1e-3):
-            evidence += f", and its weights sum to {total:.6g}, not {self._volume:.6g}"
-        return f"the rule is not exact to degree {needed}: {evidence}"
-
-    @cached
-    def _used(self) -> int:
-        unused = self._rule._has_unused_nodes()
-        return int(np.count_nonzero(self.weights)) if unused else self._count
-
-    @cached
-    def _is_exact(self) -> bool:
-        stated = self._rule.exactness
-        if (stated is not None and stated < 2 * self._degree) or self._used < self._dim:
-            return False
-        return self._exact_by_construction() or self._model.defect <= self._defect_tolerance()
+    def _from_samples(self, step: Step, samples: ArrayLike, out: Values | None = None) -> Values:
+        """The samples are searched only if the transform has doubts about them."""
+        samples, layout = labels.laid_out(self._rule, samples)
+        array = checks.numbers(samples, "samples", True)
+        layout = layout or Layout.plain(self._rule, array.shape)
+        flat = np.ascontiguousarray(layout.there(array))
+        result, ordinary = arrays.apply(step, self._pool, flat, ((self.dim,),), out)
+        if not ordinary:
+            refuse_gaps(flat, self.weights > 0 if self._rule.has_unused_nodes() else True, layout)
+            checks.no_overflow(np.ascontiguousarray(result), "samples")
+        return result
 
 
 def restore(state: State) -> Space:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from .._kernels.runtime.recording import Recording
-from .._types import Floats
+from .._sampling.base import Sampling
+from .._support.types import Floats
 
 _Shapes = tuple[tuple[int, ...], ...]
 _FLOAT = np.dtype(np.float64)
@@ -37,3 +38,16 @@ class Shortcut:
         ):
             return None
         return out if self._run(source.ravel(), out if out.ndim == 1 else out.ravel()) else None
+
+
+def shortcut(sampling: Sampling, forward: bool) -> Shortcut | None:
+    """For analysis or for synthesis, once the transform has recorded it."""
+    recorded, rule = getattr(sampling.transform, "recording", None), sampling.rule
+    if recorded is None or (recording := recorded(forward)) is None:
+        return None
+    # A grid of one row reads as a batch of one.
+    samples, terms = (
+        ((len(rule),), rule.shape)[: 1 + (rule.shape[-1] < len(rule))],
+        ((sampling.dim,),),
+    )
+    return Shortcut(recording, samples, terms) if forward else Shortcut(recording, terms, samples)

@@ -16,7 +16,7 @@ def test_large_spare_arrays_go_with_their_space(monkeypatch):
     samples = np.ones(2 * 256**2)
     fh.Sphere(255).fit(samples).values()  # Compiles.
     space = fh.Sphere(255)
-    size = 8 * space._transform._legendre.size
+    size = 8 * space.sampling.transform._legendre.size
     tracemalloc.start()
     try:
         kept = space.analyze(samples)

@@ -5,6 +5,7 @@ import pytest
 from support import KINDS, directions, error, harmonics, small
 
 import fasthyper as fh
+from fasthyper._sampling.sphere import SphereSampling
 
 MARKERS = {-1.6375e30: "HEALPix", 9.969209968386869e36: "netCDF", 1e20: "CMIP"}
 LAT, LON = np.linspace(-90, 90, 24), np.arange(24) * 15.0
@@ -103,7 +104,7 @@ def test_barely_enough_nodes(rng, degree, count):
 
 
 def test_too_few_points_are_refused_before_any_transform(rng, monkeypatch):
-    monkeypatch.setattr(fh.Sphere, "_make_transform", lambda _: pytest.fail("made a transform"))
+    monkeypatch.setattr(SphereSampling, "_transform_at", lambda *_: pytest.fail("made a transform"))
     with pytest.raises(ValueError, match="too few points"):
         fh.Sphere(16383, fh.rules.scattered(directions(rng, 120))).least_squares(np.ones(120))
 

@@ -129,7 +129,7 @@ def test_bounds_reach_the_corners_of_a_polygon():
 )
 def test_lebesgue_constant_against_a_fine_mesh(kind, fine):
     space = small(kind)
-    kernel = space.basis(space._domain.rule(fine).nodes) @ space.basis(space.nodes).T
+    kernel = space.basis(space.sampling.basis.domain.rule(fine).nodes) @ space.basis(space.nodes).T
     on_mesh, found = (np.abs(kernel) @ space.weights).max(), space.lebesgue_constant()
     assert 0.995 * on_mesh <= found <= min(1.03 * on_mesh, space.bounds().operator_norm)
 
@@ -153,7 +153,7 @@ THIN_L = [[0, 0], [2, 0], [2, 0.1], [0.1, 0.1], [0.1, 2], [0, 2]]
 )
 def test_sharp_corners_stay_accurate(tmp_path, make, limit):
     space, low = make(None), make(4)
-    assert gram_error(space, space._domain.rule(2 * space.degree + 11)) < limit
+    assert gram_error(space, space.sampling.basis.domain.rule(2 * space.degree + 11)) < limit
     x, a = space.nodes[::37], np.array([0.5, -1, 2])[: space.ambient]
     assert error(space.basis(x)[:, : low.dim], low.basis(x)) < 1e-12
     space.fit(lambda x: np.sin(x @ a)).save(tmp_path / "p.npz")

@@ -12,7 +12,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from ...errors import warn
 from .. import formats
 from . import layout, source

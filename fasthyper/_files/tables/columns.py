@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ... import _gaps
-from ..._types import Floats
+from ..._input import markers
+from ..._support.types import Floats
 from ...coordinates import from_latlon
 from . import names, roles
 from .cells import Table
@@ -72,15 +72,15 @@ def _markers(values: Floats, given: Sequence[float] | None) -> dict[str, np.ndar
     """Where each marker stands. Given ones replace the search for those that people type."""
     if not np.isfinite(values).any():
         return {}
-    found = _gaps.markers(values) if np.nanmax(np.abs(values)) > _gaps.UNSUSPECTED else {}
+    found = markers.find(values) if np.nanmax(np.abs(values)) > markers.UNSUSPECTED else {}
     if given is not None:
-        return found | {f"the marker {marker:g}": _gaps.equal(values, marker) for marker in given}
+        return found | {f"the marker {marker:g}": markers.equal(values, marker) for marker in given}
     rest = np.isfinite(values)
     for where in found.values():
         rest &= ~where
     for end in np.min, np.max, np.min:
         extreme = end(values[rest]) if rest.any() else 0.0
-        if not _gaps.equal(np.array(_TYPED_MARKERS), extreme).any():
+        if not markers.equal(np.array(_TYPED_MARKERS), extreme).any():
             continue
         others = values[rest & ~(where := values == extreme)]
         if len(others):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ...errors import warn
 from . import names
 from .cells import Column, Table

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from ..runtime.memory import rows_per_task
 from . import chebyshev
 

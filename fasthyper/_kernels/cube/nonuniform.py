@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from ..elementwise import is_moderate
 from ..fourier import window
 from ..fourier.window import WIDTH, taps_at

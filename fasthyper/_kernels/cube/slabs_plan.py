@@ -1,7 +1,7 @@
 """Transforms on the cube's two-sub-grid rule."""
 
-from ..._cached import cached
-from ..._types import Floats
+from ..._support.cached import cached
+from ..._support.types import Floats
 from ..elementwise import is_moderate
 from ..fourier import cosine_plan
 from ..runtime import memory

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..elementwise import is_moderate
 from ..runtime import In1, Kernel, Out1, Team, at, tasks
 from ..transform import MARKED

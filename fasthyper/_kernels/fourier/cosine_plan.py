@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from . import fft_plan
 
 #: The largest prime that is cheaper as a dense pass of an FFT than as a convolution.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 
 #: Elements that stay in L1. Longer blocks are split depth first.
 _LOCAL = 256

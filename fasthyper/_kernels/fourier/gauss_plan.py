@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from .gauss import refine_nodes
 
 # The first zeros of the Bessel function J0; McMahon's series gives the rest to 2e-9.

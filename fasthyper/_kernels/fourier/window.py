@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..runtime import In2, inline
 from ..runtime.vectors import Vector, join, load16, reverse, split
 from .gauss_plan import gauss_legendre

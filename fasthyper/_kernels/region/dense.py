@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..elementwise import is_moderate
 from ..transform import MARKED
 

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from . import split
 from .split import Pair
 

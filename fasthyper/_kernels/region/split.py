@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 
 Pair: TypeAlias = tuple[Floats, Floats]
 

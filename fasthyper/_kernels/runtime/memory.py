@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 
 #: Doubles: smaller arrays come from the allocator's own cache.
 _LEAST = 1 << 13

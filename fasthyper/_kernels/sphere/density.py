@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..fourier.fft_plan import fast_length
 from ..fourier.gauss_plan import northern_half
 from ..transform import synthesized

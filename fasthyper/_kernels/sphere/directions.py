@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..runtime import In2, Ints1, Kernel, Team, at, inline, tasks
 from ..runtime.vectors import Vector, absolute, if_greater, pack, sqrt
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 
 #: Radians times the degree that a block of 16 rings may span. Past that, the Legendre functions of
 #: its first and last ring can differ by more than the range of a double.

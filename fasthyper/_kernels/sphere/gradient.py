@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..runtime import In1, In2, Kernel, Out2, Pointer, Team, at, inline, prefetch, scratch, tasks
 from ..runtime.memory import rows_per_task
 from ..runtime.vectors import load4, opaque, reverse, store

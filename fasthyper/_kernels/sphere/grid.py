@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._cached import cached
-from ..._types import Floats, Ints
+from ..._support.cached import cached
+from ..._support.types import Floats, Ints
 from ..elementwise import last_nonzero
 from ..runtime import memory
 from ..runtime.recording import MOST_WORK, Call, Recording
@@ -117,8 +117,8 @@ class GridTransform:
 
     def recording(self, forward: bool) -> Recording | None:
         """All of ``analyze`` or of ``synthesize`` for one field, if that has been recorded."""
-        chain = self.__dict__.get("_analysis" if forward else "_synthesis")
-        return chain.recording if chain and (forward or not self._pitch) else None
+        chain = self._analysis if forward else self._synthesis
+        return chain.recording if forward or not self._pitch else None
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         ordinary = self._synthesis(coefficients, out)

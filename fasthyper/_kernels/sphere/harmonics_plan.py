@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..runtime.memory import rows_per_task
 from . import harmonic_rows, harmonics
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._cached import cached
-from ..._types import Floats, Ints
+from ..._support.cached import cached
+from ..._support.types import Floats, Ints
 from ..runtime.recording import Call
 from . import legendre, legendre_stored, legendre_tables
 

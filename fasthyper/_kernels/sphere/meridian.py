@@ -11,7 +11,7 @@ Two neighbouring groups have opposite parities in every lane, so their sum rides
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..fourier import fft_plan
 from ..fourier.fft import fft, rotate
 from ..runtime import (

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..fourier.gauss_plan import gauss_legendre
 from ..transform import analyzed, synthesized
 from .density import gauss_grid

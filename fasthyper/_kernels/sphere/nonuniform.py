@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..fourier import fft_plan, window
 from ..runtime import memory
 from . import interpolation, resample

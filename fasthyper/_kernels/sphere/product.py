@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..transform import synthesized
 from .geometry import grid_rings, mirrored
 from .grid import GridTransform

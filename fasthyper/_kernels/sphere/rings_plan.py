@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from ..fourier import fft_plan
 from ..runtime.recording import Call
 from . import rings

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from ..runtime import In2, Kernel, Out2, Pointer, Team, at, inline, scratch, tasks
 from ..runtime.vectors import load4, load16, splat4, splat16, split, store, total
 

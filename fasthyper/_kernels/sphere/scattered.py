@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..._cached import cached
-from ..._types import Floats
+from ..._support.cached import cached
+from ..._support.types import Floats
 from ..elementwise import few_nonzero, is_moderate, last_nonzero
 from ..transform import MARKED
 from . import harmonics_plan, nonuniform, sparse

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._support.types import Floats, Ints
 from ..runtime import In2, Ints2, Kernel, Out2, Team, at, scratch, tasks
 from ..runtime.vectors import absolute, if_greater, load16, splat16, sqrt, store
 from .directions import four_directions

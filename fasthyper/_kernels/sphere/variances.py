@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._support.types import Floats
 from . import harmonics_plan
 from .geometry import Rings, grid_rings
 

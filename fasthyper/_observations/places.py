@@ -45,25 +45,35 @@ def of_xarray(data: Any) -> tuple[Any, Any] | None:
     return names and (data.coords[names[0]], data.coords[names[1]])
 
 
-def placed(data: Any) -> tuple[Any, np.ndarray, np.ndarray] | None:
-    """The values with the labelled axes last, and latitudes and longitudes that broadcast to those.
+def is_xarray(value: Any) -> bool:
+    return is_instance(value, "xarray", "DataArray")
+
+
+def is_pandas(value: Any) -> bool:
+    return is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame")
+
+
+def has_labels(value: Any) -> bool:
+    return is_xarray(value) or is_pandas(value)
+
+
+def of(data: Any) -> tuple[Any, list[int], np.ndarray, np.ndarray] | None:
+    """The values, their labelled axes, and latitudes and longitudes that broadcast to those.
 
     Where the two have an axis each, latitude's comes first.
     """
-    if is_instance(data, "xarray", "DataArray"):
+    if is_xarray(data):
         if (found := of_xarray(data)) is None:
             return None
         dims = list(dict.fromkeys(found[0].dims + found[1].dims))
         lat, lon = (np.asarray(c.variable.set_dims(dims), float) for c in found)
-        return data.transpose(..., *dims).data, lat, lon
-    if is_instance(data, "pandas", "Series"):
+        return data.data, [data.dims.index(dim) for dim in dims], lat, lon
+    if data.ndim == 1:
         if names := find({name: {} for name in data.index.names}):
             lat, lon = (np.asarray(data.index.get_level_values(name), float) for name in names)
-            return data.to_numpy(), lat, lon
-    elif is_instance(data, "pandas", "DataFrame") and (
-        names := find({data.index.name: {}, data.columns.name: {}})
-    ):
-        frame = data if names[0] == data.index.name else data.T
-        lat, lon = np.asarray(frame.index, float), np.asarray(frame.columns, float)
-        return frame.to_numpy(), lat[:, None], lon[None]
+            return data.to_numpy(), [0], lat, lon
+    elif names := find({data.index.name: {}, data.columns.name: {}}):
+        axes = [0, 1] if names[0] == data.index.name else [1, 0]
+        lat, lon = (np.asarray(data.axes[axis], float) for axis in axes)
+        return data.to_numpy(), axes, lat[:, None], lon[None]
     return None

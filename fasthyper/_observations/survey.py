@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ._types import Floats
-from .rules import Rule
-from .rules.grid import GridRule
+from .._support.types import Floats
+from ..rules import Rule
+from ..rules.grid import GridRule
 
 #: The highest degree that is chosen for scattered points, where a fit takes about a minute.
 MOST_SCATTERED = 360
@@ -17,10 +17,10 @@ def resolved_degree(rule: Rule) -> int:
     if not isinstance(rule, GridRule):
         return min(math.isqrt(int(4 * math.pi * density(rule.nodes))), MOST_SCATTERED)
     if rule.exactness is not None:
-        return rule._highest_degree()
-    lat, lon = rule._axes()
+        return rule.highest_degree()
+    lat, lon = rule.axes()
     step, longitudes = np.quantile(np.abs(np.diff(lat)), 0.75), len(lon) - rule.rings.seam
-    along = rule._highest_degree() if rule._domain else math.inf
+    along = rule.highest_degree() if rule.domain else math.inf
     return max(int(min(180 / step - 1, (longitudes - 1) // 2, along)), 0)
 
 

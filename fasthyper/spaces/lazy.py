@@ -8,18 +8,17 @@ import threading
 import weakref
 from collections import OrderedDict
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _checks
-from ._kernels.runtime import threads
+from .._input import checks
+from .._kernels.runtime import threads
 
-if TYPE_CHECKING:
-    from .spaces.linear import LinearMaps
-
+#: A ``Space``, which calls this module and so is not imported by it.
+Space: TypeAlias = Any
 _KEPT = 4
-_tokens: weakref.WeakKeyDictionary[LinearMaps, str] = weakref.WeakKeyDictionary()
+_tokens: weakref.WeakKeyDictionary[Space, str] = weakref.WeakKeyDictionary()
 _received: OrderedDict[str, _Shared] = OrderedDict()
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -33,15 +32,10 @@ def is_lazy(value: Any) -> bool:
     return hasattr(value, "__dask_graph__") and hasattr(value, "chunks") and bool(value.chunks)
 
 
-def refuse_out(out: Any) -> None:
-    if out is not None:
-        raise TypeError("out cannot be used with a Dask array, whose result is lazy")
-
-
 class _Shared:
     """A space that unpickles to one object per process, so a worker builds its tables once."""
 
-    def __init__(self, space: LinearMaps) -> None:
+    def __init__(self, space: Space) -> None:
         from dask.base import tokenize
 
         if space not in _tokens:
@@ -86,9 +80,9 @@ def _unwrapped(value: Any, name: str, allow_complex: bool = True) -> Any:
     import dask.array
 
     if not is_lazy(value):  # A copy: the user may change the array before it is computed.
-        return dask.array.from_array(_checks.finite(value, name, allow_complex).copy(), chunks=-1)
+        return dask.array.from_array(checks.finite(value, name, allow_complex).copy(), chunks=-1)
     array = value if isinstance(value, dask.array.Array) else value.data
-    _checks.numbers(np.empty(0, array.dtype), name, allow_complex)
+    checks.numbers(np.empty(0, array.dtype), name, allow_complex)
     return array
 
 
@@ -120,7 +114,9 @@ def whole_fields(array: Any, batch: int, size: float) -> Any:
     return array.rechunk(chunks)
 
 
-def _map(space: LinearMaps, method: str, fields: Any, batch: int, length: int) -> Any:
+def _map(space: Space, method: str, fields: Any, batch: int, length: int, out: Any) -> Any:
+    if out is not None:
+        raise TypeError("out cannot be used with a Dask array, whose result is lazy")
     fields = whole_fields(fields, batch, max(space.dim, len(space.rule)))
     return fields.map_blocks(
         _transform_block, _Shared(space), method, threads.chosen_limit(),
@@ -135,7 +131,7 @@ def _fields_block(task: Any, shared: _Shared, limit: int | None, *blocks: Any) -
 
 
 def map_fields(
-    task: Any, space: LinearMaps, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
+    task: Any, space: Space, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
 ) -> Any:
     """``task(space, samples, *more)`` on blocks of whole fields, each giving a result of this
     shape.
@@ -155,17 +151,17 @@ def map_fields(
     )  # fmt: skip
 
 
-def analyze(space: LinearMaps, samples: Any, batch: tuple[int, ...]) -> Any:
-    return _map(space, "analyze", _unwrapped(samples, "samples"), len(batch), space.dim)
+def analyze(space: Space, samples: Any, batch: tuple[int, ...], out: Any) -> Any:
+    return _map(space, "analyze", _unwrapped(samples, "samples"), len(batch), space.dim, out)
 
 
-def synthesize(space: LinearMaps, coefficients: Any) -> Any:
+def synthesize(space: Space, coefficients: Any, out: Any) -> Any:
     coefficients = _unwrapped(coefficients, "coefficients")
     _require_last(coefficients, "coefficients", space.dim)
-    return _map(space, "synthesize", coefficients, coefficients.ndim - 1, len(space.rule))
+    return _map(space, "synthesize", coefficients, coefficients.ndim - 1, len(space.rule), out)
 
 
-def evaluate(space: LinearMaps, coefficients: Any, points: Any) -> Any:
+def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
     import dask.array
 
     coefficients = _unwrapped(coefficients, "coefficients")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._types import Floats
-from .rules.domain import Patch
+from .._support.types import Floats
+from ..rules.domain import Patch
 
 
 def _mesh(patch: Patch, steps: list[int]) -> Floats:

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._kernels.elementwise import is_moderate
-from ._kernels.sphere.directions import are_directions
-from ._types import Floats, Values
+from .._kernels.elementwise import is_moderate
+from .._kernels.sphere.directions import are_directions
+from .._support.types import Floats, Values
 
 MAX_SPHERE_DEGREE = 16383
 MAX_CUBE_DEGREE = 1023

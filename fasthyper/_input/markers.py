@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from . import _checks
-from ._types import Values
+from .._support.types import Values
 
 #: Each marker, and whether real data could be as large.
 MARKERS = {
@@ -22,7 +21,7 @@ def equal(values: Values, marker: float) -> Values:
     return np.abs(values - marker) <= _ROUNDING * abs(marker)
 
 
-def markers(samples: Values) -> dict[str, Values]:
+def find(samples: Values) -> dict[str, Values]:
     """Where each fill marker stands in ``(..., N)`` samples, for those that occur.
 
     1e20 is taken for data in a field whose other values come near it.
@@ -43,12 +42,6 @@ def markers(samples: Values) -> dict[str, Values]:
 def missing(samples: Values) -> Values:
     """Where ``(..., N)`` samples are NaN or a fill marker."""
     gaps = np.isnan(samples)
-    for where in markers(samples).values():
+    for where in find(samples).values():
         gaps |= where
     return gaps
-
-
-def refuse_markers(samples: Values, used: Values | bool, shape: tuple[int, ...], hint: str) -> None:
-    """Raise if a used one of ``(..., N)`` samples is a marker, with its index in ``shape``."""
-    for name, where in markers(samples).items():
-        _checks.refuse((where & used).reshape(shape), "samples", f"value(s) equal to {name}", hint)

@@ -1,0 +1,138 @@
+"""What every basis supplies.
+
+Coefficients are real ``(fields, size)``, and points ``(M, s)`` as ``points`` returned them.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input import checks
+from .._kernels.region.dense import row_blocks
+from .._support.cached import cached
+from .._support.types import Floats, Ints, State, Values
+from ..bounds import Bounds
+from ..coordinates import from_latlon
+from ..rules.domain import Domain
+from .search import maximize
+
+
+class Basis(ABC):
+    """Orthonormal functions on a region, graded by degree."""
+
+    #: The region, if it is known.
+    domain: Domain | None = None
+    #: Coordinates of a point.
+    ambient = 3
+    #: The axes that a field has beside those of its terms or its samples: none for a scalar.
+    components: tuple[int, ...] = ()
+    #: How far the functions may be from orthonormal.
+    error = 0.0
+
+    def __init__(self, offsets: ArrayLike, volume: float) -> None:
+        """``offsets[d]:offsets[d + 1]`` are the terms of degree ``d``."""
+        self.offsets, self.volume = np.array(offsets, np.int64), volume
+        self.degree, self.dim = len(self.offsets) - 2, int(self.offsets[-1])
+        #: Of one field's coefficients.
+        self.shape = (*self.components, self.dim)
+
+    @cached
+    def degrees(self) -> Ints:
+        degrees = np.arange(self.degree + 1, dtype=np.int64)
+        return checks.frozen(degrees.repeat(np.diff(self.offsets)))
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.domain is not None and self.domain.spherical
+
+    @abstractmethod
+    def at_degree(self, degree: int) -> Self:
+        """The same basis, up to another degree."""
+
+    @abstractmethod
+    def matches(self, other: "Basis") -> bool:
+        """Whether one of the two starts with the other."""
+
+    @abstractmethod
+    def matrix(self, points: Floats) -> Floats:
+        """``(M, dim)``."""
+
+    def state(self) -> State:
+        """What a saved file needs besides the degree."""
+        return {}
+
+    def points(self, points: ArrayLike) -> Floats:
+        """Checked points ``(..., s)``, in the form that the other methods take."""
+        if self.is_spherical:
+            return checks.unit_vectors(points)
+        return checks.finite(checks.points(points, self.ambient), "points")
+
+    def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
+        blocks = (self.matrix(points[part]) for part in row_blocks(len(points), self.dim))
+        return np.concatenate([coefficients @ block.T for block in blocks], axis=1)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """Of the vectors that ``on_grid`` takes."""
+        return ("lat", "lon") if self.is_spherical else tuple("xyz"[: self.ambient])
+
+    def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
+        mesh = [axis.ravel() for axis in np.meshgrid(*vectors, indexing="ij")]
+        points = from_latlon(*mesh) if self.is_spherical else np.stack(mesh, axis=-1)
+        return self.evaluate(coefficients, self.points(points))
+
+    def integral(self, coefficients: Values) -> Values:
+        return coefficients[..., 0] * math.sqrt(self.volume)
+
+    def christoffel(self, points: Floats) -> Floats:
+        """The sum of the squares of the functions."""
+        blocks = (self.matrix(points[part]) for part in row_blocks(len(points), self.dim))
+        return np.concatenate([np.zeros(0), *(np.einsum("ij,ij->i", b, b) for b in blocks)])
+
+    @cached
+    def bounds(self) -> Bounds:
+        return self._searched_bounds()
+
+    def _searched_bounds(self) -> Bounds:
+        """By a search of the region, boundary and corners included."""
+        assert self.domain is not None
+        work = self.dim * (4 * self.dim / (self.degree + 1) + 100)  # For one point.
+        c_n, upper = maximize(
+            lambda points: np.sqrt(self.christoffel(self.points(points))),
+            self.domain.patches(), self.degree, min(2e10 / work, 1e5), least=2.5,
+        )  # fmt: skip
+        return Bounds(c_n, upper * (1 + 1e-12 + 10 * self.error), self.volume)
+
+    def gradient(self, coefficients: Floats, points: Floats) -> Floats:
+        """``(fields, s, M)``. By default, the values of the derivatives."""
+        rows = self.derivatives(coefficients)
+        return self.derived.evaluate(rows.reshape(-1, rows.shape[-1]), points)
+
+    @property
+    def derived(self) -> "Basis":
+        """The basis of the derivatives."""
+        return self
+
+    def derivatives(self, coefficients: Floats, axis: int | None = None) -> Floats:
+        """``(fields, s, terms)``, or ``(fields, terms)`` along one axis."""
+        self.unsupported("derivative", "use gradient(points)")
+
+    def laplacian(self, coefficients: Floats) -> Floats:
+        self.unsupported("laplacian", "it is on the sphere and the cube")
+
+    def rotate(self, coefficients: Floats, rotation: Any) -> Floats:
+        self.unsupported("rotate", "it is on the sphere")
+
+    def unsupported(self, what: str, advice: str) -> NoReturn:
+        raise TypeError(f"{what} is not defined on this space; {advice}")
+
+
+def sum_by_group(offsets: Ints, terms: Floats) -> Floats:
+    """The sums of ``terms[..., offsets[i]:offsets[i + 1]]``."""
+    present = np.diff(offsets) > 0
+    sums = np.zeros((*terms.shape[:-1], len(offsets) - 1))
+    sums[..., present] = np.add.reduceat(terms, offsets[:-1][present], axis=-1)
+    return sums

@@ -1,0 +1,118 @@
+"""The numbers of the estimators that were chosen by trial, and what each was chosen on.
+
+``python -m bench.denoising tuning`` has the six fields that may guide a change. Its other tables
+judge the change.
+"""
+
+# Thresholds. Chosen on draws of the paper's three examples, and on the six tuning fields.
+
+#: The highest and the lowest level of hard thresholding, as multiples of the universal one.
+HIGH_LEVEL, LOW_LEVEL = 1.1, 0.85
+#: What is added to twice the log odds against a term, in any degree and in one that has some.
+ODDS_ANYWHERE, ODDS_BESIDE = 7.0, 6.0
+#: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
+JUMP_WINDOW = 0.5
+#: Wiener shrinkage keeps far more terms, so its estimate must win by this many standard deviations
+#: of the noise's energy: on complete samples, and on others.
+WIENER_MARGIN, ITERATED_MARGIN = 0.8, 3
+#: The most by which the top degrees may show that the noise's variance is above what was said,
+#: the terms that it takes to show it, and the most that one of them counts.
+MOST_EXCESS, EXCESS_TERMS, EXCESS_CLIP = 2.0, 30, 12
+#: The share of the residual's noise below which that between neighbouring nodes is believed.
+ROUGHNESS_SHARE = 0.7
+
+# Iterated thresholds. Chosen on the same fields, with gaps.
+
+#: Rounds of the pursuit, the steps of each refit, and the factor by which its bar falls.
+PURSUIT_ROUNDS, REFIT_STEPS, BAR_FALL = 60, 12, 2.5
+#: It has settled when this share of the terms changes, and a sparse field has by this bar.
+SETTLED_SHARE, LOWEST_BAR = 0.02, 0.05
+#: The share of the posterior's penalty that keeps many terms from running wild in a hole.
+RIDGE = 0.1
+#: It is given up past these terms, and this share of the posterior's degrees of freedom.
+FEW_TERMS, SPARSE_SHARE = 10, 0.4
+#: Terms up to which the last round knows how the kept ones depend on each other.
+POLISHED_TERMS = 300
+#: The Lasso's level falls by the first factor down to the given level, and then by the second.
+LASSO_FAST, LASSO_NEAR, LASSO_SLOW = 4, 6, 1.4
+#: Its steps at each level, the level from which a worse one ends the search, and the last.
+LASSO_STEPS, LASSO_PATIENCE, LASSO_LOWEST = 40, 3, 0.3
+
+# Local shrinkage. Chosen on the front and the narrow bumps of the tuning fields.
+
+#: On the first and the second pass: the width of the blur in degree, over a band's middle degree,
+#: and the multiple of the noise that is taken from the power.
+LOCAL_PASSES = (0.3, 2.5), (0.6, 0.0)
+#: Bands to an octave. Wide ones place a front well, and narrow ones follow a steep spectrum.
+LOCAL_SPLITS = 1, 3
+#: The multiple of the noise that is taken from the power of neighbouring terms.
+NEIGHBOUR_BIAS = 1.5
+#: The size of the probe, in standard deviations of the noise.
+NUDGE = 0.1
+#: Standard deviations by which a mix must beat a sparse estimate, which has so little error, and
+#: an iterated one. Then the fewest terms of an octave that is mixed on its own.
+SPARSE_DOUBT, ITERATED_DOUBT, OCTAVE_TERMS = 7, 2, 100
+
+# Smoothing and the learnt spectrum. Chosen on data like that of ``bench.denoising gaps``, so that
+# table flatters them.
+
+#: See ``smoothing._price``.
+CAUTION, MOST_PRICE = 3.5, 0.33
+#: The search starts from the smoothing that halves the term this far along the samples' count.
+FIRST_SHARE = 0.1
+#: Bands to an octave of the spectrum. They overlap, so it is continuous.
+BANDS = 2
+#: Degrees of freedom added to both sides, so that a band with little evidence moves little.
+INERTIA = 1.0
+#: Rounds of learning: where each is an iteration, and where it is one small solve.
+ROUNDS, DIRECT_ROUNDS = 4, 16
+#: A round moves the logarithm of the penalty by this multiple of MacKay's step, and at most by
+#: the second number. A step below the third ends the learning.
+OVERSHOOT, LONGEST_STEP, SHORTEST_STEP = 1.3, 3, 0.1
+#: The share of its estimated error by which the learnt fit must beat the thin plate to stand alone.
+#: Otherwise the two meet half way, which is steadier across wide holes.
+CLEAR_WIN = 0.4
+#: The ratio of their scores from which the learnt fit is dropped.
+CLEAR_LOSS = 1.1
+#: A node counts in full down to this share of the usual weight of its rule.
+CROWDED = 0.1
+
+# Outliers. Chosen on the tuning fields and the 300 random terms, with outliers at 5% of the nodes.
+
+#: In robust standard deviations: the residual past which a sample is left out, and past which it
+#: is at once.
+REJECT, OBVIOUS = 3.4, 5.7
+#: Between the two, a pass takes only those within this share of the largest.
+DESCENT = 0.9
+#: A gross outlier drags its neighbours far past both, so they wait while any residual is over twice
+#: theirs.
+WAIT = 0.5
+#: Passes after the bar has come down: before the fit may follow narrow features, which would hide
+#: an outlier that is still in, and to the end. Then the passes in all.
+EARLY_PASSES, LAST_PASSES, MOST_PASSES = 3, 8, 100
+#: How far a replaced sample moves towards the fit without it. All the way makes neighbours swing.
+REPLACEMENT = 0.7
+
+# Solvers. Chosen for time, on the jobs of ``bench.peers`` and ``bench.denoising gaps``.
+
+#: Least squares: terms up to which the matrix is always inverted, is if a few steps fail, and is
+#: if many do.
+ALWAYS_DENSE, READILY_DENSE, LAST_DENSE = 300, 4000, 12_000
+FEW_STEPS, MANY_STEPS = 60, 3000
+#: About what a step gains where A'WA is near the identity, as on HEALPix.
+STEP_GAIN = 20
+#: Nodes are nearly exact up to this error of a round trip, if so many steps solve for a probe and
+#: the least eigenvalue is above the third number. They are even up to the last error.
+NEARLY_EXACT, NEAR_STEPS, NEAR_SHARE, EVEN = 0.1, 12, 0.3, 0.25
+#: With a penalty: terms up to which the whole matrix is inverted beside a density, and elsewhere.
+DENSE_WITH_DENSITY, DENSE = 700, 2000
+#: Beside a density, the degree up to which the preconditioner is exact.
+COARSE = 15
+#: Elsewhere, the terms in that corner of the matrix, and the multiply-adds to spend on it.
+CORNER, CORNER_WORK = 1000, 5e10
+#: The error allowed in a trial and in the fit that is handed out, as a share of the noise that it
+#: holds, and their most steps. The limits bind only where data has next to no noise and wide holes:
+#: what is left then is the continuation into the holes, which no data could confirm.
+TRIAL, FINAL = (1e-2, 80), (1e-4, 250)
+#: The most probes, and the samples that they should have between them: iterated, and direct.
+PROBES, DIRECT_PROBES = (4, 2000), (32, 20_000)

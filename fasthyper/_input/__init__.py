@@ -1,0 +1,1 @@
+"""What is checked of every argument, and the numbers that stand for a gap."""

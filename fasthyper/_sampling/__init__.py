@@ -1,0 +1,1 @@
+"""A sampling is a basis on a rule: A, its transpose, and the projection."""

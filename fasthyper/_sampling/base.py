@@ -1,0 +1,157 @@
+"""All that an estimator may know of a space."""
+
+import math
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from .._bases.base import Basis
+from .._kernels.region.dense import DenseTransform, row_blocks
+from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized
+from .._support.cached import cached
+from .._support.types import Floats, Values
+from ..rules.rule import Rule
+
+#: Entries of A up to which the diagonal of A'UA is summed, and not just estimated.
+_SUMMED = 3e8
+
+
+class Density(Protocol):
+    """Weights at the nodes as the polynomials see them, which is often far cheaper."""
+
+    def rule(self, degree: int) -> tuple[Transform, Floats]:
+        """A transform up to this degree, and weights on its nodes that give the same A'UA."""
+
+    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
+        """For ``A'UA + penalty``, from about a degree on."""
+
+
+class Sampling:
+    """A basis on a rule. As it stands it serves any basis, through a dense matrix.
+
+    A subclass supplies a faster ``transform``, and may override any other member with a shortcut.
+    """
+
+    #: Whether the basis's squares sum to about the same everywhere, as on the sphere and the cube.
+    homogeneous = False
+    #: Whether the eigenvalues of A'WA are known to be near 1, so that they need no test.
+    well_posed = False
+    #: Whether a transform costs more than one on the rule of a ``Density``.
+    costly = False
+    #: Whether the rule's stated exactness is ours, and so needs no test.
+    trusted = False
+    #: Whether there is a ``density``, and a ``neighbourhood``.
+    has_density = has_neighbours = False
+
+    def __init__(self, basis: Basis, rule: Rule) -> None:
+        self.basis, self.rule, self.count = basis, rule, len(rule)
+        self.degree, self.dim, self.offsets = basis.degree, basis.dim, basis.offsets
+        self.volume = basis.volume
+
+    def variant(self, degree: int, rule: Rule | None = None) -> Self:
+        basis = self.basis if degree == self.degree else self.basis.at_degree(degree)
+        return type(self)(basis, self.rule if rule is None else rule)
+
+    @property
+    def weights(self) -> Floats:
+        """The rule's, which measure area."""
+        return self.rule.weights
+
+    @cached
+    def used(self) -> int:
+        return int(np.count_nonzero(self.weights)) if self.rule.has_unused_nodes() else self.count
+
+    def rows(self, degree: int, part: slice) -> Floats:
+        """A up to a degree, at a slice of the nodes."""
+        return self.basis.at_degree(degree).matrix(self.basis.points(self.rule.nodes[part]))
+
+    @cached
+    def transform(self) -> Transform:
+        return self._dense()
+
+    def _dense(self) -> Transform:
+        nodes = self.basis.points(self.rule.nodes)
+        return DenseTransform(self.basis.matrix, self.dim, nodes, self.weights)
+
+    @cached
+    def projection(self) -> Step | None:
+        """What gives a polynomial's own coefficients in one pass."""
+        return self.transform.analyze if self.is_exact else None
+
+    @property
+    def direct(self) -> Any:
+        """What stands in for ``LeastSquares``, if there is a way with no iteration."""
+        return None
+
+    def probe(self) -> Floats:
+        """Seeded random coefficients."""
+        return np.random.default_rng(0).standard_normal(self.dim)
+
+    def gram(self, coefficients: Floats) -> Floats:
+        """A'WA c."""
+        return analyzed(self.transform, synthesized(self.transform, coefficients))
+
+    @cached
+    def defect(self) -> float:
+        """The relative error of one round trip: about the root mean square of A'WA - I."""
+        probe = self.probe()
+        return float(np.sqrt(np.square(self.gram(probe) - probe).sum() / np.square(probe).sum()))
+
+    @cached
+    def is_exact(self) -> bool:
+        stated = self.rule.exactness
+        if (stated is not None and stated < 2 * self.degree) or self.used < self.dim:
+            return False
+        return self.trusted or self.defect <= 1e-10 + 10 * self.basis.error
+
+    def inexactness(self) -> str:
+        """In words, how the rule falls short."""
+        stated, needed = self.rule.exactness, 2 * self.degree
+        if stated is not None and stated < needed:
+            return f"the rule is exact to degree {stated}, but degree {self.degree} needs {needed}"
+        if self.used < self.dim:
+            return f"the rule has {self.used} nodes in use, too few for {self.dim} terms"
+        evidence = f"a test polynomial came back off by {self.defect:.1e}"
+        if not math.isclose(total := self.weights.sum(), self.volume, rel_tol=1e-3):
+            evidence += f", and its weights sum to {total:.6g}, not {self.volume:.6g}"
+        return f"the rule is not exact to degree {needed}: {evidence}"
+
+    def on_exact_rule(self) -> "Sampling":
+        domain = self.basis.domain
+        if self.is_exact or domain is None:
+            return self
+        return self.variant(self.degree, domain.rule(2 * self.degree))
+
+    def _summed_squares(self, weights: Floats) -> Floats:
+        parts = row_blocks(self.count, self.dim)
+        return np.sum([weights[p] @ self.rows(self.degree, p) ** 2 for p in parts], axis=0)
+
+    @cached
+    def variances(self) -> Floats:
+        """``sum_j w_j^2 Phi(x_j)^2``: the variance of each coefficient under unit noise."""
+        return self._summed_squares(self.weights**2)
+
+    def squares(self, weights: Floats) -> Floats:
+        """The diagonal of A'UA, or an estimate of it."""
+        if self.dim * self.count > _SUMMED:
+            return np.full(self.dim, weights.sum() / self.volume)
+        return self._summed_squares(weights)
+
+    def suits_gradient(self, points: Floats) -> bool:
+        """Whether these are the nodes, and a transform of the derivatives beats ``gradient``."""
+        return False
+
+    def density(self, weights: Floats) -> Density:
+        raise NotImplementedError
+
+    def power_above(self, weighted: Floats) -> Floats | None:
+        """The mean square of the terms just above the degree in A' of these rows, if known."""
+        return None
+
+    def neighbourhood(self, terms: Floats) -> Floats:
+        """From one value for each term, the mean over like terms."""
+        raise NotImplementedError
+
+    def is_covered(self, used: Values) -> bool:
+        """Whether these nodes are known to be evenly spread. A hole may be refused at once."""
+        return False

@@ -1,0 +1,135 @@
+"""Spherical harmonics on rings or at any points."""
+
+import math
+
+import numpy as np
+
+from .._bases.base import Basis
+from .._input import checks
+from .._kernels.sphere import variances
+from .._kernels.sphere.density import equivalent_rule
+from .._kernels.sphere.grid import GridTransform
+from .._kernels.sphere.needlets import Needlets
+from .._kernels.sphere.scattered import ScatteredTransform
+from .._kernels.transform import Preconditioner, ReorderedTransform, Step, Transform, transposed
+from .._support.cached import cached
+from .._support.types import Floats, Values
+from ..coordinates import to_latlon
+from ..errors import ADVICE, INVISIBLE
+from ..rules.grid import GridRule, gauss_grid
+from ..rules.ragged import HealpixRule
+from ..rules.rings import RingRule
+from ..rules.rule import Rule, checked_rule, require_unit_nodes
+from .base import Density, Sampling
+
+#: Scattered nodes that are sorted at a time, and up to which their order is kept.
+_BLOCK, _KEPT = 1 << 21, 1 << 20
+
+
+class SphereDensity:
+    def __init__(self, moments: Floats, degree: int) -> None:
+        self._moments, self._degree = moments, degree
+        self._needlets: dict[int, Needlets] = {}
+
+    def rule(self, degree: int) -> tuple[Transform, Floats]:
+        return equivalent_rule(self._moments, degree)
+
+    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
+        if lowest not in self._needlets:
+            self._needlets[lowest] = Needlets(self._moments, self._degree, lowest)
+        return self._needlets[lowest].preconditioner(penalty)
+
+
+class SphereSampling(Sampling):
+    homogeneous = True
+
+    def __init__(self, basis: Basis, rule: Rule) -> None:
+        require_unit_nodes(checked_rule(rule, 3))
+        super().__init__(basis, rule)
+        n, on_rings = self.degree, isinstance(rule, RingRule)
+        self.trusted = isinstance(rule, GridRule) and rule.exactness is not None
+        self.well_posed = isinstance(rule, HealpixRule) and 4 <= n <= 2 * rule.nside
+        self.costly = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
+        self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
+        self._higher: dict[int, Transform] = {}
+
+    def _transform_at(self, degree: int) -> Transform:
+        rule = self.rule
+        if not isinstance(rule, RingRule):
+            return ScatteredTransform(degree, rule.nodes, rule.weights)
+        transform, order = GridTransform(degree, rule.rings, rule.ring_weights), rule.order()
+        return transform if order is None else ReorderedTransform(transform, order)
+
+    @cached
+    def transform(self) -> Transform:
+        return self._transform_at(self.degree)
+
+    @cached
+    def projection(self) -> Step | None:
+        rule = self.rule
+        if self.is_exact:
+            return self.transform.analyze
+        if not isinstance(rule, GridRule) or self.degree > rule.highest_degree():
+            return None
+        assert isinstance(self.transform, GridTransform)
+        meridian = rule.meridian()
+        return meridian and self.transform.projection(*meridian)
+
+    def suits_gradient(self, points: Floats) -> bool:
+        if not isinstance(self.rule, RingRule) or len(points) != self.count:
+            return False
+        nodes = self.rule.nodes
+        return points.ctypes.data == nodes.ctypes.data or np.array_equal(points, nodes)
+
+    def _moments(self, weights: Floats, degree: int) -> Floats:
+        """The weighted sums of the harmonics up to any degree."""
+        if isinstance(self.rule, RingRule) or self.count < _KEPT:
+            if degree not in self._higher:
+                self._higher[degree] = self._transform_at(degree)
+            return transposed(self._higher[degree], weights)
+        parts = (slice(first, first + _BLOCK) for first in range(0, self.count, _BLOCK))
+        nodes = self.rule.nodes
+        sums = (transposed(ScatteredTransform(degree, nodes[p]), weights[p]) for p in parts)
+        return np.sum(list(sums), axis=0)
+
+    def density(self, weights: Floats) -> Density:
+        return SphereDensity(self._moments(weights, 2 * self.degree), self.degree)
+
+    def power_above(self, weighted: Floats) -> Floats | None:
+        if not self.has_density:
+            return None
+        top = min(self.degree + max(self.degree // 2, 4), 2 * self.degree)
+        above = np.array([self._moments(row, top)[self.dim :] for row in weighted])
+        return np.square(above).mean(axis=1) if above.size else None
+
+    def squares(self, weights: Floats) -> Floats:
+        return variances.by_latitude(self.degree, self.rule.nodes[:, 2], weights)
+
+    @cached
+    def variances(self) -> Floats:
+        if isinstance(grid := self.rule, RingRule):
+            return variances.on_grid(self.degree, grid.rings, grid.ring_weights)
+        return variances.at_points(self.degree, self.rule.nodes, self.weights)
+
+    def is_covered(self, used: Values) -> bool:
+        """Refuse at once a hole that iteration would take thousands of transforms to find.
+
+        An empty cap hides a Chebyshev polynomial that is at most 1 outside it. The result is
+        whether there is no gap wider than about one wave.
+        """
+        from scipy.spatial import KDTree
+
+        n, probes = self.degree, gauss_grid(min(3 * self.degree, 600)).nodes
+        chords = KDTree(self.rule.nodes[used], balanced_tree=False).query(probes)[0]
+        radius = 2 * math.asin(min(chords.max() / 2, 1 - 1e-9))
+        # It is cosh(growth) at the centre, so its squared norm is at least that squared over C_n^2.
+        growth = n * math.acosh((3 - math.cos(radius)) / (1 + math.cos(radius)))
+        if growth > math.log(2 * (n + 1) / math.sqrt(INVISIBLE)):
+            lat, lon = to_latlon(probes[np.argmax(chords)])
+            raise ValueError(
+                f"the nodes leave a hole of radius {math.degrees(radius):.3g} degrees around "
+                f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; {ADVICE}"
+            )
+        if isinstance(rule := self.rule, GridRule) and n > rule.highest_degree():
+            return False  # Orders or degrees alias exactly.
+        return n * radius < 4

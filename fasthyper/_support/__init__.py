@@ -1,0 +1,1 @@
+"""Type aliases, lazy attributes and optional imports, for every other folder."""

@@ -1,0 +1,96 @@
+"""From users' arrays of any batch shape, real or complex, to the real matrices of a transform."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases.base import Basis
+from .._input import checks
+from .._kernels.elementwise import is_moderate
+from .._kernels.runtime.memory import Pool
+from .._kernels.transform import Step
+from .._support.types import Floats, Values
+
+Shapes = tuple[tuple[int, ...], ...]
+
+
+def of_function(function: Callable[[Floats], ArrayLike], blocks: Any) -> Values:
+    """A function's values on blocks of nodes, ``(..., N)``."""
+    parts = []
+    for nodes in blocks:
+        values = checks.numbers(function(nodes), "the function's result", True)
+        if values.ndim == 0 or (nodes.shape[1] == 1 and values.shape == nodes.shape):
+            values = np.broadcast_to(values.ravel(), len(nodes)).copy()
+        if values.shape[-1] != len(nodes):
+            raise ValueError(
+                f"the function must return shape ({len(nodes)},) for points of shape "
+                f"{nodes.shape}, got {values.shape}"
+            )
+        parts.append(values)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def linear(operation: Callable[[Floats], Floats], array: Values, shape: tuple[int, ...]) -> Values:
+    """Apply a real linear map of the last axis, whose results have this shape, to any batch."""
+    shape = array.shape[:-1] + shape
+    if array.size == 0 or 0 in shape:
+        return np.empty(shape, array.dtype)
+    fields = array.reshape(-1, array.shape[-1])
+    if array.dtype.kind == "f":
+        return operation(fields).reshape(shape)
+    parts = operation(np.concatenate([fields.real, fields.imag]))
+    result = np.empty(shape, complex)
+    result.real, result.imag = parts.reshape(2, *shape)
+    return result
+
+
+def apply(step: Step, pool: Pool, flat: Values, shapes: Shapes, out: Any) -> tuple[Values, bool]:
+    """Run a method of a transform, and say whether it found its input ordinary.
+
+    ``shapes`` are those that ``out`` may have after the batch axes, the flat one first.
+    """
+    batch, (size,), real = flat.shape[:-1], shapes[0], flat.dtype.kind == "f"
+    if out is not None:
+        checks.output(out, flat.dtype, tuple(batch + s for s in shapes), flat)
+        if real and flat.size and out.flags.carray:
+            return out, step(flat.reshape(-1, flat.shape[-1]), np.asarray(out).reshape(-1, size))
+    verdicts = []
+
+    def run(rows: Floats) -> Floats:
+        verdicts.append(step(rows, result := pool.result(len(rows), size)))
+        return result
+
+    values = linear(run, flat, (size,))
+    if out is not None:
+        out[...] = values.reshape(out.shape)
+    return values if out is None else out, all(verdicts)
+
+
+def of_coefficients(
+    basis: Basis, operation: Callable[[Floats], Floats], given: ArrayLike, shape: tuple[int, ...]
+) -> Values:
+    """``linear``, on coefficients that have yet to be checked."""
+    array = checks.coefficients(given, basis.dim)
+    if not (moderate := is_moderate(array, 1e200)):  # Derivatives on a small box may be far larger.
+        checks.require_finite(array, "coefficients")
+    with np.errstate(invalid="ignore", over="ignore"):
+        result = linear(operation, array, shape)
+    return (result if moderate else checks.no_overflow(result, "coefficients"))[()]
+
+
+def axis_index(axis: Any) -> int:
+    if isinstance(axis, str):
+        if axis not in ("x", "y", "z"):
+            raise ValueError(f"axis must be 0, 1, 2, 'x', 'y' or 'z', got {axis!r}")
+        return "xyz".index(axis)
+    return checks.integer(axis, "axis", 2, -3) % 3
+
+
+def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats], tuple[int, ...]]:
+    """The vectors, and the grid's shape, in which a single number takes no axis."""
+    if len(axes) != len(names):
+        raise TypeError(f"on_grid takes the vectors {', '.join(names)} here, got {len(axes)}")
+    vectors = [checks.vector(axis, name) for axis, name in zip(axes, names, strict=True)]
+    return vectors, tuple(len(v) for v, axis in zip(vectors, axes, strict=True) if np.ndim(axis))
