@@ -68,6 +68,15 @@ class Denoised(Expansion):
         )
         self._outliers = None if outliers is None else checks.frozen(np.array(outliers, bool))
 
+    def __getitem__(self, key: Any) -> Denoised:
+        taken, batch = self._taken(key), np.shape(self._sigma)
+
+        def pick(array: Any) -> Any:
+            return None if array is None else array.reshape(-1, *array.shape[len(batch) :])[taken]
+
+        report = self._sigma, self._method, self._threshold, self._outliers
+        return Denoised(self._space, *map(pick, (self._coefficients, *report)))
+
     def __reduce__(self) -> tuple[Any, ...]:
         report = self._sigma, self._method, self._threshold, self._outliers
         return Denoised, (self.space, self.coefficients, *report)

@@ -80,6 +80,18 @@ class Expansion:
             return int(np.count_nonzero(self._coefficients))
         return np.count_nonzero(self._coefficients, axis=-1)
 
+    def _taken(self, key: Any) -> Any:
+        """The flat indices of the fields that an index of the batch picks."""
+        batch = self._coefficients.shape[:-1]
+        if not batch:
+            raise TypeError("this expansion is one field, not a batch, so it cannot be indexed")
+        return np.arange(np.prod(batch, dtype=int)).reshape(batch)[key]
+
+    def __getitem__(self, key: Any) -> Expansion:
+        """Some fields of a batch, picked as from a NumPy array of its shape."""
+        rows = self._coefficients.reshape(-1, self._space.dim)
+        return self._adopt(self._space, rows[self._taken(key)].copy())
+
     def __call__(self, points: ArrayLike) -> Values:
         """Values at any points.
 

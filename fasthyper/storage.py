@@ -1,10 +1,15 @@
-"""Loading saved expansions."""
+"""Loading saved expansions, and what the command line keeps beside them."""
 
+import json
 import os
+from typing import Any
+
+import numpy as np
 
 from ._files import archive
 from ._input import checks
 from .denoise import Denoised
+from .errors import warn
 from .expansion import Expansion
 from .spaces import restore
 
@@ -26,14 +31,32 @@ def load(path: str | os.PathLike[str]) -> Expansion:
     ValueError
         If the file is damaged, is not one of ours, or is from a newer version.
     """
+    p, _, empty = load_labelled(path)
+    if empty.any():
+        where = np.argwhere(empty).tolist()
+        warn(f"the fields at {where} of {os.fspath(path)} had no data, and are zero", UserWarning)
+    return p
+
+
+def save_labelled(
+    path: str | os.PathLike[str], p: Expansion, labels: dict[str, Any], empty: np.ndarray
+) -> None:
+    """With the names of its variables and axes, and which of its fields had no data."""
+    more = {"labels": np.frombuffer(json.dumps(labels).encode(), np.uint8)} if labels else {}
+    archive.write(path, p._state() | more | ({"empty": empty} if empty.any() else {}))
+
+
+def load_labelled(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, Any], np.ndarray]:
     state = archive.read(path)
     try:
         space = restore(state["space"])
         given = checks.coefficients(archive.coefficients(state, space.dim), space.dim)
-        coefficients = checks.finite(given, "coefficients", True)
-        if "denoised" not in state:
-            return Expansion._adopt(space, coefficients)
-        return Denoised(space, coefficients, **state["denoised"])
+        if "denoised" in state:
+            p: Expansion = Denoised(space, given, **state["denoised"])
+        else:
+            p = Expansion._adopt(space, checks.finite(given, "coefficients", True))
+        labels = dict(json.loads(state["labels"].tobytes())) if "labels" in state else {}
+        return p, labels, np.broadcast_to(state.get("empty", False), given.shape[:-1]).astype(bool)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks or has an unknown {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error

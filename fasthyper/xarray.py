@@ -1,4 +1,4 @@
-"""The accessor ``data.fasthyper`` for xarray, which importing this module registers.
+"""The accessor ``.fasthyper`` of DataArrays and Datasets, which importing this module registers.
 
 Latitude and longitude are found by their CF attributes or their names, in any position. Other
 dimensions are a batch, and NaN is a gap. Results are lazy for data that Dask holds.
@@ -13,44 +13,25 @@ Examples
 0.573576
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import rules
-from ._input import checks, markers
-from ._observations import places, survey
-from ._observations.observed import observe
-from ._support.cached import cached
+from ._input import checks
+from ._observations import cf, labels, places
 from ._support.extras import require
-from ._support.types import Values
-from .coordinates import checked_latitudes, from_latlon
-from .errors import warn
+from .coordinates import checked_latitudes, from_latlon, in_degrees
 from .expansion import Expansion
-from .spaces import Space, Sphere, adaptive, lazy
+from .rules import Rule
+from .spaces import Sphere, jobs, lazy
+from .spaces.sites import Globe
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
-__all__ = ["Accessor"]
-
-_PACKING = "scale_factor", "add_offset", "_Unsigned"
-_RANGES = "valid_range", "valid_min", "valid_max"
-#: From a space, ``(fields, N)`` samples and per-field options, to the results of those fields.
-_Job = Callable[..., Values]
-
-
-def _decoded(data: Any) -> Any:
-    """Real units, and NaN for gaps, where the file was opened with no decoding."""
-    if not {*_PACKING, "_FillValue", "missing_value"} & data.attrs.keys():
-        return data
-    bare = xarray.Dataset({"data": data.variable})
-    variable = xarray.decode_cf(bare, decode_times=False, decode_timedelta=False)["data"].variable
-    return xarray.DataArray(variable, data.coords, name=data.name).pipe(
-        _with, variable.attrs, variable.encoding
-    )
+__all__ = ["Accessor", "DatasetAccessor"]
 
 
 def _with(data: Any, attributes: dict[str, Any], encoding: dict[str, Any]) -> Any:
@@ -71,106 +52,115 @@ def _labelled(result: Any, coordinates: dict[Any, Any]) -> Any:
     )
 
 
-def described_like(result: Any, data: Any) -> Any:
-    """With the data's attributes, but not its packing: a filled gap may be outside that range."""
-    packed = any(key in data.encoding for key in _PACKING)
-    attributes = {k: v for k, v in data.attrs.items() if not (packed and k in _RANGES)}
-    floats = np.dtype(data.encoding.get("dtype", float)).kind == "f" and not packed
-    kept = ("zlib", "complevel", "shuffle", "grid_mapping", *["dtype", "_FillValue"] * floats)
-    return _with(
-        result.rename(data.name),
-        attributes,
-        {k: data.encoding[k] for k in kept if k in data.encoding},
+def _described_like(result: Any, data: Any) -> Any:
+    """With what is still true of the data's attributes. A filled gap may not fit its packing."""
+    values, floats = result.data, not cf.is_packed(data)
+    known = (
+        isinstance(values, np.ndarray) and values.dtype.kind == "f" and np.isfinite(values).any()
     )
+    stored = data.encoding.get("dtype", float) if floats else float
+    ends = np.array([np.nanmin(values), np.nanmax(values)], stored) if known else None
+    kept = ("zlib", "complevel", "shuffle", *cf.OF_GRID, *["dtype", "_FillValue"] * floats)
+    encoding = {key: data.encoding[key] for key in kept if key in data.encoding}
+    return _with(result.rename(data.name), cf.still_true(data, ends), encoding)
 
 
-def _on_block(
-    job: _Job, shape: tuple[int, ...], axes: int, names: list[str], space: Space, *arrays: Any
-) -> Values:
-    """Run a job on the fields of a block that hold any data. The others stay NaN."""
-    samples = checks.numbers(arrays[0], "samples", True)
-    batch = samples.shape[: samples.ndim - axes]
-    rows = samples.reshape(-1, len(space.rule))
-    options = {
-        name: np.broadcast_to(array, samples.shape if name == "weights" else batch).reshape(
-            rows.shape[: 1 + (name == "weights")]
+class _Field:
+    """A DataArray and where it lies, found anew for each call: coordinates can be reassigned."""
+
+    def __init__(self, data: Any, others: Mapping[Any, Any], chosen: tuple[Any, Any]) -> None:
+        if (found := places.locate(data, others, chosen)) is None:
+            raise ValueError(
+                f"found no latitude and longitude among the coordinates {list(data.coords)}; give "
+                "them the units degrees_north and degrees_east, or call "
+                "data.fasthyper(lat=NAME, lon=NAME)"
+            )
+        self.data, self.places, self.site = data, found, Globe(found.lat, found.lon, found.pixels)
+        self.batch = [dim for dim in data.dims if dim not in found.dims]
+        self.sizes = dict(zip(found.dims, self.site.shape, strict=True))
+
+    def _argument(self, name: str, value: Any) -> Any:
+        """``weights`` for each sample, or anything else for each field."""
+        like = (
+            self.data
+            if name == "weights"
+            else self.data.isel(dict.fromkeys(self.sizes, 0), drop=True)
         )
-        for name, array in zip(names, arrays[1:], strict=True)
-    }
-    gaps = markers.missing(rows)
-    present, out = ~gaps.all(axis=1), np.full((len(rows), *shape), np.nan, samples.dtype)
-    if not present.all():
-        warn(f"{np.sum(~present)} of {len(rows)} fields hold no data, and stay NaN", UserWarning)
-    if present.any():
-        results = job(
-            space, rows[present], **{name: array[present] for name, array in options.items()}
-        )
-        out[present] = results.reshape(-1, *shape)
-    return out.reshape(batch + shape)
+        plain = labels.like(value, like, name)
+        try:
+            array = xarray.Variable(like.dims, np.broadcast_to(plain, like.shape))
+        except ValueError:
+            raise ValueError(
+                f"{name} of shape {np.shape(value)} do not broadcast to {like.shape}"
+            ) from None
+        return array.transpose(*self.batch, *(dim for dim in self.sizes if dim in like.dims)).data
+
+    def apply(self, job: jobs.Job, sizes: dict[Any, int], **arrays: Any) -> Any:
+        """``sizes`` are the dimensions that take the place of latitude and longitude."""
+        data, shape = self.data, tuple(sizes.values())
+        arguments = [self._argument(name, value) for name, value in arrays.items()]
+        task = partial(jobs.on_block, job, cf.Coding.of(data), shape, list(arrays))
+        values = data.transpose(*self.batch, *self.sizes).data
+        if lazy.is_lazy(values):
+            result = lazy.map_fields(task, self.site, len(self.batch), shape, values, *arguments)
+        else:
+            result = task(self.site, values, *arguments)
+        kept = {k: c for k, c in data.coords.items() if not set(c.dims) & set(self.sizes)}
+        return _labelled(xarray.DataArray(result, dims=[*self.batch, *sizes]), kept)
+
+    def in_place(self, result: Any) -> Any:
+        """With the data's own coordinates and order."""
+        return _labelled(result, self.data.coords).transpose(*self.data.dims)
+
+    def own_rule(self) -> Rule:
+        """The true places in the data's own order. An unknown one has weight 0."""
+        if self.site.nodes is None and self.places.rotation is None:
+            return self.site.rule
+        lat, lon = self.places.true()
+        known = np.isfinite(lat) & np.isfinite(lon)
+        points = from_latlon(np.nan_to_num(lat), np.nan_to_num(lon))
+        return Rule(points, known * (4 * np.pi / known.sum()))
 
 
-def best_fit(space: Space, samples: Values) -> tuple[Expansion, str]:
-    return adaptive.best_fit(space, observe(space.rule, samples, None, "omit"))
+class _Chooser:
+    def __init__(self, data: Any) -> None:
+        self._given: Any = data
+        self._chosen: tuple[Any, Any] = None, None
+
+    def __call__(self, lat: Any = None, lon: Any = None) -> Self:
+        """The accessor with these coordinates, for when more than one pair would do.
+
+        Parameters
+        ----------
+        lat, lon : str, optional
+            The names of the coordinates.
+        """
+        chosen = type(self)(self._given)
+        chosen._chosen = tuple(c.name if places.is_xarray(c) else c for c in (lat, lon))
+        return chosen
 
 
-def _denoised(options: dict[str, Any], space: Space, samples: Values, **more: Any) -> Values:
-    return space.denoise(samples, **{"nan_policy": "omit", **options, **more}).values()
+def _denoised(field: _Field, degree: int | None, options: dict[str, Any]) -> Any:
+    arrays = {k: options.pop(k) for k in ("weights", "sigma") if options.get(k) is not None}
+    job = jobs.denoising(field.site, degree, **options)
+    return _described_like(field.in_place(field.apply(job, field.sizes, **arrays)), field.data)
 
 
-def _truncated(finest: int, space: Space, samples: Values) -> Values:
-    out = np.empty_like(samples)
-    whole = (np.abs(samples) < markers.UNSUSPECTED).all(axis=1) & (finest > space.degree)
-    if whole.any():  # Only at the finest degree can the higher terms not alias.
-        out[whole] = space.synthesize(
-            Sphere(finest, space.rule).fit(samples[whole]).coefficients[:, : space.dim]
-        )
-    out[~whole] = best_fit(space, samples[~whole])[0].values()
-    return out
+class Accessor(_Chooser):
+    """``data.fasthyper``, for a DataArray whose coordinates say where its samples lie.
 
-
-def _regridded(lat: Values, lon: Values, space: Space, samples: Values) -> Values:
-    return best_fit(space, samples)[0].on_grid(lat, lon)
-
-
-def _spectrum(space: Space, samples: Values) -> Values:
-    return best_fit(space, samples)[0].spectrum()
-
-
-class Accessor:
-    """``data.fasthyper``, for a DataArray with latitudes and longitudes in degrees.
-
-    A grid round the globe runs on the ring transforms. Regional and curvilinear grids and stations
-    work too, as scattered points. Each method's ``degree`` is by default the highest that the grid
-    resolves. Where the samples do not determine a fit, it is smoothed as they ask.
+    A regular, Gaussian, reduced or HEALPix grid runs on the ring transforms, however it is stored.
+    Regional and curvilinear grids and stations work too. Each method's ``degree`` is by default
+    the highest that the samples resolve. Where they do not determine a fit, it is smoothed.
     """
 
-    def __init__(self, data: Any) -> None:
-        self._given = data
-
-    @cached
-    def _layout(self) -> tuple[Any, Any, list[Any], rules.Rule]:
-        """Latitude, longitude, their dimensions, and the rule in the data's own order."""
-        if (found := places.of_xarray(self._given)) is None:
-            raise ValueError(
-                "found no latitude and longitude among the coordinates "
-                f"{list(self._given.coords)}; "
-                "name them lat and lon, or give them the units degrees_north and degrees_east"
-            )
-        (lat, lon), dims = found, list(dict.fromkeys(found[0].dims + found[1].dims))
-        if any("rad" in str(angle.attrs.get("units", "")).lower() for angle in found):
-            raise ValueError(f"{lat.name} and {lon.name} are in radians; expected degrees")
-        if lat.ndim == lon.ndim == 1 < len(dims):
-            try:
-                return lat, lon, dims, rules.latlon_grid(lat.values, lon.values)
-            except ValueError:
-                pass  # Any points will do below, and what is wrong there is refused there.
-        angles = (np.asarray(angle.variable.set_dims(dims), float) for angle in found)
-        return lat, lon, dims, rules.scattered(from_latlon(*angles))
+    def _field(self) -> _Field:
+        return _Field(self._given, self._given.coords, self._chosen)
 
     @property
-    def rule(self) -> rules.Rule:
+    def rule(self) -> Rule:
         """The nodes, in the data's own order with latitude first."""
-        return self._layout[3]
+        return self._field().own_rule()
 
     def space(self, degree: int | None = None) -> Sphere:
         """The space that the other methods work in.
@@ -183,37 +173,8 @@ class Accessor:
         -------
         Sphere
         """
-        return Sphere(survey.resolved_degree(self.rule) if degree is None else degree, self.rule)
-
-    def _apply(self, job: _Job, space: Space, sizes: dict[Any, int], **arrays: Any) -> Any:
-        """``sizes`` are the dimensions that take the place of latitude and longitude."""
-        data, dims = _decoded(self._given), self._layout[2]
-        batch = [dim for dim in data.dims if dim not in dims]
-        for name, array in arrays.items():
-            like = data if name == "weights" else data.isel(dict.fromkeys(dims, 0), drop=True)
-            if isinstance(array, xarray.DataArray):
-                array = array.reindex_like(like).variable.set_dims(
-                    {dim: like.sizes[dim] for dim in like.dims}
-                )
-            else:
-                array = xarray.Variable(like.dims, np.broadcast_to(array, like.shape))
-            arrays[name] = array.transpose(*batch, *(dim for dim in dims if dim in array.dims)).data
-        shape = tuple(sizes.values())
-        task = partial(_on_block, job, shape, len(dims), list(arrays))
-        values = data.transpose(*batch, *dims).data
-        if lazy.is_lazy(values):
-            result = lazy.map_fields(task, space, len(batch), shape, values, *arrays.values())
-        else:
-            result = task(space, values, *arrays.values())
-        coordinates = {k: c for k, c in data.coords.items() if not set(c.dims) & set(dims)}
-        return described_like(
-            _labelled(xarray.DataArray(result, dims=[*batch, *sizes]), coordinates), data
-        )
-
-    def _in_place(self, job: _Job, degree: int | None, **arrays: Any) -> Any:
-        sizes = dict(zip(self._layout[2], self.rule.shape, strict=True))
-        result = self._apply(job, self.space(degree), sizes, **arrays)
-        return _labelled(result, self._given.coords).transpose(*self._given.dims)
+        field = self._field()
+        return Sphere(field.site.finest if degree is None else degree, field.own_rule())
 
     def fit(self, degree: int | None = None) -> Expansion:
         """The expansion of each field. This computes lazy data.
@@ -227,9 +188,16 @@ class Accessor:
         Expansion
             Whose batch axes are the other dimensions, in their order.
         """
-        return best_fit(
-            self.space(degree), _decoded(self._given).transpose(..., *self._layout[2]).values
-        )[0]
+        field = self._field()
+        values = field.data.transpose(*field.batch, *field.sizes).values
+        p = jobs.fitted(
+            degree, field.site, jobs.decoded(cf.Coding.of(field.data), values, field.site)
+        )
+        p = p if field.places.rotation is None else p.rotate(field.places.rotation)
+        rule = field.own_rule()
+        return (
+            p if rule is p.space.rule else Expansion(p.space.restricted(rule=rule), p.coefficients)
+        )
 
     def denoise(self, degree: int | None = None, **options: Any) -> Any:
         """Remove the noise, and fill the gaps.
@@ -239,16 +207,14 @@ class Accessor:
         degree : int, optional
         **options
             Those of ``Space.denoise``: ``method``, ``sigma``, ``weights`` and ``robust``.
-            ``weights`` and ``sigma`` may be DataArrays.
+            ``weights`` and ``sigma`` may be DataArrays. ``keep_gaps=True`` leaves gaps empty.
 
         Returns
         -------
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        arrays = {k: options.pop(k) for k in ("weights", "sigma") if options.get(k) is not None}
-        Sphere(0).denoise(np.empty((0, 1)), **options)  # A bad option is refused now, not later.
-        return self._in_place(partial(_denoised, options), degree, **arrays)
+        return _denoised(self._field(), degree, options)
 
     def truncate(self, degree: int) -> Any:
         """Keep the degrees up to this one, and fill the gaps.
@@ -262,8 +228,9 @@ class Accessor:
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        finest = 0 if self.rule.exactness is None else survey.resolved_degree(self.rule)
-        return self._in_place(partial(_truncated, finest), degree)
+        field = self._field()
+        job = partial(jobs.truncated, field.site.space(degree).degree)
+        return _described_like(field.in_place(field.apply(job, field.sizes)), field.data)
 
     def regrid(self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None) -> Any:
         """The fields on another grid.
@@ -279,23 +246,40 @@ class Accessor:
         -------
         DataArray
         """
-        *old, dims, _ = self._layout
+        field, data = self._field(), self._given
+        found, lon = field.places, in_degrees(lon, "longitude", "lon")
         vectors = (
-            checked_latitudes(checks.vector(lat, "lat")).copy(),
+            checks.vector(checked_latitudes(lat), "lat").copy(),
             checks.vector(lon, "lon").copy(),
         )
-        separate = old[0].ndim == old[1].ndim == 1 < len(dims)
-        new = dims if separate else [angle.name for angle in old]
-        sizes = dict(zip(new, map(len, vectors), strict=True))
-        result = self._apply(partial(_regridded, *vectors), self.space(degree), sizes)
-        for angle, dim, vector in zip(old, new, vectors, strict=True):
-            kept = {
-                k: v
-                for k, v in angle.attrs.items()
-                if k in ("units", "standard_name", "long_name", "axis")
-            }
-            result.coords[angle.name] = dim, vector, kept
-        return result.transpose(*self._given.dims) if separate else result
+        rotated, axes = (
+            found.rotation is not None,
+            all(data.coords[n].ndim == 1 for n in found.names if n in data.coords),
+        )
+        separate = axes and len(found.dims) == 2 and not rotated
+        names = ("lat", "lon") if rotated else found.names
+        sizes = dict(zip(found.dims if separate else names, map(len, vectors), strict=True))
+        field.site.space(degree)  # A bad degree is refused now, not later.
+        result = _described_like(
+            field.apply(partial(jobs.regridded, degree, *vectors, found.rotation), sizes), data
+        )
+        for key in cf.OF_GRID:
+            result.attrs.pop(key, None)
+            result.encoding.pop(key, None)
+        result = result.drop_vars(
+            [k for k, c in result.coords.items() if "grid_mapping_name" in c.attrs]
+        )
+        for name, dim, vector, unit in zip(
+            names, sizes, vectors, ("degrees_north", "degrees_east"), strict=True
+        ):
+            old = {} if rotated or name not in data.coords else data.coords[name].attrs
+            kept = {k: v for k, v in old.items() if k in ("standard_name", "long_name", "axis")}
+            result.coords[name] = (
+                dim,
+                vector,
+                kept | ({"units": unit} if "units" in old or rotated else {}),
+            )
+        return result.transpose(*data.dims) if separate else result
 
     def spectrum(self, degree: int | None = None) -> Any:
         """The energy of each degree, as ``Expansion.spectrum`` gives it.
@@ -309,12 +293,55 @@ class Accessor:
         DataArray
             With the dimension ``degree`` in place of latitude and longitude.
         """
-        space = self.space(degree)
-        result = self._apply(_spectrum, space, {"degree": space.degree + 1}).real
+        field = self._field()
+        top = field.site.space(degree).degree
+        result = field.apply(partial(jobs.spectrum, degree), {"degree": top + 1}).real
         attributes = {"long_name": "energy per degree"}
         if "units" in self._given.attrs:
             attributes["units"] = f"({self._given.attrs['units']})^2 sr"
-        return _with(result.assign_coords(degree=np.arange(space.degree + 1)), attributes, {})
+        return _with(
+            result.rename(self._given.name).assign_coords(degree=np.arange(top + 1)), attributes, {}
+        )
+
+
+class DatasetAccessor(_Chooser):
+    """``dataset.fasthyper``. Its variables can see each other's grid mappings and meshes."""
+
+    def _field(self, name: Any) -> _Field:
+        if name not in self._given.data_vars:
+            raise ValueError(
+                f"the Dataset has no variable {name!r}; found {list(self._given.data_vars)}"
+            )
+        return _Field(self._given[name], self._given.variables, self._chosen)
+
+    def _names(self) -> list[Any]:
+        variables = self._given.variables
+        names = places.fields_among(
+            {k: variables[k] for k in self._given.data_vars}, variables, self._chosen
+        )
+        if not names:
+            raise ValueError(f"no variable lies on latitude and longitude; found {list(variables)}")
+        return names
+
+    def denoise(self, degree: int | None = None, **options: Any) -> Any:
+        """Denoise every variable that lies on latitude and longitude, and keep the others.
+
+        Parameters
+        ----------
+        degree : int, optional
+            By default, the highest that the samples resolve.
+        **options
+            As for a DataArray.
+
+        Returns
+        -------
+        Dataset
+        """
+        cleaned = {
+            n: _denoised(self._field(n), degree, dict(options)).variable for n in self._names()
+        }
+        return self._given.assign(cleaned)
 
 
 xarray.register_dataarray_accessor("fasthyper")(Accessor)
+xarray.register_dataset_accessor("fasthyper")(DatasetAccessor)

@@ -132,13 +132,14 @@ def test_packed_integers(netcdf, rng, capsys, form):
     assert "for 2 time" in capsys.readouterr().out
     assert sorted(os.listdir()) == ["in.nc", "in.npz", "out.nc"]
     clean = xarray.load_dataset("out.nc")
+    assert "fasthyper" in clean.attrs.pop("history")
     xarray.testing.assert_identical(clean.assign(t=clean.t.copy(data=dataset.t.values)), dataset)
     assert float(abs(clean.t - data).max()) < 0.3
     assert fh.load("in.npz")([0, 0, 1]) == pytest.approx([15, 16], abs=0.2)
     raw = xarray.load_dataset("in.nc", mask_and_scale=False).t
     xarray.testing.assert_allclose(raw.fasthyper.denoise(), clean.t, atol=1e-5)
     assert main(["evaluate", "in.npz", "--grid", "30", "-o", "grid.nc"]) == 0
-    assert xarray.load_dataset("grid.nc").value.sel(lat=90, lon=0).values == pytest.approx(
+    assert xarray.load_dataset("grid.nc").t.sel(lat=90, lon=0).values == pytest.approx(
         [15, 16], abs=0.2
     )
 
@@ -148,11 +149,11 @@ def test_refusals_leave_no_file(netcdf, capsys, monkeypatch):
     assert main(["denoise", "in.nc"]) == 1
     assert "--value u" in capsys.readouterr().err
 
-    def full_disk(self, path, **options):
+    def full_disk(source, path):
         path.write_bytes(b"CDF")
         raise OSError("no space left")
 
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", full_disk)
+    monkeypatch.setattr("shutil.copyfile", full_disk)
     assert main(["denoise", "in.nc", "--value", "u"]) == 1
     assert "no space left" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "netCDF4", None)

@@ -51,9 +51,16 @@ class Estimator:
     """All that is fitted on one sampling. What serves every call is kept here."""
 
     def __init__(self, sampling: Sampling) -> None:
-        self._sampling, step = sampling, sampling.projection
-        self._project = step and partial(_projected, step, sampling.dim)
-        self._plain = sampling.direct or LeastSquares(sampling, guess=self._project)
+        self._sampling = sampling
+
+    @cached
+    def _project(self) -> Operator | None:
+        step = self._sampling.projection
+        return None if step is None else partial(_projected, step, self._sampling.dim)
+
+    @cached
+    def _plain(self) -> Any:
+        return self._sampling.direct or LeastSquares(self._sampling, guess=self._project)
 
     def _on_used(self, weights: Floats | None) -> Any:
         """Which nodes are used decides whether a fit is determined, not how much each counts."""

@@ -14,7 +14,7 @@ from .._input.checks import MAX_NODES
 from .._support.types import State
 from .atomic import replacing
 
-FORMAT, VERSION = "fasthyper.expansion", 2
+FORMAT, VERSION = "fasthyper.expansion", 3
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, TokenError
 #: The bytes to which entries may grow if somebody has compressed the file. We never do.
 _MOST_INFLATED = 1 << 28
@@ -23,6 +23,8 @@ _MOST_SPARSE = 1 << 31
 #: What version 1 lacks. A file without any of these is written as version 1.
 _NEW_ENTRIES = {"sparse.shape", "denoised.outliers", "space.basis.far"}
 _OLD_RULES = "grid", "cube", "nodes"
+#: What version 2 lacks.
+_NEWER_ENTRIES = {"space.rule.order", "empty"}
 
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
@@ -43,7 +45,8 @@ _LIMITS = {
     **{"sparse.shape": 64, "sparse.places": _MOST_SPARSE, "sparse.values": _MOST_SPARSE},
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
     **dict.fromkeys(["denoised.threshold", "denoised.outliers"], 1 << 40),
-    **{f"space.rule.{name}": most for name, most in _RULE.items()},
+    **{f"space.rule.{base}{name}": most for name, most in _RULE.items() for base in ("", "base.")},
+    **{"space.rule.order": MAX_NODES, "labels": 1 << 27, "empty": 1 << 40},
     **{f"space.basis.{name}": most for name, most in _BASIS.items()},
 }
 
@@ -72,6 +75,15 @@ def _nested(entries: dict[str, Any]) -> State:
     return state
 
 
+def _version(entries: dict[str, Any]) -> int:
+    """The first that has all these entries, so that as many releases as can will open the file."""
+    if _NEWER_ENTRIES & entries.keys():
+        return 3
+    return (
+        1 if entries["space.rule.kind"] in _OLD_RULES and not _NEW_ENTRIES & entries.keys() else 2
+    )
+
+
 def write(path: str | os.PathLike[str], state: State) -> None:
     c = state["coefficients"]
     if 1000 < c.size <= _MOST_SPARSE and 4 * np.count_nonzero(c) < c.size:
@@ -79,9 +91,8 @@ def write(path: str | os.PathLike[str], state: State) -> None:
         state = {name: value for name, value in state.items() if name != "coefficients"}
         state["sparse"] = {"shape": c.shape, "places": places, "values": c.ravel()[places]}
     entries = dict(_flattened(state))
-    old = state["space"]["rule"]["kind"] in _OLD_RULES and not _NEW_ENTRIES & entries.keys()
     with replacing(path) as file:
-        np.savez(file, format=FORMAT, version=1 if old else VERSION, **entries)
+        np.savez(file, format=FORMAT, version=_version(entries), **entries)
 
 
 def coefficients(state: State, dim: int) -> np.ndarray:
@@ -127,6 +138,9 @@ def _members(archive: zipfile.ZipFile, file: IO[bytes]) -> dict[str, zipfile.Zip
     if int.from_bytes(file.read(2), "little") not in (len(listed), 0xFFFF):
         raise ValueError("its directory has lost entries")
     for member in listed:
+        # zipfile bounds each read of these two, but unpacks any other kind whole.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{member.filename} is neither stored nor deflated")
         archive.open(member).close()  # This compares the two copies of its name.
     members = {m.filename.removesuffix(".npy"): m for m in listed}
     members = {name: member for name, member in members.items() if name in _LIMITS}

@@ -46,17 +46,22 @@ def refuse(bad: Any, name: str, what: str, expected: str) -> None:
         raise ValueError(f"{name} has {count} {plural}{where}; expected {expected}")
 
 
+def _is_masked(value: Any) -> bool:
+    """Other libraries, such as astropy, have arrays with a mask that are not NumPy's own."""
+    return isinstance(value, np.ndarray) and hasattr(value, "mask")
+
+
 def _holds_masked(value: Any) -> bool:
     if isinstance(value, list | tuple):
         # Only the first member is followed down, so that long lists stay cheap.
-        return bool(value) and (_holds_masked(value[0]) or any(map(np.ma.isMaskedArray, value)))
-    return np.ma.isMaskedArray(value)
+        return bool(value) and (_holds_masked(value[0]) or any(map(_is_masked, value)))
+    return _is_masked(value)
 
 
 def _mask(value: Any) -> Any:
-    return (
-        [_mask(v) for v in value] if isinstance(value, list | tuple) else np.ma.getmaskarray(value)
-    )
+    if isinstance(value, list | tuple):
+        return [_mask(member) for member in value]
+    return np.broadcast_to(value.mask if _is_masked(value) else False, np.shape(value))
 
 
 def unmasked(value: Any) -> tuple[Any, Any]:
@@ -65,7 +70,9 @@ def unmasked(value: Any) -> tuple[Any, Any]:
         return value, False
 
     def data(item: Any) -> Any:
-        return [data(i) for i in item] if isinstance(item, list | tuple) else np.ma.getdata(item)
+        if isinstance(item, list | tuple):
+            return [data(member) for member in item]
+        return np.asarray(getattr(item, "unmasked", item))
 
     return data(value), np.asarray(_mask(value))
 

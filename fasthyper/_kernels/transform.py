@@ -1,7 +1,7 @@
 """What the rest of the package asks of a transform."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -99,3 +99,7 @@ class ReorderedTransform:
 
     def adjoint(self, samples: Floats, out: Floats) -> bool:
         return self._inner.adjoint(samples.take(self._back, axis=1), out)
+
+    def projection(self, *meridian: Any) -> Step:
+        step = self._inner.projection(*meridian)  # type: ignore[attr-defined]
+        return lambda samples, out: step(samples.take(self._back, axis=1), out)

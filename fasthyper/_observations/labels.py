@@ -8,6 +8,7 @@ import numpy as np
 from .._observations import places
 from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
+from ..rules.cube import TensorRule
 from ..rules.grid import GridRule
 from ..rules.rule import Rule
 from .layout import Layout, Stack
@@ -66,6 +67,26 @@ def _nodes(rule: Rule, lat: Floats, lon: Floats) -> Ints:
     return nodes
 
 
+def _on_axes(rule: TensorRule, samples: Any) -> tuple[Any, Layout | None]:
+    """By dimensions that are named x, y and z, and by their coordinates if they have any."""
+    names = [str(dim).lower() for dim in samples.dims]
+    if rule.ambient > 3 or not set("xyz"[: rule.ambient]) <= set(names):
+        return samples, None
+    last, orders = [names.index(name) for name in "xyz"[: rule.ambient]], []
+    for axis, wanted in zip(last, rule.vectors, strict=True):
+        dim = samples.dims[axis]
+        given = np.asarray(samples.coords[dim], float) if dim in samples.coords else wanted
+        order = _matching(given[:, None], wanted[:, None], 1e-6 * np.abs(wanted).max() + 1e-300)
+        if order is None or samples.shape[axis] != len(wanted):
+            raise ValueError(
+                f"the samples' coordinates along {dim!r} are not the rule's; {_ADVICE}"
+            )
+        orders.append(order)
+    first = [axis for axis in range(samples.ndim) if axis not in last]
+    nodes = np.ravel_multi_index(np.ix_(*orders), rule.shape).ravel()
+    return samples.data, Layout(samples.shape, (*first, *last), len(first), len(rule), nodes)
+
+
 def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
     """Samples without their labels, and their layout if those say where they are."""
     if isinstance(samples, list | tuple) and samples and places.has_labels(samples[0]):
@@ -78,6 +99,8 @@ def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
         if len({member.shape for member in members}) == 1:
             return list(arrays), Stack(members)
         return [m.there(np.asarray(a)) for a, m in zip(arrays, members, strict=True)], None
+    if isinstance(rule, TensorRule) and places.is_xarray(samples):
+        return _on_axes(rule, samples)
     if not places.has_labels(samples) or rule.off_sphere().any():
         return samples, None
     if (found := places.of(samples)) is None:

@@ -1,48 +1,59 @@
-"""Latitude and longitude among the labels of an xarray or pandas object. Neither is imported."""
+"""Where the samples of a labelled array or a NetCDF variable lie, by the CF conventions.
 
+A variable is anything with ``dims``, ``shape``, ``dtype``, ``attrs``, ``encoding`` and ``values``.
+So neither xarray nor pandas is imported.
+"""
+
+import itertools
+import re
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._input import checks
+from .._support.types import Floats, Ints
+from ..coordinates import degrees_in, from_latlon, to_latlon
+from ..rules.ragged import HealpixRule
+from .cf import Coding
+
 _NAMES = {
-    "latitude": ("lat", "lats", "latitude", "latitudes", "nav_lat", "xlat"),
-    "longitude": ("lon", "lons", "long", "longitude", "longitudes", "nav_lon", "xlong"),
+    "latitude": re.compile(r"(nav_|x|t|u|c|geo)?lat(itude)?s?(_[a-z]{1,4}|cell|vertex|edge)?"),
+    "longitude": re.compile(r"(nav_|x|t|u|c|geo)?lon(g|gitude)?s?(_[a-z]{1,4}|cell|vertex|edge)?"),
 }
-_SIDES = {"latitude": ("n", "north"), "longitude": ("e", "east")}
+_PLAIN = re.compile(r"(nav_|x)?(lat(itude)?|lon(g|gitude)?)s?")
+_UNITS = {
+    "latitude": re.compile("degrees?n(orth)?"),
+    "longitude": re.compile("degrees?(e|w)(ast|est)?"),
+}
+_TIMES = re.compile(r"(valid_?)?times?(_counter)?", re.IGNORECASE)
+_CHOOSE = "choose with data.fasthyper(lat=NAME, lon=NAME)"
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    #: Of the two coordinates, and of the dimensions that they span. Latitude's comes first.
+    names: tuple[Any, Any]
+    dims: tuple[Any, ...]
+    #: In degrees, with NaN where unknown. They broadcast to the dimensions.
+    lat: Floats
+    lon: Floats
+    #: For a rotated pole: the matrix that takes these places to the true ones.
+    rotation: Floats | None = None
+    #: For CF's HEALPix mapping: the rule, and each cell's node.
+    pixels: tuple[HealpixRule, Ints] | None = None
+
+    def true(self) -> tuple[Floats, Floats]:
+        if self.rotation is None:
+            return self.lat, self.lon
+        return to_latlon(from_latlon(self.lat, self.lon) @ self.rotation.T)
 
 
 def is_instance(value: Any, module: str, name: str) -> bool:
     """An object cannot be of a class whose module nobody has imported."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
-
-
-def _evidence(role: str, name: Any, attributes: dict[str, Any]) -> int:
-    """2 by the CF conventions, 1 by its name alone, else 0."""
-    units = str(attributes.get("units", "")).lower().replace("_", "").replace(" ", "")
-    side = units.removeprefix("degrees").removeprefix("degree")
-    if attributes.get("standard_name") == role or (side != units and side in _SIDES[role]):
-        return 2
-    names = str(name).lower(), str(attributes.get("long_name", "")).lower()
-    return int(any(one in _NAMES[role] for one in names))
-
-
-def find(coordinates: dict[Any, dict[str, Any]]) -> tuple[Any, Any] | None:
-    """The names of latitude and longitude, given each coordinate's attributes."""
-    found = []
-    for role in _NAMES:
-        scores = {name: _evidence(role, name, given) for name, given in coordinates.items()}
-        if not any(scores.values()):
-            return None
-        found.append(max(scores, key=scores.__getitem__))
-    return found[0], found[1]
-
-
-def of_xarray(data: Any) -> tuple[Any, Any] | None:
-    """The two coordinates of a DataArray, if it has them along some of its dimensions."""
-    by_rank = sorted(data.coords.items(), key=lambda item: item[0] not in data.dims)
-    names = find({name: c.attrs for name, c in by_rank if c.ndim and c.dtype.kind in "iuf"})
-    return names and (data.coords[names[0]], data.coords[names[1]])
 
 
 def is_xarray(value: Any) -> bool:
@@ -57,23 +68,237 @@ def has_labels(value: Any) -> bool:
     return is_xarray(value) or is_pandas(value)
 
 
-def of(data: Any) -> tuple[Any, list[int], np.ndarray, np.ndarray] | None:
-    """The values, their labelled axes, and latitudes and longitudes that broadcast to those.
+def attribute(variable: Any, key: str) -> str:
+    """xarray moves some attributes to the encoding."""
+    return str(variable.attrs.get(key, variable.encoding.get(key, "")))
 
-    Where the two have an axis each, latitude's comes first.
-    """
-    if is_xarray(data):
-        if (found := of_xarray(data)) is None:
-            return None
-        dims = list(dict.fromkeys(found[0].dims + found[1].dims))
-        lat, lon = (np.asarray(c.variable.set_dims(dims), float) for c in found)
-        return data.data, [data.dims.index(dim) for dim in dims], lat, lon
-    if data.ndim == 1:
-        if names := find({name: {} for name in data.index.names}):
-            lat, lon = (np.asarray(data.index.get_level_values(name), float) for name in names)
-            return data.to_numpy(), [0], lat, lon
-    elif names := find({data.index.name: {}, data.columns.name: {}}):
-        axes = [0, 1] if names[0] == data.index.name else [1, 0]
-        lat, lon = (np.asarray(data.axes[axis], float) for axis in axes)
-        return data.to_numpy(), axes, lat[:, None], lon[None]
+
+def evidence(role: str, name: Any, attrs: Mapping[str, Any]) -> int:
+    """3 by the CF conventions, 2 by the usual name, 1 by a model's own, else 0."""
+    standard, name = (
+        str(attrs.get("standard_name", "")).lower(),
+        str(name).lower().rpartition("/")[2],
+    )
+    units = re.sub("[_ ]", "", str(attrs.get("units", "")).lower())
+    if standard in (role, f"grid_{role}") or _UNITS[role].fullmatch(units):
+        return 3
+    if standard.startswith("projection_") or re.search("bnd|err|std", name):
+        return 0
+    if _NAMES[role].fullmatch(name):
+        return 1 + bool(_PLAIN.fullmatch(name))
+    return 2 * (str(attrs.get("long_name", "")).lower() == role)
+
+
+def _mapping(data: Any, others: Mapping[Any, Any], kind: str) -> Mapping[str, Any] | None:
+    """The attributes of the variable's grid mapping of this kind."""
+    names = re.findall(r"[^\s:]+", attribute(data, "grid_mapping"))
+    for name in names or [key for key, other in others.items() if not other.dims]:
+        if name in others and others[name].attrs.get("grid_mapping_name") == kind:
+            return others[name].attrs
     return None
+
+
+def _rotation(pole: Mapping[str, Any] | None) -> Floats:
+    from scipy.spatial.transform import Rotation
+
+    keys = "grid_north_pole_latitude", "grid_north_pole_longitude"
+    if pole is None or not all(key in pole for key in keys):
+        raise ValueError(
+            "the coordinates are about a rotated pole, but no grid mapping says where it is; open "
+            "the file with decode_coords='all'"
+        )
+    lat, lon, spin = (
+        float(np.ravel(pole.get(k, 0))[0]) for k in (*keys, "north_pole_grid_longitude")
+    )
+    return Rotation.from_euler("ZYZ", [lon, 90 - lat, 180 - spin], degrees=True).as_matrix()
+
+
+def _healpix(data: Any, near: Mapping[Any, Any], mapping: Mapping[str, Any]) -> Places:
+    scheme = str(mapping.get("indexing_scheme", mapping.get("healpix_order", ""))).lower()
+    if scheme not in ("nested", "nest", "ring"):
+        raise ValueError(f"HEALPix's indexing_scheme must be 'nested' or 'ring', got {scheme!r}")
+    nside = mapping.get("healpix_nside")
+    if nside is None:
+        nside = 2 ** checks.integer(mapping.get("refinement_level"), "refinement_level", 13)
+    rule = HealpixRule(nside, scheme != "ring")
+    names = [k for k, v in near.items() if v.attrs.get("standard_name") == "healpix_index"]
+    names = names or [dim for dim in data.dims if dim in ("cell", "cells") and dim in near]
+    if names:
+        dims, index = tuple(near[names[0]].dims), Coding.of(near[names[0]])(near[names[0]].values)
+    elif data.shape.count(len(rule)) == 1:
+        dims, index = (data.dims[data.shape.index(len(rule))],), np.arange(len(rule) + 0.0)
+    else:
+        raise ValueError("the HEALPix mapping needs a coordinate of standard_name healpix_index")
+    bad = (index < 0) | (index >= len(rule)) | (index % 1 > 0)
+    checks.refuse(bad, "healpix_index", "bad value(s)", f"whole numbers below {len(rule)}")
+    nodes = np.nan_to_num(index, nan=-1).astype(np.int64)
+    lat, lon = (np.where(nodes < 0, np.nan, angle) for angle in to_latlon(rule.nodes[nodes]))
+    return Places(("lat", "lon"), dims, lat, lon, None, (rule, nodes))
+
+
+def _is_rotated(variable: Any) -> bool:
+    return str(variable.attrs.get("standard_name", "")).startswith("grid_")
+
+
+def _angles(name: Any, variable: Any, role: str, dims: list[Any]) -> Floats:
+    """In degrees, with an axis for each of the dimensions."""
+    values = Coding.of(variable)(np.asarray(variable.values))
+    values = values * degrees_in(variable.attrs.get("units"), role, str(name))
+    limit = 90.01 if role == "latitude" else 1e4
+    if role == "latitude" and np.isfinite(values).any():
+        beyond = (np.abs(values) > limit) & (np.abs(values) < 400)  # Larger ones are markers.
+        checks.refuse(beyond, str(name), "value(s) beyond a pole", "latitudes from -90 to 90")
+    values = np.where(np.abs(values) <= limit, values, np.nan)
+    values = values.clip(-90, 90) if role == "latitude" else values
+    order = [variable.dims.index(dim) for dim in dims if dim in variable.dims]
+    return values.transpose(order)[tuple(slice(None) if d in variable.dims else None for d in dims)]
+
+
+def _collapsed(angles: Floats) -> Floats:
+    """With length 1 along each axis that only repeats."""
+    for axis in range(angles.ndim):
+        first = angles.take([0], axis)
+        if np.array_equal(angles, np.broadcast_to(first, angles.shape), equal_nan=True):
+            angles = first
+    return angles
+
+
+def _read(pair: tuple[Any, Any], near: Mapping[Any, Any]) -> Places:
+    first, second = (near[name] for name in pair)
+    dims = list(dict.fromkeys((*first.dims, *second.dims)))
+    lat, lon = (
+        _angles(pair[0], first, "latitude", dims),
+        _angles(pair[1], second, "longitude", dims),
+    )
+    if not np.isfinite(lat).any() or not np.isfinite(lon).any():
+        raise ValueError(f"{pair[0]} and {pair[1]} hold no places")
+    spans = [np.nanmax(angle) - np.nanmin(angle) for angle in (lat, lon)]
+    small = np.nanmax(np.abs(lat)) < 1.571 and np.nanmax(np.abs(lon)) < 6.284
+    if small and spans[0] > 2.4 and spans[1] > 5.5 and not first.attrs.get("units"):
+        raise ValueError(
+            f"{pair[0]} and {pair[1]} look like radians; set their units to 'radian' or 'degrees'"
+        )
+    if lat.shape == lon.shape and len(dims) > 1:
+        lat, lon = _collapsed(lat), _collapsed(lon)
+        axes = [a for a in range(len(dims)) if max(lat.shape[a], lon.shape[a]) > 1] or [
+            len(dims) - 1
+        ]
+        axes.sort(key=lambda axis: lat.shape[axis] == 1)
+        rest = [axis for axis in range(len(dims)) if axis not in axes]
+        lat, lon = (a.transpose(rest + axes)[(0,) * len(rest)] for a in (lat, lon))
+        dims = [dims[axis] for axis in axes]
+    if len(dims) > 2 and (times := [dim for dim in dims if _TIMES.fullmatch(str(dim))]):
+        raise ValueError(f"{pair[0]} and {pair[1]} move with {times[0]}; select one time at a time")
+    return Places(pair, tuple(dims), lat, lon)
+
+
+def _pairs(data: Any, others: Mapping[Any, Any], near: Mapping[Any, Any], chosen: Any) -> list[Any]:
+    """The pairs of coordinates that suit the variable best."""
+    scores = []
+    for (role, flag), name in zip((("latitude", "lat"), ("longitude", "lon")), chosen, strict=True):
+        if name is not None and name not in near:
+            raise ValueError(f"{flag}={name!r} is none of the variable's coordinates, {list(near)}")
+        found = {key: evidence(role, key, other.attrs) for key, other in near.items()}
+        scores.append({k: v for k, v in found.items() if v} if name is None else {name: 3})
+    pairs = [
+        (a, b) for a, b in itertools.product(*scores)
+        if a != b and _is_rotated(near[a]) == _is_rotated(near[b])
+        if set(near[a].dims) == set(near[b].dims) or len(near[a].dims) == len(near[b].dims) == 1
+    ]  # fmt: skip
+    mesh, location = others.get(attribute(data, "mesh")), attribute(data, "location")
+    on_mesh = "" if mesh is None else attribute(mesh, f"{location}_coordinates")
+    own = f"{attribute(data, 'coordinates')} {on_mesh}".split()
+    for merit in (
+        lambda a, b: not _is_rotated(near[a]),
+        lambda a, b: (a in own) + (b in own),
+        lambda a, b: min(scores[0][a], scores[1][b]) > 1,
+        lambda a, b: len(near[a].dims) > 1 and a not in data.dims,  # Not dummy axes.
+        lambda a, b: len(near[a].dims) > 1 or scores[0][a] + scores[1][b],
+    ):
+        best = max((merit(*pair) for pair in pairs), default=0)
+        pairs = [pair for pair in pairs if merit(*pair) == best]
+    return pairs
+
+
+def _near(data: Any, others: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {
+        name: other for name, other in others.items()
+        if other.dims and set(other.dims) <= set(data.dims) and np.dtype(other.dtype).kind in "iuf"
+    }  # fmt: skip
+
+
+def is_placed(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) -> bool:
+    """Whether ``locate`` would have anything to go by."""
+    near = _near(data, others)
+    if any(name is not None and name not in near for name in chosen):
+        return False
+    return bool(
+        data.dims and (_mapping(data, others, "healpix") or _pairs(data, others, near, chosen))
+    )
+
+
+def fields_among(variables: Mapping[Any, Any], others: Mapping[Any, Any], chosen: Any) -> list[Any]:
+    """The variables that hold data on the globe, and do not just describe another or its grid."""
+    keys = "bounds", "coordinates", "cell_measures", "ancillary_variables", "formula_terms"
+    helpers = {name for v in others.values() for key in keys for name in attribute(v, key).split()}
+    return [
+        name for name, v in variables.items()
+        if np.dtype(v.dtype).kind in "iuf" and name not in helpers and v.dims != (name,)
+        if not any(evidence(role, name, v.attrs) for role in _NAMES) and name not in chosen
+        if not {"flag_values", "flag_masks", "cf_role"} & set(v.attrs)
+        if is_placed(v, others, chosen)
+    ]  # fmt: skip
+
+
+def locate(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) -> Places | None:
+    """From the other variables that it can see, and the names of any that the user has chosen."""
+    near = _near(data, others)
+    if not any(chosen) and (mapping := _mapping(data, others, "healpix")) is not None:
+        return _healpix(data, near, mapping)
+    if not (pairs := _pairs(data, others, near, chosen)):
+        return None
+    found, *rivals = (_read(pair, near) for pair in pairs)
+    if not all(is_same(found, rival) for rival in rivals):
+        lat, lon = (
+            " or ".join(dict.fromkeys(map(str, names))) for names in zip(*pairs, strict=True)
+        )
+        raise ValueError(f"the latitude may be {lat}, and the longitude {lon}; {_CHOOSE}")
+    pole = _mapping(data, others, "rotated_latitude_longitude")
+    first = near[found.names[0]]
+    # Beside such a mapping, plain axes that do not call themselves true are the grid's own.
+    if _is_rotated(first) or (
+        pole and len(first.dims) == 1 and evidence("latitude", "", first.attrs) < 3
+    ):
+        return replace(found, rotation=_rotation(pole))
+    return found
+
+
+def is_same(a: Places, b: Places) -> bool:
+    return a.dims == b.dims and all(
+        x.shape == y.shape and np.allclose(x, y, 0, 1e-4, equal_nan=True)
+        for x, y in ((a.lat, b.lat), (a.lon, b.lon))
+    )
+
+
+def of(data: Any) -> tuple[Any, list[int], Floats, Floats] | None:
+    """A labelled array's values, their placed axes, and latitudes and longitudes along those."""
+    if is_xarray(data):
+        if (found := locate(data, data.coords)) is None:
+            return None
+        return data.data, [data.dims.index(dim) for dim in found.dims], *found.true()
+    names = list(data.index.names) if data.ndim == 1 else [data.index.name, data.columns.name]
+    levels = [
+        [i for i, name in enumerate(names) if evidence(role, name, {}) > 1] for role in _NAMES
+    ]
+    if not all(levels):
+        return None
+    if max(map(len, levels)) > 1:
+        raise ValueError(
+            f"more than one of the levels {names} may be the latitude or the longitude"
+        )
+    axes = [level for (level,) in levels]
+    if data.ndim == 1:
+        lat, lon = (np.asarray(data.index.get_level_values(axis), float) for axis in axes)
+        return data.to_numpy(), [0], lat, lon
+    lat, lon = (np.asarray(data.axes[axis], float) for axis in axes)
+    return data.to_numpy(), axes, lat[:, None], lon[None]

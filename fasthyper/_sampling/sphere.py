@@ -47,8 +47,9 @@ class SphereSampling(Sampling):
         require_unit_nodes(checked_rule(rule, 3))
         super().__init__(basis, rule)
         n, on_rings = self.degree, isinstance(rule, RingRule)
-        self.trusted = isinstance(rule, GridRule) and rule.exactness is not None
-        self.well_posed = isinstance(rule, HealpixRule) and 4 <= n <= 2 * rule.nside
+        self._grid = grid = rule.base if isinstance(rule, RingRule) else None
+        self.trusted = isinstance(grid, GridRule) and rule.exactness is not None
+        self.well_posed = isinstance(grid, HealpixRule) and 4 <= n <= 2 * grid.nside
         self.costly = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
         self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
         self._higher: dict[int, Transform] = {}
@@ -66,14 +67,13 @@ class SphereSampling(Sampling):
 
     @cached
     def projection(self) -> Step | None:
-        rule = self.rule
+        grid, transform = self._grid, self.transform
         if self.is_exact:
-            return self.transform.analyze
-        if not isinstance(rule, GridRule) or self.degree > rule.highest_degree():
+            return transform.analyze
+        if not isinstance(grid, GridRule) or self.degree > grid.highest_degree():
             return None
-        assert isinstance(self.transform, GridTransform)
-        meridian = rule.meridian()
-        return meridian and self.transform.projection(*meridian)
+        meridian = grid.meridian()
+        return meridian and transform.projection(*meridian)  # type: ignore[attr-defined]
 
     def suits_gradient(self, points: Floats) -> bool:
         if not isinstance(self.rule, RingRule) or len(points) != self.count:
@@ -130,6 +130,6 @@ class SphereSampling(Sampling):
                 f"the nodes leave a hole of radius {math.degrees(radius):.3g} degrees around "
                 f"latitude {lat:.0f}, longitude {lon:.0f}, too wide for degree {n}; {ADVICE}"
             )
-        if isinstance(rule := self.rule, GridRule) and n > rule.highest_degree():
+        if isinstance(rule := self._grid, GridRule) and n > rule.highest_degree():
             return False  # Orders or degrees alias exactly.
         return n * radius < 4

@@ -1,12 +1,15 @@
 """The ``fasthyper`` command: its arguments, and how it reports trouble."""
 
 import argparse
+import contextlib
 import functools
 import os
 import re
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,9 +22,11 @@ from .evaluate import evaluate
 from .fit import denoise, fit
 from .nodes import nodes
 
-_LATER_FLAGS = "--smoothing", "--robust"
+_LATER_FLAGS = "--smoothing", "--robust", "--lat", "--lon", "--keep-gaps", "--error", "--vector"
 #: The library's advice, and the same for the command line.
 _ADVICE = {
+    "data.fasthyper(lat=NAME, lon=NAME)": "--lat NAME and --lon NAME",
+    "; open the file with decode_coords='all'": "",
     "smoothing='auto'": "--smoothing auto",
     "pass sigma, or use a finer rule": "give --sigma, or a lower --degree",
 }
@@ -36,7 +41,13 @@ class _Parser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> list[Any]:
         """An abbreviation that a released flag once had to itself still means that flag."""
         found = super()._get_option_tuples(option_string)
-        return [match for match in found if match[1] not in _LATER_FLAGS] or found
+        for later in (
+            _LATER_FLAGS,
+            _LATER_FLAGS[2:],
+        ):  # Those after the first release, and the second.
+            if earlier := [match for match in found if match[1] not in later]:
+                return earlier
+        return found
 
     def _match_arguments_partial(self, actions: Any, pattern: str) -> list[int]:
         """An optional positional may come after a flag. Python 3.12 knows that by itself."""
@@ -81,7 +92,10 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     add("--region", choices=("sphere", "cube", "triangle"), help="default: told from the points")
     _add_region_options(parser)
     _add_table_options(parser)
-    add("--value", metavar="NAME", help="the column or variable to fit, where there are several")
+    add("--value", metavar="NAME", action="append",
+        help="the column or variable to fit; for NetCDF, several and group/name")  # fmt: skip
+    add("--lat", metavar="NAME", help="the latitude, where more than one would do")
+    add("--lon", metavar="NAME", help="the longitude, likewise")
     add("--uncertainty", metavar="NAME", help="that of each value's standard deviation")
     add("--missing", type=marker, action="append", metavar="VALUE",
         help="a number that marks a gap; 'none' takes -9999 and its like as data")  # fmt: skip
@@ -124,6 +138,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_sample_options(child := command(denoise))
     child.add_argument("--method", dest="denoise", choices=METHODS, default="auto")
+    child.add_argument("--keep-gaps", action="store_true", help="leave gaps empty, as for land")
     child.add_argument("-o", "--output", type=Path,
         help="default: standard output for a table, and NAME_clean.nc for NetCDF")  # fmt: skip
 
@@ -146,13 +161,33 @@ def _say(kind: str, message: object, *_: Any) -> None:
     print(f"{progress.clear()}fasthyper: {kind}: {text}", file=sys.stderr, flush=True)
 
 
+@contextlib.contextmanager
+def _stoppable() -> Iterator[None]:
+    """Let a signal that would end the program at once unwind it, so that no draft is left."""
+    names, before = ("SIGINT", "SIGTERM", "SIGHUP"), []
+
+    def stop(number: int, _: Any) -> None:
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+    if threading.current_thread() is threading.main_thread():
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+        before = [
+            (n, signal.signal(n, stop)) for n in numbers if signal.getsignal(n) == signal.SIG_DFL
+        ]
+    try:
+        yield
+    finally:
+        for number, handler in before:
+            signal.signal(number, handler)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = vars(_parser().parse_args(argv))
     run = options.pop("run")
     notice = functools.partial(_say, "note", "compiling kernels; later runs load them from a cache")
     try:
-        with warnings.catch_warnings(), on_compile(functools.cache(notice)):
+        with _stoppable(), warnings.catch_warnings(), on_compile(functools.cache(notice)):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             run(**options)
             sys.stdout.flush()

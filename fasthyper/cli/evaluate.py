@@ -15,7 +15,7 @@ from ..errors import warn
 from ..expansion import Expansion
 from ..rules.triangle import Triangle
 from ..spaces import Cube
-from ..storage import load
+from ..storage import load_labelled
 from . import netcdf, recognise
 from . import output as writing
 from .progress import stage
@@ -120,10 +120,13 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
     }
 
 
-def _on_grid(p: Expansion, step: float, output: Path | None) -> None:
+def _on_grid(
+    p: Expansion, step: float, output: Path | None, labels: dict[str, Any], empty: Any
+) -> None:
     axes, domain = _grid_axes(p, step), p.space.sampling.basis.domain
     with stage("evaluating"):
         values = p.on_grid(*axes.values())
+    values[empty] = np.nan
     inside: Any = slice(None)
     if isinstance(domain, Triangle):
         inside = (
@@ -131,7 +134,7 @@ def _on_grid(p: Expansion, step: float, output: Path | None) -> None:
         )
         values.reshape(-1, len(inside))[:, ~inside] = np.nan
     if output is not None and netcdf.is_named_so(output):
-        netcdf.write_grid(output, axes, values)
+        netcdf.write_grid(output, axes, values, labels)
         return
     mesh = [axis.ravel()[inside] for axis in np.meshgrid(*axes.values(), indexing="ij")]
     flat = values.reshape(*values.shape[: -len(axes)], -1)[..., inside]
@@ -152,19 +155,26 @@ def evaluate(
     if (points is None) == (grid is None):
         raise ValueError("evaluate takes either a table of points or --grid STEP")
     writing.check(output, expansion, *[points] if points else [])
-    p = load(expansion)
+    p, labels, empty = load_labelled(expansion)
     if points is None:
-        _on_grid(p, grid or 0.0, output)
+        _on_grid(p, grid or 0.0, output, labels, empty)
         return
     netcdf.refuse_for_a_table(output)
     domain, kept = p.space.sampling.basis.domain, Kept(keep)
     spherical = domain is not None and domain.spherical
     with stage(f"reading {points}"):
-        request = Request(ambient=None if spherical else p.space.ambient, columns=columns)
+        request = Request(
+            ambient=None if spherical else p.space.ambient, columns=columns, blanks=True
+        )
         found = records(cells.read(points, decimal, kept), request)
     titles, others = kept.of(found)
     with stage("evaluating"):
-        header, values = writing.value_columns(
-            _at_table(p, found, spherical), "fitted" if "value" in titles else "value"
+        values = _at_table(p, found, spherical)
+    values[empty] = np.nan
+    for why, count in found.left_out.items():
+        warn(
+            f"{points}: {count} row{'s' * (count > 1)} with {why} left without a value", UserWarning
         )
-    writing.write(output, [*titles, *found.axes, *header], [*others, *found.coordinates, *values])
+    header, fields = writing.value_columns(values, "fitted" if "value" in titles else "value")
+    results = [writing.for_every_row(found, column) for column in (*found.coordinates, *fields)]
+    writing.write(output, [*titles, *found.axes, *header], [*others, *results])

@@ -1,8 +1,8 @@
 """Tables that the commands write, and where."""
 
-import csv
 import io
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -11,30 +11,35 @@ from typing import Any
 import numpy as np
 
 from .._files.atomic import replacing
+from .._files.tables.columns import Records
 from .._files.tables.layout import NUMBER
 
 _ROWS = 1 << 14
+#: Where a spreadsheet would start a formula: in a cell, or in a part that another separator makes.
+_FORMULA = re.compile(
+    r"(?:^|(?<=[;\t]))(?=[\s\"]*[=+@\-\uff1d\uff0b\uff0d\uff20][^;\t])|^(?=[\t\r])"
+)
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
-def _inert(cell: str) -> str:
-    """A spreadsheet runs a cell that starts as a formula, unless an apostrophe comes first."""
-    formula = cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not NUMBER.fullmatch(cell)
-    return "'" + cell if formula else cell
+def _text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text."""
+    if not NUMBER.fullmatch(cell):
+        cell = _FORMULA.sub("'", cell)
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
-def _csv(header: Sequence[str], columns: Sequence[Any]) -> Iterator[str]:
-    def quoted(rows: Iterable[Iterable[Any]]) -> str:
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
-        return text.getvalue()
+def _cells(part: Any) -> Iterable[str]:
+    if isinstance(part, list):
+        return map(_text, part)
+    return ("" if cell == "nan" else cell for cell in map(repr, part.tolist()))
 
-    yield quoted([map(_inert, header)])
+
+def _csv(header: Sequence[str], columns: Sequence[Any]) -> Iterator[bytes]:
+    yield (",".join(map(_text, header)) + "\n").encode()
     for first in range(0, len(columns[0]), _ROWS):
-        parts = (column[first : first + _ROWS] for column in columns)
-        yield quoted(
-            zip(
-                *(map(_inert, p) if isinstance(p, list) else p.tolist() for p in parts), strict=True
-            )
-        )
+        rows = zip(*(_cells(column[first : first + _ROWS]) for column in columns), strict=True)
+        yield "".join(",".join(row) + "\n" for row in rows).encode()
 
 
 def _npy(columns: Sequence[Any]) -> Iterator[bytes]:
@@ -49,11 +54,14 @@ def _npy(columns: Sequence[Any]) -> Iterator[bytes]:
 def write(output: Path | None, header: Sequence[str], columns: Sequence[Any]) -> None:
     """Each column is a vector of numbers or a list of text."""
     if output is None:
-        sys.stdout.writelines(_csv(header, columns))
+        sys.stdout.flush()
+        stream = getattr(sys.stdout, "buffer", None)  # As text it could be in another encoding.
+        for data in _csv(header, columns):
+            stream.write(data) if stream else sys.stdout.write(data.decode())
         return
     with replacing(output) as file:
         if output.suffix.lower() != ".npy":
-            file.writelines(text.encode() for text in _csv(header, columns))
+            file.writelines(_csv(header, columns))
         elif any(isinstance(column, list) for column in columns):
             raise ValueError(f"{output} cannot hold the text of other columns; write a .csv file")
         else:
@@ -77,7 +85,7 @@ def check(output: Path | None, *inputs: Path) -> None:
         return
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"cannot write {output}: expected a file in a folder that exists")
-    if output.is_file() and any(output.samefile(path) for path in inputs):
+    if output.is_file() and any(path.exists() and output.samefile(path) for path in inputs):
         raise ValueError(f"{output} is an input, and would be overwritten; choose another --output")
 
 
@@ -86,3 +94,12 @@ def is_standard_output(output: Path | None) -> bool:
         return output is None or os.path.samestat(os.stat(output), os.fstat(sys.stdout.fileno()))
     except (OSError, ValueError):
         return False
+
+
+def for_every_row(found: Records, values: np.ndarray) -> np.ndarray:
+    """With NaN in the rows of the table that had a blank coordinate."""
+    if isinstance(found.rows, slice):
+        return values
+    every = np.full(len(found.table.columns[found.roles[found.axes[0]]].values), np.nan)
+    every[found.rows] = values
+    return every

@@ -5,9 +5,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 #: Seconds before the line appears, and between its updates.
-_DELAY, _TICK = 2.0, 0.25
+_DELAY, _TICK = 1.0, 0.25
 _CLEAR = "\r\x1b[K"
 
 
@@ -16,31 +17,31 @@ def clear() -> str:
     return _CLEAR if sys.stderr.isatty() else ""
 
 
+@dataclass
+class Status:
+    doing: str
+
+
 @contextlib.contextmanager
-def stage(doing: str) -> Iterator[None]:
+def stage(doing: str) -> Iterator[Status]:
+    """The line follows whatever is put in the status."""
+    status, done, start = Status(doing), threading.Event(), time.monotonic()
     if not sys.stderr.isatty():
-        yield
+        yield status
         return
-    done, start = threading.Event(), time.monotonic()
 
     def show() -> None:
-        if done.wait(_DELAY):
-            return
-        while True:
-            print(
-                f"{_CLEAR}fasthyper: {doing}, {time.monotonic() - start:.0f} s",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
-            if done.wait(_TICK):
-                print(_CLEAR, end="", file=sys.stderr, flush=True)
-                return
+        wait, shown = _DELAY, False
+        while not done.wait(wait):
+            line = f"{_CLEAR}fasthyper: {status.doing}, {time.monotonic() - start:.0f} s"
+            print(line, end="", file=sys.stderr, flush=True)
+            wait, shown = _TICK, True
+        print(_CLEAR * shown, end="", file=sys.stderr, flush=True)
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
     try:
-        yield
+        yield status
     finally:
         done.set()
         thread.join()

@@ -1,8 +1,8 @@
-"""From a table's rows to the space that they support, and the samples in its order."""
+"""From a table's rows to the space that they support."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,16 @@ from .._files.tables.columns import Records, require_degrees
 from .._input import checks
 from .._kernels.cube.chebyshev_plan import dimension
 from .._observations import survey
+from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
+from ..coordinates import to_latlon
 from ..errors import warn
+from ..rules.rings import RingRule
 from ..rules.triangle import Triangle
 from ..spaces import Cube, Space, Sphere, SphericalTriangle
+from ..spaces.sites import MOST_SCATTERED, Globe, Site
 from . import grids
+from .nodes import Numbers
 
 #: With no degree given, least squares gets this many points per coefficient, up to a degree that
 #: takes seconds. A fit that is smoothed or denoised gets as many terms as there are points.
@@ -24,19 +29,18 @@ _OVERSAMPLING, _SPHERE_DEFAULT, _DENSE_DEFAULT, _DENSE_FINEST = 10, 100, 10, 20
 _SMALL_REGION = 0.1
 
 
-class Sampled(NamedTuple):
-    #: The space at any degree.
-    space: Callable[[int], Space]
-    #: With no degree given: that for plain least squares, and that for a smoothed fit.
-    plain_degree: int
-    finest_degree: Callable[[], int]
-    #: At the nodes. NaN is a gap.
-    samples: Floats
-    weights: Floats | None
-    #: The node of each row.
-    nodes: Ints | slice
+class Known(NamedTuple):
+    site: Site
+    #: The degree for plain least squares, where none is given.
+    plain: int
     region: str
     description: str
+    #: Whether the table's weights have become the rule's, though they make no exact rule.
+    has_own_weights: bool = False
+
+
+def ambient_of(region: str | None, box: Numbers) -> int | None:
+    return 3 if region == "cube" else None
 
 
 def _warn_of_repeats(found: Records, nodes: Ints, count: int, averaged: str) -> None:
@@ -52,34 +56,12 @@ def _warn_of_repeats(found: Records, nodes: Ints, count: int, averaged: str) -> 
         warn(
             f"{found.table.place(int(rows[np.argmax(apart)]))}: {apart.sum()} "
             "repeated nodes disagree, by up to "
-            f"{gaps.max():.6g}, and {averaged}; fit each time or level from a table of its own",
+            f"{gaps.max():.6g}, and {averaged}; name a column 'time' to make each time a field",
             UserWarning,
         )
 
 
-def _precisions(found: Records) -> Floats | None:
-    if found.sigmas is None or found.values is None:
-        return None
-    return 1 / np.where(np.isnan(found.values), np.inf, found.sigmas) ** 2
-
-
-def _gathered(found: Records, rule: rules.Rule, nodes: Ints) -> tuple[Floats, Floats | None]:
-    """Samples and weights at the nodes, where the rows of one node are averaged."""
-    assert found.values is not None
-    _warn_of_repeats(found, nodes, len(rule), "are averaged")
-    used, precisions = ~np.isnan(found.values), _precisions(found)
-    shares = used if precisions is None else precisions
-    totals, counts = np.bincount(nodes, shares, len(rule)), np.bincount(nodes, used, len(rule))
-    samples = np.where(totals > 0, totals, np.nan).astype(float, copy=False)
-    np.divide(
-        np.bincount(nodes, np.where(used, found.values, 0) * shares, len(rule)),
-        samples,
-        out=samples,
-    )
-    return samples, None if precisions is None else totals / np.maximum(counts, 1)
-
-
-def _agree(found: Records, rule: rules.Rule, nodes: Ints) -> bool:
+def _agree(found: Records, rule: rules.Rule, nodes: Ints | slice) -> bool:
     """Whether the file's weights, if any, are the rule's up to a factor and rounding."""
     if found.weights is None:
         return True
@@ -87,20 +69,23 @@ def _agree(found: Records, rule: rules.Rule, nodes: Ints) -> bool:
     return bool(np.abs(given - own / own.sum()).max() <= 1e-3 * own.max() / own.sum())
 
 
-def _loose(found: Records, points: Floats, volume: float) -> rules.Rule:
-    """The rows as a rule of their own."""
+def _warn_of_close_rows(found: Records, points: Floats) -> None:
     if len(found) < 1 << 21:
         names = np.unique(
             np.einsum("ij,j", points.round(9), np.sqrt([2, 3, 5])), return_inverse=True
         )[1]
         _warn_of_repeats(found, names, len(names), "the fit passes between them")
+
+
+def _loose(found: Records, points: Floats, volume: float) -> rules.Rule:
+    """The rows as a rule of their own."""
     if found.weights is None:
         return rules.Rule(points, np.broadcast_to(volume / len(found), len(found)))
     return rules.Rule(points, found.weights * (volume / found.weights.sum()))
 
 
 def _used(found: Records) -> int:
-    return len(found) - sum(found.left_out.values())
+    return int(np.count_nonzero(~np.isnan(np.asarray(found.values))))
 
 
 def _highest(limit: int, dim: Callable[[int], int], count: float) -> int:
@@ -152,25 +137,20 @@ def likely_region(found: Records) -> str:
     return "sphere"
 
 
-def _on_grid(found: Records, rule: Any, nodes: Ints) -> Sampled:
-    samples, weights = _gathered(found, rule, nodes)
-    for array in (samples, weights) if weights is not None else (samples,):
-        rings, poles = array.reshape(rule.shape), np.abs(rule.axes()[0]) > 90 - 1e-9
-        rings[poles] = rings[poles, :1]
-    finest = survey.resolved_degree(rule)
-    whole = rule.exactness is not None and weights is None and not np.isnan(samples).any()
-    plain = (
-        finest
-        if whole
-        else min(finest, _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING))
+def _on_grid(found: Records, site: Globe) -> Known:
+    assert found.values is not None
+    absent = int(np.isnan(found.values).sum())
+    if site.nodes is not None:
+        _warn_of_repeats(found, site.nodes, len(site.rule), "are averaged")
+        weights = site.observe(found.values).weights
+        absent = 0 if weights is None else int(np.count_nonzero(weights == 0))
+    whole = not absent and found.sigmas is None and site.rule.domain is not None
+    whole = whole and (
+        site.rule.exactness is not None or "latitude-longitude" not in site.description
     )
-    what = f"a {' x '.join(map(str, rule.shape))} latitude-longitude grid"
-    what += "" if rule.exactness is None else f", exact to degree {rule.exactness}"
-    if absent := np.count_nonzero(np.isnan(samples)):
-        what += f", with {absent} gaps"
-    return Sampled(
-        lambda n: Sphere(n, rule), plain, lambda: finest, samples, weights, nodes, "sphere", what
-    )
+    supported = _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING)
+    plain = site.finest if whole else min(site.finest, supported)
+    return Known(site, plain, "sphere", site.description + f", with {absent} gaps" * bool(absent))
 
 
 def _corners_round(points: Floats) -> Floats | None:
@@ -187,66 +167,90 @@ def _corners_round(points: Floats) -> Floats | None:
     return centre + 2.02 * math.tan(radius) * (np.cos(angles) * u + np.sin(angles) * v)
 
 
-def on_sphere(found: Records, anywhere: bool) -> Sampled:
+def on_sphere(found: Records, anywhere: bool) -> Known:
     """If the region may be ``anywhere``, a small one gets a triangle."""
-    if found.axes[0] != "lat":
-        directions(found)
     require_degrees(found)
-    if (grid := grids.on_sphere(found)) is not None and _agree(found, *grid):
-        return _on_grid(found, *grid)
-    points = directions(found)
+    lat, lon = found.coordinates if found.axes[0] == "lat" else to_latlon(directions(found))
+    site = Globe(lat.clip(-90, 90), lon)
+    nodes, on_rings = (
+        slice(None) if site.nodes is None else site.nodes,
+        isinstance(site.rule, RingRule),
+    )
+    if on_rings and _agree(found, site.rule, nodes):
+        return _on_grid(found, site)
+    points = directions(found) if on_rings or found.axes[0] != "lat" else site.rule.nodes
     if anywhere and (corners := _corners_round(points)) is not None:
         return on_triangle(found, corners)._replace(description="points in a small region")
-    rule = _loose(found, points, 4 * math.pi)
-    del points
-    strength = _strength(rule)
-    plain = _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING)
-    what = "scattered points on the sphere" if grid is None else "a grid with weights of its own"
-    if exact := strength // 2 >= max(plain, 1):
-        plain, what = strength // 2, f"a rule on the sphere, exact to degree {strength}"
-        if not np.ptp(rule.weights):
-            what = f"a spherical {strength}-design"
-    assert found.values is not None
-    return Sampled(
-        lambda n: Sphere(n, rule), plain, lambda: plain if exact else survey.resolved_degree(rule),
-        found.values, _precisions(found), slice(None), "sphere", what,
-    )  # fmt: skip
+    _warn_of_close_rows(found, points)
+    rule = site.rule if found.weights is None else _loose(found, points, 4 * math.pi)
+    strength, plain = (
+        _strength(rule),
+        _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING),
+    )
+    if strength // 2 >= max(plain, 1):
+        what = (
+            f"a rule on the sphere, exact to degree {strength}"
+            if np.ptp(rule.weights)
+            else f"a spherical {strength}-design"
+        )
+        return Known(
+            Site(rule, None, lambda n: Sphere(n, rule), strength // 2),
+            strength // 2,
+            "sphere",
+            what,
+        )
+    if found.weights is None:
+        return Known(site, plain, "sphere", "scattered points on the sphere")
+    own = Site(
+        rule, None, lambda n: Sphere(n, rule), min(survey.resolved_degree(rule), MOST_SCATTERED)
+    )
+    what = "a grid with weights of its own" if on_rings else "scattered points on the sphere"
+    return Known(own, plain, "sphere", what, True)
 
 
 def _dense(
-    found: Records, space: Callable[[int], Space], dim: Callable[[int], int], region: str, what: str
-) -> Sampled:
-    assert found.values is not None
-    plain, finest = (
-        _highest(_DENSE_DEFAULT, dim, _used(found) / _OVERSAMPLING),
-        _highest(_DENSE_FINEST, dim, _used(found)),
-    )
-    return Sampled(
-        space, plain, lambda: finest, found.values, _precisions(found), slice(None), region, what
+    found: Records,
+    make: Callable[[int, rules.Rule], Space],
+    volume: float,
+    dim: Callable[[int], int],
+    region: str,
+) -> Known:
+    points = found.points() if region == "cube" else directions(found)
+    _warn_of_close_rows(found, points)
+    rule, used = _loose(found, points, volume), _used(found)
+    site = Site(rule, None, lambda n: make(n, rule), _highest(_DENSE_FINEST, dim, used))
+    what = "scattered points in the cube" if region == "cube" else "points on the triangle"
+    return Known(
+        site,
+        _highest(_DENSE_DEFAULT, dim, used / _OVERSAMPLING),
+        region,
+        what,
+        found.weights is not None,
     )
 
 
 def _own(
     found: Records,
-    space: Callable[[int], Space],
+    make: Callable[[int, rules.Rule], Space],
     degree: int,
     rule: rules.Rule,
     nodes: Ints,
     region: str,
-) -> Sampled:
-    what = f"the {region}'s nodes for degree {degree}"
-    return Sampled(
-        space, degree, lambda: degree, *_gathered(found, rule, nodes), nodes, region, what
-    )
+    what: str = "",
+) -> Known:
+    _warn_of_repeats(found, nodes, len(rule), "are averaged")
+    site = Site(rule, nodes, lambda n: make(n, rule), degree)
+    return Known(site, degree, region, what or f"the {region}'s nodes for degree {degree}")
 
 
-def on_cube(found: Records, box: Floats | None) -> Sampled:
+def on_cube(found: Records, box: Floats | None) -> Known:
+    def make(degree: int, rule: rules.Rule) -> Space:
+        return Cube(degree, box, rule)
+
     if (known := grids.in_cube(found, box)) is not None:
         (cube, nodes), box = known, known[0].box
         if _agree(found, cube.rule, nodes):
-            return _own(
-                found, lambda n: Cube(n, cube.box, cube.rule), cube.degree, cube.rule, nodes, "cube"
-            )
+            return _own(found, make, cube.degree, cube.rule, nodes, "cube")
     extent, voxels = grids.extent(found), grids.of_voxels(found)
     if box is None:
         fits = np.ptp(extent, axis=1).all() and (
@@ -260,44 +264,23 @@ def on_cube(found: Records, box: Floats | None) -> Sampled:
         for end in np.c_[np.minimum(box, extent)[:, 0], np.maximum(box, extent)[:, 1]].flat
     )
     found.refuse(outside, f"the point is outside the box {box.tolist()}; give --box {wider}")
-    if voxels is not None and _agree(found, *voxels):
-        (grid, nodes), side = voxels, min(voxels[0].shape)
-        degree, what = (
-            min(int(2 * side**0.5), side - 1),
-            f"a {' x '.join(map(str, grid.shape))} tensor grid",
-        )
-        return Sampled(
-            lambda n: Cube(n, box, grid),
-            degree,
-            lambda: degree,
-            *_gathered(found, grid, nodes),
-            nodes,
-            "cube",
-            what,
-        )
-    rule = _loose(found, points, 1.0)
-    return _dense(
-        found, lambda n: Cube(n, box, rule), dimension, "cube", "scattered points in the cube"
-    )
+    if voxels is None or not _agree(found, *voxels):
+        return _dense(found, make, 1.0, dimension, "cube")
+    side, what = min(voxels[0].shape), f"a {' x '.join(map(str, voxels[0].shape))} tensor grid"
+    return _own(found, make, min(int(2 * side**0.5), side - 1), *voxels, "cube", what)
 
 
-def on_triangle(found: Records, corners: Floats) -> Sampled:
+def on_triangle(found: Records, corners: Floats) -> Known:
+    def make(degree: int, rule: rules.Rule) -> Space:
+        return SphericalTriangle(degree, corners, rule)
+
     points, triangle = directions(found), Triangle.checked(corners)
-    found.refuse(triangle.outside(points) > grids.ROUNDING, "the point is outside the triangle")
+    found.refuse(triangle.outside(points) > ROUNDING, "the point is outside the triangle")
     for own in range(61):
         rule = triangle.rule(2 * own)
         if len(rule) >= len(points):
             break
     nodes = grids.nodes_of(rule, points, 1.0)
     if nodes is not None and _agree(found, rule, nodes):
-        return _own(
-            found, lambda n: SphericalTriangle(n, corners, rule), own, rule, nodes, "triangle"
-        )
-    loose = _loose(found, points, rule.weights.sum())
-    return _dense(
-        found,
-        lambda n: SphericalTriangle(n, corners, loose),
-        _squares,
-        "triangle",
-        "points on the triangle",
-    )
+        return _own(found, make, own, rule, nodes, "triangle")
+    return _dense(found, make, rule.weights.sum(), _squares, "triangle")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,19 @@ from .._kernels.fourier.cosine_plan import end_weights
 from .._support.types import Floats, State
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
+
+#: The names of the coordinates.
+AXES = "x", "y", "z", "x4", "x5", "x6"
+
+
+def _product(vectors: Any) -> Iterator[Floats]:
+    """The points of a tensor grid, the last axis fastest, a few planes at a time."""
+    step = max(1, (1 << 14) // math.prod(map(len, vectors[1:])))
+    for first in range(0, len(vectors[0]), step):
+        mesh = np.meshgrid(
+            vectors[0][first : first + step], *vectors[1:], indexing="ij", copy=False
+        )
+        yield np.stack(mesh, axis=-1).reshape(-1, len(vectors))
 
 
 class Box(Domain, kind="box"):
@@ -88,16 +102,15 @@ class CubeRule(ProductRule, kind="cube"):
 
 
 class TensorRule(ProductRule, kind="tensor"):
-    """The product of three coordinate vectors, z fastest, with equal weights."""
+    """The product of coordinate vectors, the last fastest, with equal weights."""
 
-    _ambient, _exactness = 3, None
+    _exactness = None
 
-    def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
-        self._vectors = tuple(
-            checks.frozen(checks.vector(*given).copy()) for given in ((x, "x"), (y, "y"), (z, "z"))
-        )
-        self._shape = tuple(map(len, self._vectors))
-        checks.integer(len(self), "the number of nodes", checks.MAX_NODES, 1)
+    def __init__(self, *vectors: ArrayLike) -> None:
+        named = zip(vectors, AXES, strict=False)
+        self._vectors = tuple(checks.frozen(checks.vector(*given).copy()) for given in named)
+        self._shape, self._ambient = tuple(map(len, self._vectors)), len(vectors)
+        checks.integer(math.prod(self._shape), "the number of nodes", checks.MAX_NODES, 1)
 
     @property
     def vectors(self) -> tuple[Floats, ...]:
@@ -105,15 +118,13 @@ class TensorRule(ProductRule, kind="tensor"):
 
     @classmethod
     def _restored(cls, state: State) -> Rule:
-        return cls(state["x"], state["y"], state["z"])
+        return cls(*(state[name] for name in AXES if name in state))
 
     def state(self) -> State:
-        return {"kind": "tensor", **dict(zip("xyz", self._vectors, strict=True))}
+        return {"kind": "tensor", **dict(zip(AXES, self._vectors, strict=False))}
 
     def _layers(self) -> Iterator[Floats]:
-        x, y, z = self._vectors
-        for value in x:
-            yield np.stack(np.broadcast_arrays(value, y[:, None], z), axis=-1).reshape(-1, 3)
+        return _product(self._vectors)
 
     def has_unused_nodes(self) -> bool:
         return False

@@ -149,10 +149,8 @@ class GridRule(RingRule, kind="grid"):
 
     def axes(self) -> tuple[Floats, Floats]:
         """The latitude of each row and the longitude of each column, in degrees."""
-        rings, (pairs, signs) = self.rings, self._in_order()
-        steps = rings.direction * np.arange(self._shape[1]) * (360 / rings.lengths[0])
-        lat = np.degrees(np.arctan2(signs * rings.cosine[pairs], rings.sine[pairs]))
-        return lat, self._recipe["origin"] + steps
+        steps = self.rings.direction * np.arange(self._shape[1]) * (360 / self.rings.lengths[0])
+        return self.circles()[0], self._recipe["origin"] + steps
 
 
 class LatitudeRule(GridRule, kind="latitudes"):

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from .._input import checks
 from .._kernels.fourier.gauss_plan import northern_half
 from .._support.types import Floats
+from ..coordinates import in_degrees
 from .grid import EQUIANGULAR, MAX_SIDE, GridRule, LatitudeRule
 from .rule import Rule
 
@@ -19,7 +20,7 @@ def _tolerance(step: float) -> float:
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:
-    vector = checks.finite(value, name)
+    vector = in_degrees(value, "latitude" if name == "lat" else "longitude", name)
     if vector.ndim != 1 or len(vector) < 2:
         raise ValueError(
             f"{name} must be a vector of at least 2 coordinates, not a mesh; got {vector.shape}"

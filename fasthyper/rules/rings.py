@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._input import checks
 from .._kernels.fourier import fft_plan
 from .._kernels.sphere.geometry import Rings
 from .._support.cached import cached
-from .._support.types import Floats, Ints, Values
-from .rule import ProductRule
+from .._support.types import Floats, Ints, State, Values
+from .rule import ProductRule, Rule, restore
 
 
 def sphere_point(theta: Values, phi: Values) -> Floats:
@@ -29,6 +30,17 @@ class RingRule(ProductRule):
 
     def _make_geometry(self) -> tuple[Rings, Floats]:
         raise NotImplementedError
+
+    @property
+    def base(self) -> "RingRule":
+        """The rule whose nodes these are, in whatever order."""
+        return self
+
+    def circles(self) -> tuple[Floats, Floats, Ints]:
+        """Each ring's latitude and first longitude in degrees, and its length, as they come."""
+        rings, (pairs, signs) = self.rings, self._in_order()
+        lat = np.degrees(np.arctan2(signs * rings.cosine[pairs], rings.sine[pairs]))
+        return lat, np.degrees(rings.origins[pairs]), rings.lengths[pairs]
 
     def order(self) -> Ints | None:
         """Where each node stands among the rings' own, if they are in another order."""
@@ -87,3 +99,37 @@ class RingRule(ProductRule):
         if self.rings.seam:
             weights.reshape(len(pairs), -1)[:, [0, -1]] /= 2
         return weights  # HEALPix alone has another order, and its weights are equal.
+
+
+class ReorderedRule(RingRule, kind="reordered"):
+    """The nodes of another rule, of which node ``order[j]`` is this one's node ``j``."""
+
+    def __init__(self, base: Rule, order: ArrayLike) -> None:
+        nodes = np.array(order, np.int64)
+        if not isinstance(base, RingRule) or base.order() is not None:
+            raise ValueError("only a rule on rings can be reordered")
+        if not np.array_equal(np.sort(nodes, axis=None), np.arange(len(base))):
+            raise ValueError("the order of the nodes is not a permutation")
+        self._base, self._order, self._shape = base, checks.frozen(nodes.ravel()), nodes.shape
+        self._domain, self._exactness = base.domain, base.exactness
+
+    @property
+    def base(self) -> RingRule:
+        return self._base
+
+    def order(self) -> Ints:
+        return self._order
+
+    def _make_geometry(self) -> tuple[Rings, Floats]:
+        return self._base.rings, self._base.ring_weights
+
+    def _all_weights(self) -> Floats:
+        return self._base.weights[self._order]
+
+    @classmethod
+    def _restored(cls, state: State) -> Rule:
+        return cls(restore(state["base"]), state["order"])
+
+    def state(self) -> State:
+        order = self._order.reshape(self._shape)
+        return {"kind": "reordered", "base": self._base.state(), "order": order}

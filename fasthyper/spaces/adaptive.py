@@ -1,5 +1,4 @@
-"""Fits that choose for the user: the degree that a function needs, as Chebfun finds it, and the
-solver that samples need."""
+"""The degree that a function needs, found as Chebfun finds it."""
 
 from collections.abc import Callable
 
@@ -7,7 +6,6 @@ import numpy as np
 
 from .._bases.base import sum_by_group
 from .._input import checks
-from .._observations.observed import Observations
 from .._support.types import Floats, Function
 from ..errors import AccuracyWarning, warn
 from ..expansion import Expansion
@@ -63,9 +61,3 @@ def approximate(
         degree = min(int(_GROWTH * degree), most)
     space = make(int(np.argmax(tails <= max(0.5 * goal, min(2 * left, goal)))))
     return Expansion(space, p.coefficients[..., : space.dim])
-
-
-def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
-    """A fit that is never refused, and in words how it was made."""
-    coefficients, way = space.estimator.best_fit(seen)
-    return Expansion._adopt(space, coefficients.reshape(*seen.batch, space.dim)), way

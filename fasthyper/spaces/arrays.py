@@ -12,6 +12,7 @@ from .._kernels.elementwise import is_moderate
 from .._kernels.runtime.memory import Pool
 from .._kernels.transform import Step
 from .._support.types import Floats, Values
+from ..coordinates import in_degrees
 
 Shapes = tuple[tuple[int, ...], ...]
 
@@ -92,5 +93,7 @@ def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats]
     """The vectors, and the grid's shape, in which a single number takes no axis."""
     if len(axes) != len(names):
         raise TypeError(f"on_grid takes the vectors {', '.join(names)} here, got {len(axes)}")
+    if names == ("lat", "lon"):
+        axes = in_degrees(axes[0], "latitude", "lat"), in_degrees(axes[1], "longitude", "lon")
     vectors = [checks.vector(axis, name) for axis, name in zip(axes, names, strict=True)]
     return vectors, tuple(len(v) for v, axis in zip(vectors, axes, strict=True) if np.ndim(axis))

@@ -575,6 +575,8 @@ class Space:
         return data.values() if data.space is self else arrays.of_function(data, [self.nodes])
 
     def _observe(self, data: Any, weights: Any = None, nan_policy: str = "raise") -> Observations:
+        if isinstance(data, Observations):
+            return data
         return observe(self._rule, self._sampled(data), weights, nan_policy)
 
     def _from_samples(self, step: Step, samples: ArrayLike, out: Values | None = None) -> Values:

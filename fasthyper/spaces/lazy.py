@@ -140,7 +140,7 @@ def map_fields(
     """
     import dask.array
 
-    samples = whole_fields(samples, batch, max(len(space.rule), math.prod(shape)))
+    samples = whole_fields(samples, batch, max(math.prod(samples.shape[batch:]), math.prod(shape)))
     axes = [f"old{i}" for i in range(samples.ndim)]
     new = {f"new{i}": size for i, size in enumerate(shape)}
     arrays = [samples, *(dask.array.asarray(a).rechunk(samples.chunks[: a.ndim]) for a in more)]

@@ -112,7 +112,7 @@ def test_read_with_no_options(cli, name):
 
 
 ADVISED = {
-    "an unknown header": ("glon glat t", lambda i, a, o, v: f"{o} {a} {v}", STATIONS),
+    "an unknown header": ("mlon mlat t", lambda i, a, o, v: f"{o} {a} {v}", STATIONS),
     "one in a comment": ("# xlat xlon t", lambda i, a, o, v: f"{a} {o} {v}", STATIONS),
     "one beside names": ("who,B,L,t", lambda i, a, o, v: f"x,{a},{o},{v}", STATIONS),
     "polar angles": (
@@ -305,3 +305,46 @@ def test_progress_shows_on_a_terminal(monkeypatch):
         with progress.stage("fitting"):
             time.sleep(0.01)
             assert b"fasthyper: fitting, " in shown.read(100)
+
+
+def test_text_comes_out_as_it_went_in(evaluate):
+    names = ["the \u201cOld\u201d well", "St\u00a0Ives", "a;=1+1;"]
+    table("name,lat,lon", lambda i, a, o, v: f"{names[i - 1]},{a},{o}", PLACES)
+    assert [row[0] for row in evaluate("t.csv --keep")[0][1:]] == [*names[:2], "a;'=1+1;"]
+    kinds = [("note", "U9"), ("code", "S9"), ("id", "i8"), ("lat", "f8"), ("lon", "f8")]
+    np.save("t.npy", np.array([("a\nb", b"OSL", 2**62 + 1, 1, 2)], kinds))
+    assert evaluate("t.npy --keep")[0][1][:3] == ["a\nb", "OSL", str(2**62 + 1)]
+
+
+def test_a_broken_first_row(cli):
+    Path("t.csv").write_text('city,lat,lon,t\n"Oslo\nBlindern",59.9,10.7,1\nLima,-12,-77,2\n')
+    assert "quoted cell" in cli("fit t.csv", status=1)[1]
+
+
+def test_a_blank_coordinate_and_the_users_own_header(cli):
+    table("B,L,flux", lambda i, a, o, v: f"{a if i != 7 else ''},{o},{v}")
+    out, report = cli("denoise t.csv --columns lat,lon,value")
+    assert "1 row with a blank coordinate" in report
+    assert (out.split()[0], out.split()[7]) == ("B,L,flux", f",{STATIONS[1][6]},")
+
+
+def test_no_angles_are_suggested_for_other_numbers(cli):
+    table("easting,northing,t", lambda i, a, o, v: f"{5e5 + o},{6e6 + a},{v}")
+    assert "--columns x,y,value" in cli("fit t.csv", status=1)[1]
+
+
+@pytest.mark.parametrize("header", ["ra,dec,flux", "GLON,GLAT,flux"])
+def test_the_sky(cli, header):
+    table(header, lambda i, a, o, v: f"{o % 360},{a},{v}")
+    cli("fit t.csv")
+    assert miss() < 1e-6
+
+
+def test_each_time_is_a_field(cli):
+    table(
+        "date,lat,lon,t", lambda i, a, o, v: f"2020-02-01,{a},{o},{v}\n2020-01-01,{a},{o},{v + 5}"
+    )
+    assert "2, one for each date" in cli("fit t.csv")[0]
+    assert fh.load("t.npz")([0, 0, 1]) == pytest.approx([15, 20])
+    rows = list(csv.reader(io.StringIO(cli("denoise t.csv")[0])))[1:]
+    assert [float(row[3]) for row in rows[1::2]] == pytest.approx(f(*STATIONS) + 5, abs=1e-3)

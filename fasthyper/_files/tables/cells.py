@@ -7,7 +7,7 @@ import itertools
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from tokenize import TokenError
 
 import numpy as np
@@ -271,14 +271,7 @@ def _from_matrix(table: Table) -> Table:
         Column([part])
         for part in (down.repeat(len(across)), np.tile(across, len(down)), values.ravel())
     ]
-    return Table(
-        table.source,
-        [*header, "value"],
-        table.header_line,
-        columns,
-        table.skipped,
-        per_line=len(across),
-    )
+    return replace(table, header=[*header, "value"], columns=columns, per_line=len(across))
 
 
 def _from_text(
@@ -288,6 +281,10 @@ def _from_text(
     binary = "\0" in "".join(head).rstrip("\0")
     if binary or (found := layout.find(head)) is None:
         raise ValueError(f"{name}: found no rows of numbers; expected a text table or a .npy file")
+    if head[found.start].count('"') % 2 and any(
+        line.count('"') % 2 for line in head[found.header_line : found.start]
+    ):
+        raise ValueError(f"{name}, line {found.start + 1}: a quoted cell must end on its line")
     titles = found.header or [str(i + 1) for i in range(found.width)]
     columns = [Column(kept=[] if keep(title) else None) for title in titles]
     table = Table(name, found.header, found.header_line, columns, None, found.delimiter, decimal)
@@ -302,7 +299,7 @@ def _from_text(
     return _from_matrix(table) if layout.is_matrix(found) else table
 
 
-def _from_array(name: str, data: bytes) -> Table:
+def _from_array(name: str, data: bytes, keep: Callable[[str], bool]) -> Table:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, TokenError, MemoryError) as error:
@@ -313,12 +310,16 @@ def _from_array(name: str, data: bytes) -> Table:
         header, parts = None, list(array.reshape(len(array), -1).T)
     else:
         raise ValueError(f"{name}: expected an array with a row per point, got {array.shape}")
-    columns = [
-        Column([part.astype(float)])
-        if part.dtype.kind in "iuf" and part.ndim == 1
-        else Column(text=(0, str(part[0])), is_numeric=False, kept=list(map(str, part)))
-        for part in parts
-    ]
+    columns = []
+    for index, part in enumerate(parts):
+        numeric = part.dtype.kind in "iuf" and part.ndim == 1
+        wanted = not numeric or (part.dtype.kind != "f" and keep(header[index] if header else ""))
+        text = [
+            c.decode(errors="replace") if isinstance(c, bytes) else str(c)
+            for c in part[: len(part) * wanted]
+        ]
+        other = Column(text=(0, str(part[0])), is_numeric=False, kept=text)
+        columns.append(Column([part.astype(float)], kept=text or None) if numeric else other)
     return Table(name, header, 0, columns)
 
 
@@ -334,7 +335,7 @@ def read(
     with open(path, "rb") as raw, source.unpacked(name, raw) as file:
         start = file.peek(16)
         if start.startswith(b"\x93NUMPY"):
-            return _from_array(name, file.read())
+            return _from_array(name, file.read(), keep)
         formats.refuse_unread(name, start)
         try:
             with contextlib.closing(source.blocks(name, file)) as blocks:

@@ -2,24 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._input import markers
-from ..._support.types import Floats
+from ..._support.types import Floats, Ints
 from ...coordinates import from_latlon
 from . import names, roles
 from .cells import Table
 from .roles import Request
 
-#: Numbers that people type for a gap. They are data unless they stand apart from the rest.
-_TYPED_MARKERS = [
-    sign * (10.0**k - less) for k in (2, 3, 4, 5, 6) for less in (1, 0.1, 0.01) for sign in (-1, 1)
-]
-_TYPED_MARKERS += [-32768, -32767, 32767, -8888, -888, 1e30, -1e30, 1e34, -1e34, 1e35, 1e36]
-_TYPED_MARKERS += [-9.99e33, -9.99e8, -3.4028235e38, 3.4028235e38, -1e20]
-_BLOCK = 1 << 18
+_BLOCK, _AS_DATA = 1 << 18, " (--missing none takes it as data)"
 
 
 @dataclass
@@ -38,6 +32,8 @@ class Records:
     left_out: dict[str, int] = field(default_factory=dict)
     #: Whether the header gives the unit of the angles.
     in_degrees: bool = False
+    #: The rows of the table that these are: those with all their coordinates.
+    rows: Ints | slice = field(default_factory=lambda: slice(None))
 
     def __len__(self) -> int:
         return len(self.coordinates[0])
@@ -54,51 +50,34 @@ class Records:
 
     def refuse(self, bad: np.ndarray | np.bool_, problem: str) -> None:
         if bad.any():
-            raise self.table.error(problem, int(np.argmax(bad)))
+            row = int(np.argmax(bad))
+            raise self.table.error(problem, row if isinstance(self.rows, slice) else self.rows[row])
+
+    def at(self, rows: Ints) -> "Records":
+        data = {
+            k: v[rows]
+            for k in ("values", "weights", "sigmas")
+            if (v := getattr(self, k)) is not None
+        }
+        own = rows if isinstance(self.rows, slice) else self.rows[rows]
+        return replace(self, coordinates=[c[rows] for c in self.coordinates], rows=own, **data)
 
     def option(self, changes: dict[str, str]) -> str:
         """The ``--columns`` that reads the table as now, but for these roles."""
         by_index = {index: changes.get(role, role) for role, index in self.roles.items()}
-        return roles.option(
-            self.table, [by_index.get(i, "-") for i in range(len(self.table.columns))]
-        )
+        return roles.option(self.table, [by_index.get(i, "-") for i in range(max(by_index) + 1)])
 
     def describe(self) -> str:
         """The column behind each role."""
         return ", ".join(f"{role} from {self.table.label(i)}" for role, i in self.roles.items())
 
 
-def _markers(values: Floats, given: Sequence[float] | None) -> dict[str, np.ndarray]:
-    """Where each marker stands. Given ones replace the search for those that people type."""
-    if not np.isfinite(values).any():
-        return {}
-    found = markers.find(values) if np.nanmax(np.abs(values)) > markers.UNSUSPECTED else {}
-    if given is not None:
-        return found | {f"the marker {marker:g}": markers.equal(values, marker) for marker in given}
-    rest = np.isfinite(values)
-    for where in found.values():
-        rest &= ~where
-    for end in np.min, np.max, np.min:
-        extreme = end(values[rest]) if rest.any() else 0.0
-        if not markers.equal(np.array(_TYPED_MARKERS), extreme).any():
-            continue
-        others = values[rest & ~(where := values == extreme)]
-        if len(others):
-            # A lone value must be far outside. One that repeats need only stand apart.
-            distance, spread = (
-                abs(end(others) - extreme),
-                np.subtract(*np.quantile(others, [0.99, 0.01])),
-            )
-            if distance > spread * (0.25 if where.sum() > 2 and abs(extreme) > 900 else 3):
-                found[f"the marker {extreme:g} (--missing none takes it as data)"] = where
-                rest &= ~where
-    return found
-
-
 def _leave_out(found: Records, missing: Sequence[float] | None) -> None:
     values = found.values
     assert values is not None
-    reasons = {"no value": np.isnan(values), **_markers(values, missing)}
+    reasons = {"no value": np.isnan(values), **markers.typed(values, missing, _AS_DATA)}
+    if (np.abs(values) > markers.UNSUSPECTED).any():
+        reasons |= markers.find(values)
     if found.sigmas is not None:
         reasons["no uncertainty"] = np.isnan(found.sigmas)
     if found.weights is not None:
@@ -124,41 +103,28 @@ def records(
 ) -> Records:
     """Interpret a table. Of its values, weights and uncertainties, only the ``wanted`` are read."""
     settled, header = roles.settle(table, request)
-    axes = (
-        ("lat", "lon")
-        if {"lat", "lon"} <= settled.keys()
-        else tuple(a for a in "xyz" if a in settled)
-    )
+    cartesian = tuple(axis for axis in "xyz" if axis in settled)
+    axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
     expected = ("x", "y", "z")[: request.ambient or len(axes)]
     if axes != expected and (request.ambient or axes != ("lat", "lon")):
         wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
         raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
     used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
     table.check_decimal_mark(list(used.values()))
-    data = {role: table.numbers(i, gaps=role in ("value", "sigma")) for role, i in used.items()}
+    blank = ("value", "sigma", *axes * request.blanks)
+    data = {role: table.numbers(i, gaps=role in blank) for role, i in used.items()}
     for role, index in used.items():
         column, own = table.columns[index], {"lat": {"N", "S"}, "lon": {"E", "W"}}.get(role, set())
         if column.sides - own:
-            raise table.error(
-                f"{table.label(index)} has the letter "
-                f"{min(column.sides - own)}, so it is no {role}",
-                None,
-            )
+            label, letter = table.label(index), min(column.sides - own)
+            raise table.error(f"{label} has the letter {letter}, so it is no {role}", None)
         if own and header and not column.sides and names.is_reversed(header[index], role):
             data[role] = 0.0 - data[role]
         if own and header and header[index] in names.ANGLES:
-            data[role] = (
-                names.ANGLES[header[index]][1] + names.ANGLES[header[index]][2] * data[role]
-            )
-    found = Records(
-        table,
-        used,
-        axes,
-        [data[axis] for axis in axes],
-        data.get("value"),
-        data.get("weight"),
-        data.get("sigma"),
-    )
+            _, zero, unit = names.ANGLES[header[index]]
+            data[role] = zero + unit * data[role]
+    rest = (data.get(role) for role in ("value", "weight", "sigma"))
+    found = Records(table, used, axes, [data[axis] for axis in axes], *rest)  # type: ignore[arg-type]
     if axes[0] == "lat":
         found.in_degrees = bool(header and names.has_a_unit(header[used["lat"]])) or bool(
             table.columns[used["lat"]].sides
@@ -167,8 +133,12 @@ def records(
             advice = (
                 f"; if longitude comes first, give {found.option({'lat': 'lon', 'lon': 'lat'})}"
             )
-            advice *= bool(np.abs(data["lon"]).max() <= 90.0001)
+            advice *= bool(np.nanmax(np.abs(data["lon"])) <= 90.0001)
             raise table.error(f"latitude {data['lat'][row]:g} is beyond a pole{advice}", int(row))
+    if (lost := np.any([np.isnan(c) for c in found.coordinates], axis=0)).any():
+        found.refuse(lost & lost.all(), "no row has all its coordinates")
+        found = found.at(np.flatnonzero(~lost))
+        found.left_out["a blank coordinate"] = int(lost.sum())
     if found.weights is not None:
         advice = f"if that column is no weight, give {found.option({'weight': '-'})}"
         found.refuse(found.weights < 0, f"the weight is negative; {advice}")

@@ -24,6 +24,8 @@ ANGLES = {
     "lat_rad": ("lat", 0, math.degrees(1)),
     "lon_rad": ("lon", 0, math.degrees(1)),
 }
+#: Latitude and longitude on the sky. Beside any others, "dec" may be a month.
+SKIES = ("dec", "ra"), ("glat", "glon"), ("elat", "elon"), ("dej2000", "raj2000")
 UNITS = re.compile(r"\s*(\([^)]*\)|\[[^]]*\])")
 _DEGREES = {"deg", "degs", "degree", "degrees", "°", "dd", "dec", "decimal"}
 _SIDES = {"lat": ({"n", "north"}, {"s", "south"}), "lon": ({"e", "east"}, {"w", "west"})}

@@ -31,6 +31,10 @@ class Request:
     columns: str | Sequence[str] | None = None
     value: str | None = None
     uncertainty: str | None = None
+    lat: str | None = None
+    lon: str | None = None
+    #: Whether a row with a blank coordinate is left out, and not refused.
+    blanks: bool = False
 
 
 def is_unit(points: Floats) -> bool:
@@ -42,9 +46,9 @@ def is_unit(points: Floats) -> bool:
 
 def _sample(table: Table, indices: Sequence[int]) -> Floats:
     """Enough rows to tell what columns are."""
-    return np.stack(
-        [table.numbers(i)[:: len(table.numbers(i)) // 100_000 | 1] for i in indices], axis=1
-    )
+    columns = [table.numbers(i, gaps=True) for i in indices]
+    rows = np.stack([column[:: len(column) // 100_000 | 1] for column in columns], axis=1)
+    return rows[whole] if (whole := np.isfinite(rows).all(axis=1)).any() else np.nan_to_num(rows)
 
 
 def _is_global(lat: Floats, lon: Floats) -> bool:
@@ -170,7 +174,11 @@ def _guessed_names(table: Table, header: Sequence[str], request: Request) -> lis
         guess[0] = "colat" if re.search("theta|colat", titles[turned]) else "lat"
         if any(names.role(title) == "angle" for title in titles) and max(sizes) <= 6.3:
             guess = [f"{name}_rad" for name in guess]
+        named = all(len(title) <= 3 or names.PLACES.search(title) for title in titles)
+        worldwide = 60 < sizes[turned] <= 90 and sizes[not turned] > 150
         guess = guess[::-1] if turned else guess
+        if sizes[turned] > 180 or sizes[not turned] > 720 or not (named or worldwide):
+            guess = list(_XYZ[: max(min(len(numeric) - request.needs_value, 3), 1)])  # No angles.
     given = dict(zip(numeric, [*guess, *["value"] * request.needs_value], strict=False))
     return [given.get(i, "-") for i in range(len(header))]
 
@@ -221,8 +229,25 @@ def _coordinates(table: Table, header: Sequence[str], roles: list[str], request:
 def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
     stated = names.ANGLES if request.columns is not None else {}
     roles = [stated[name][0] if name in stated else names.role(name) or "" for name in header]
-    _coordinates(table, header, roles, request)
     plain = [names.plain(name) for name in header]
+    skies = [pair for pair in names.SKIES if set(pair) <= set(plain) and "lat" not in roles]
+    lat, lon = skies[0] if len(skies) == 1 and not request.ambient else (None, None)
+    for role, name in ("lat", request.lat or lat), ("lon", request.lon or lon):
+        if name is not None:
+            chosen = _index(table, header, name, f"--{role}")
+            roles = [
+                role if i == chosen else "skip" if r == role else r for i, r in enumerate(roles)
+            ]
+    if (
+        lon == "ra"
+        and not names.has_a_unit(header[ra := roles.index("lon")])
+        and np.nanmax(table.columns[ra].values) <= 24
+        and np.ptp(_sample(table, [roles.index("lat")])) > 60
+    ):
+        raise table.error(
+            "ra reaches only 24, so it may be in hours; give it in degrees, as 'ra (deg)'", None
+        )
+    _coordinates(table, header, roles, request)
     if "w" in plain and request.columns is None:  # It is as often the vertical wind.
         column = table.columns[plain.index("w")]
         if (
@@ -286,8 +311,5 @@ def settle(table: Table, request: Request) -> tuple[Roles, Sequence[str] | None]
                 f"for a header; the columns are read as with {option(table, roles)}",
                 UserWarning,
             )
-    return {
-        role: index
-        for index, role in enumerate(roles)
-        if role not in ("", "skip", "label", "angle")
-    }, header
+    idle = "", "skip", "label", "angle"
+    return {role: index for index, role in enumerate(roles) if role not in idle}, header

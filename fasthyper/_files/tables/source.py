@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from typing import IO, Any
@@ -18,11 +19,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-#: What word processors and old systems leave in a file, and what it means there.
+#: What word processors and old systems leave in a file, and what it means. Inside a name it stays.
 _TYPOGRAPHY = {
-    "\x1a": "", "\ufeff": "", "\u200b": "",
-    "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"',
-}  # fmt: skip
+    r"[\x1a\ufeff]|(?<![^\W\d])\u200b": "",
+    r"(?<![^\W\d])[\u00a0\u202f](?![^\W\d])": " ",
+    r"(?:(?<![^\W\d])|(?<=\d[eEdD]))\u2212(?=[\d.,])": "-",
+    r"(?<![^\n,;\t|])( *)\u201c([^\u201d\n]*)\u201d(?= *(?:[\n,;\t|\u201c\d-]|$))": r'\1"\2"',
+}
 
 
 class _Unpacking(io.RawIOBase):
@@ -85,5 +88,5 @@ def _lines(name: str, stream: IO[str]) -> Iterator[list[str]]:
             except UnicodeEncodeError:  # The code page matters little: numbers are ASCII.
                 text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
             for old, new in _TYPOGRAPHY.items():
-                text = text.replace(old, new)
+                text = re.sub(old, new, text)
         yield text.removesuffix("\n").split("\n")

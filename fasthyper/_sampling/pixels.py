@@ -1,0 +1,102 @@
+"""Cosines on a grid of pixels, graded by frequency.
+
+This is hyperinterpolation on a square whose Gauss-Chebyshev nodes are the pixels. One cosine
+transform each way makes it the quickest route for a regional grid of any spacing.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from .._bases.base import Basis
+from .._kernels.elementwise import is_moderate
+from .._kernels.runtime import threads
+from .._kernels.transform import MARKED, Transform
+from .._support.cached import cached
+from .._support.types import Floats, Ints
+from .base import Sampling
+
+
+class Cosines(Basis):
+    """Points are in pixels. A term's degree is its frequency, in half waves across the grid."""
+
+    ambient = 2
+
+    def __init__(self, sides: tuple[int, int], terms: Ints, offsets: Ints) -> None:
+        self.sides, self.terms = sides, terms[: offsets[-1]]
+        super().__init__(offsets, 1.0)
+
+    @classmethod
+    def lowest(cls, sides: tuple[int, int], steps: Floats, share: float) -> Self:
+        """About this share of all the terms, for pixels with these sides."""
+        lengths = np.array(sides) * steps
+        down, across = (
+            np.arange(n) * lengths.max() / size for n, size in zip(sides, lengths, strict=True)
+        )
+        degrees = np.hypot(down[:, None], across).round().astype(np.int64).ravel()
+        offsets = np.append(0, np.cumsum(np.bincount(degrees)))
+        last = max(int(np.searchsorted(offsets, share * len(degrees), "right")), 2)
+        keys = degrees.astype(np.min_scalar_type(len(offsets)))  # Short keys sort quickest.
+        return cls(sides, np.argsort(keys, kind="stable"), offsets[:last])
+
+    def at_degree(self, degree: int) -> Self:
+        return type(self)(self.sides, self.terms, self.offsets[: degree + 2])
+
+    def matches(self, other: Basis) -> bool:
+        return other is self
+
+    def _waves(self, axis: int, k: Ints, places: Floats) -> Floats:
+        angles = np.outer(places + 0.5, k) * (np.pi / self.sides[axis])
+        return np.cos(angles) * np.where(k, math.sqrt(2), 1)
+
+    def matrix(self, points: Floats) -> Floats:
+        columns = []
+        for axis, k in enumerate(np.divmod(self.terms, self.sides[1])):
+            distinct, which = np.unique(k, return_inverse=True)
+            columns.append(self._waves(axis, distinct, points[:, axis])[:, which])
+        return columns[0] * columns[1]
+
+
+class _CosineTransform:
+    def __init__(self, basis: Cosines) -> None:
+        self._sides, self._terms = basis.sides, basis.terms
+        self.dim, self.count = basis.dim, math.prod(basis.sides)
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        from scipy.fft import idctn
+
+        for field, values in zip(coefficients, out, strict=True):
+            full = np.zeros(self._sides)
+            full.ravel()[self._terms] = field * math.sqrt(self.count)
+            values[:] = idctn(full, norm="ortho", overwrite_x=True, workers=threads.count()).ravel()
+        return is_moderate(coefficients)
+
+    def adjoint(self, samples: Floats, out: Floats) -> bool:
+        from scipy.fft import dctn
+
+        for field, terms in zip(samples, out, strict=True):
+            full = dctn(field.reshape(self._sides), norm="ortho", workers=threads.count())
+            np.multiply(full.ravel()[self._terms], math.sqrt(self.count), out=terms)
+        return is_moderate(samples, MARKED)
+
+    def analyze(self, samples: Floats, out: Floats) -> bool:
+        ordinary = self.adjoint(samples, out)
+        out /= self.count
+        return ordinary
+
+
+class PixelSampling(Sampling):
+    basis: Cosines
+    trusted = homogeneous = True
+
+    @cached
+    def transform(self) -> Transform:
+        return _CosineTransform(self.basis)
+
+    @cached
+    def variances(self) -> Floats:
+        return np.full(self.dim, 1 / self.count)
+
+    def squares(self, weights: Floats) -> Floats:
+        return np.full(self.dim, weights.sum())

@@ -1,0 +1,124 @@
+"""``fit`` and ``denoise`` on a NetCDF file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files import netcdf as files
+from .._observations import cf, places
+from .._support.types import Floats
+from ..expansion import Expansion
+from ..storage import save_labelled
+from . import netcdf
+from .netcdf import Source
+from .options import Options
+from .progress import Status, stage
+from .solve import Solver, print_report, stacked
+
+
+class _Work:
+    """The fields of one variable."""
+
+    def __init__(
+        self, source: Source, options: Options, variables: dict[str, Any], saves: bool
+    ) -> None:
+        self.source, self._options, self._sigmas = source, options, None
+        self._solve = Solver(source.site, options, anyhow=not saves)
+        self._gaps = self._empty = 0
+        if options.uncertainty is not None:
+            self._sigmas = variables[
+                netcdf.named(options.uncertainty, list(variables), options.file)
+            ]
+            if not set(self._sigmas.dims) <= set(source.variable.dims):
+                raise ValueError(
+                    f"{options.uncertainty} has dimensions that {source.variable.name} lacks"
+                )
+
+    def _weights(self, index: tuple[int, ...], values: Floats) -> Floats | None:
+        if self._sigmas is None:
+            return None
+        sigmas = self.source.read(index, self._sigmas)
+        values[np.isnan(sigmas)] = np.nan
+        if (sigmas[~np.isnan(values)] <= 0).any():
+            raise ValueError(
+                f"{self._options.file}: {self._sigmas.name} is not positive everywhere"
+            )
+        return 1 / np.where(np.isnan(values), np.inf, sigmas) ** 2
+
+    def fields(self, status: Status) -> Iterator[tuple[tuple[int, ...], Expansion | None, Floats]]:
+        """Each one's index, its expansion unless it is empty, and its values."""
+        source, doing = self.source, "denoising" if self._options.denoises else "fitting"
+        for number, index in enumerate(source.indices(), 1):
+            status.doing = f"{doing} {source.variable.name}, field {number} of {len(source)}"
+            weights = self._weights(index, values := source.read(index))
+            self._gaps += (gaps := int(np.isnan(values).sum()))
+            self._empty += gaps == values.size
+            p, values = (None, values) if gaps == values.size else self._solve(values, weights)
+            yield index, p, values
+        if self._empty == len(source):
+            raise ValueError(f"{self._options.file}: {source.variable.name} holds no data")
+
+    def report(self) -> dict[str, str]:
+        source = self.source
+        report = {"read": source.describe()}
+        if self._sigmas is not None:
+            report["read"] += f", with the uncertainty {self._sigmas.name}"
+        if self._gaps:
+            marked = "".join(
+                f"; {count} of them hold {name}" for name, count in source.marked.items()
+            )
+            report["left out"] = (
+                f"{self._gaps} of {source.variable.raw.size} values, which are gaps{marked}"
+            )
+        if self._empty:
+            report["empty"] = f"{self._empty} fields hold no data, and stay so"
+        return report | {"nodes": source.site.description} | self._solve.report("sphere")
+
+
+def _save(works: list[_Work], output: Path, status: Status) -> None:
+    """Several variables become the first axis of the batch."""
+    first, labels = works[0].source, works[0].source.labels()
+    for other in (work.source for work in works[1:]):
+        if list(other.batch.items()) != list(first.batch.items()) or not places.is_same(
+            other.places, first.places
+        ):
+            names = f"{first.variable.name} and {other.variable.name}"
+            raise ValueError(
+                f"{names} differ in their grids or other dimensions; fit each on its own"
+            )
+        labels["variables"] |= other.labels()["variables"]
+    fits = [p for work in works for _, p, _ in work.fields(status)]
+    batch = (*[len(works)] * (len(works) > 1), *first.batch.values())
+    if (rotation := first.places.rotation) is not None:
+        fits = [p and Expansion(p.space, p.rotate(rotation).coefficients) for p in fits]
+    save_labelled(
+        output, stacked(fits, batch), labels, np.reshape([p is None for p in fits], batch)
+    )
+
+
+def _rewrite(work: _Work, dataset: Any, status: Status) -> None:
+    source, variable = work.source, work.source.variable
+    raw, ends = dataset[variable.name], np.array([np.inf, -np.inf])
+    for index, p, values in work.fields(status):
+        source.write(raw, index, values)
+        if p is not None:
+            ends = np.array([min(ends[0], np.nanmin(values)), max(ends[1], np.nanmax(values))])
+    files.describe(raw, files.attributes(raw) | cf.still_true(variable, ends.astype(raw.dtype)))
+
+
+def run(options: Options, output: Path | None, saves: bool) -> None:
+    assert output is not None
+    with files.opened(options.file) as dataset, stage(f"reading {options.file}") as status:
+        variables = files.variables(dataset)
+        sources = netcdf.sources(variables, options.value or (), options)
+        works = [_Work(source, options, variables, saves) for source in sources]
+        if saves:
+            _save(works, output, status)
+        else:
+            with netcdf.rewriting(options, output, sources) as copy:
+                for work in works:
+                    _rewrite(work, copy, status)
+        reports = [work.report() for work in works]
+    print_report(reports, output)

@@ -1,0 +1,40 @@
+"""The options of ``fit`` and ``denoise``."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .nodes import Numbers
+
+
+@dataclass(frozen=True)
+class Options:
+    file: Path
+    output: Path | None
+    degree: int | None
+    region: str | None
+    box: Numbers
+    vertices: Numbers
+    columns: str | None
+    decimal: str | None
+    value: list[str] | None
+    lat: str | None
+    lon: str | None
+    uncertainty: str | None
+    missing: list[float] | None
+    denoise: str | None
+    sigma: float | None
+    robust: bool
+    hard: float | None = None
+    lasso: float | None = None
+    smoothing: float | str | None = None
+    keep_gaps: bool = False
+
+    @property
+    def denoises(self) -> bool:
+        return self.denoise is not None or self.sigma is not None or self.robust
+
+    @property
+    def markers(self) -> Sequence[float] | None:
+        return self.missing and [marker for marker in self.missing if not math.isnan(marker)]
