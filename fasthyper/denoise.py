@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ._estimation.estimate import Estimate
 from ._input import checks
+from ._kernels.region.dense import row_blocks
 from ._observations.observed import Observations
-from ._support.types import State
+from ._support.types import Floats, State
 from .expansion import Expansion
 
 if TYPE_CHECKING:
@@ -28,9 +29,11 @@ class Denoised(Expansion):
     coefficients : (..., dim) array_like
     sigma, method, threshold, outliers
         What the attributes of these names give back.
+    draws : (count, ..., dim) array_like, optional
+        The coefficients of ``draws``.
     """
 
-    __slots__ = ("_method", "_outliers", "_sigma", "_threshold")
+    __slots__ = ("_draws", "_method", "_outliers", "_sigma", "_threshold")
 
     def __init__(
         self,
@@ -40,16 +43,32 @@ class Denoised(Expansion):
         method: Any,
         threshold: Any,
         outliers: ArrayLike | None = None,
+        draws: ArrayLike | None = None,
     ) -> None:
         super().__init__(space, coefficients)
         self._report(sigma, method, threshold, outliers)
+        self._draws = None if draws is None else Expansion(space, draws)._coefficients
+        if self._draws is not None and self._draws.shape[1:] != self._coefficients.shape:
+            raise ValueError(
+                f"draws must have one axis more than coefficients of shape "
+                f"{self._coefficients.shape}, got {self._draws.shape}"
+            )
 
     @classmethod
-    def _of(cls, space: Space, seen: Observations, found: list[Estimate], robust: bool) -> Denoised:
+    def _of(
+        cls, space: Space, seen: Observations, found: list[Estimate], robust: bool, draws: int
+    ) -> Denoised:
         """From an estimate for each field, whose coefficients nobody else holds."""
         self, rows = cls.__new__(cls), [one.coefficients for one in found]
         stacked = rows[0] if len(rows) == 1 else np.array(rows, seen.values.dtype)
         self._space, self._coefficients = space, stacked.reshape(*seen.batch, space.dim)
+        self._draws = None
+        if draws:
+            every = np.array([one.draws for one in found], seen.values.dtype)
+            every = every.reshape(len(found), draws, stacked.size // max(len(found), 1)).swapaxes(
+                0, 1
+            )
+            self._draws = np.ascontiguousarray(every).reshape(draws, *self._coefficients.shape)
         self._report(
             [one.sigma for one in found],
             np.array([one.method for one in found], "U6"),
@@ -75,17 +94,65 @@ class Denoised(Expansion):
             return None if array is None else array.reshape(-1, *array.shape[len(batch) :])[taken]
 
         report = self._sigma, self._method, self._threshold, self._outliers
-        return Denoised(self._space, *map(pick, (self._coefficients, *report)))
+        draws = None if self._draws is None else [pick(draw) for draw in self._draws]
+        coefficients, sigma, method, threshold, outliers = map(pick, (self._coefficients, *report))
+        return Denoised(self._space, coefficients, sigma, method, threshold, outliers, draws)
 
     def __reduce__(self) -> tuple[Any, ...]:
         report = self._sigma, self._method, self._threshold, self._outliers
-        return Denoised, (self.space, self.coefficients, *report)
+        return Denoised, (self.space, self.coefficients, *report, self._draws)
 
     def _state(self) -> State:
         report = {"sigma": self._sigma, "method": self._method, "threshold": self._threshold}
         if self._outliers is not None:
             report["outliers"] = self._outliers
+        if self._draws is not None:
+            report["draws"] = self._draws
         return super()._state() | {"denoised": report}
+
+    @property
+    def draws(self) -> Expansion | None:
+        """Fields that would explain the samples as well, along a first axis; or None.
+
+        Apply to them whatever you apply to the result, and their spread is its error.
+        """
+        return None if self._draws is None else Expansion._adopt(self._space, self._draws)
+
+    def std(self, points: ArrayLike | None = None) -> Floats:
+        """The standard error: how far the draws lie from the result, in root mean square.
+
+        Parameters
+        ----------
+        points : (..., s) array_like, optional
+            By default the nodes.
+
+        Returns
+        -------
+        ndarray
+            Shaped as the values there.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> space = fh.Sphere(20)
+        >>> samples = np.abs(space.nodes @ [0.6, 0.3, 0.7])
+        >>> samples += fh.examples.gaussian_noise(len(space.rule), 0.01, rng=0)
+        >>> samples[space.nodes[:, 2] > 0.8] = np.nan
+        >>> p = space.denoise(samples, nan_policy="omit", draws=32, rng=0)
+        >>> bool(p.std([0, 0, 1]) > 3 * p.std([0, 0, -1]))
+        True
+        """
+        if self._draws is None:
+            raise ValueError("this result has no draws; ask for some with denoise(..., draws=32)")
+        size = len(self._space.rule) if points is None else np.size(points)
+        parts = row_blocks(len(self._draws), max(size, self._space.dim) * np.size(self._sigma) + 1)
+        total: Any = 0.0
+        for part in parts:
+            errors = Expansion._adopt(self._space, self._draws[part] - self._coefficients)
+            values = np.abs(errors.values() if points is None else errors(points))
+            unit = values.max(initial=0) or 1  # Squares could overflow.
+            total = np.hypot(total, unit * np.sqrt(np.square(values / unit).sum(axis=0)))
+        return total / len(self._draws) ** 0.5
 
     @property
     def outliers(self) -> Any:
@@ -94,7 +161,10 @@ class Denoised(Expansion):
 
     @property
     def sigma(self) -> Any:
-        """The standard deviation of the noise at weight 1, as given or estimated."""
+        """The standard deviation of the noise at weight 1, as given or estimated.
+
+        With ``noise=`` it is that of all the noise.
+        """
         return self._sigma
 
     @property

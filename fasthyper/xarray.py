@@ -32,6 +32,8 @@ from .spaces.sites import Globe
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
 __all__ = ["Accessor", "DatasetAccessor"]
+#: The dimension along which a job gives several results for each sample.
+_LAYER = "fasthyper_layer"
 
 
 def _with(data: Any, attributes: dict[str, Any], encoding: dict[str, Any]) -> Any:
@@ -86,6 +88,9 @@ class _Field:
             if name == "weights"
             else self.data.isel(dict.fromkeys(self.sizes, 0), drop=True)
         )
+        if name == "noise":
+            rows = [self._argument("the noise", one) for one in value.transpose("degree", ...)]
+            return np.stack(rows, axis=-1)
         plain = labels.like(value, like, name)
         try:
             array = xarray.Variable(like.dims, np.broadcast_to(plain, like.shape))
@@ -140,10 +145,38 @@ class _Chooser:
         return chosen
 
 
-def _denoised(field: _Field, degree: int | None, options: dict[str, Any]) -> Any:
-    arrays = {k: options.pop(k) for k in ("weights", "sigma") if options.get(k) is not None}
+def _denoised(field: _Field, degree: int | None, options: dict[str, Any]) -> list[Any]:
+    """The field, and its standard error if the options ask for draws."""
+    noise: Any = options.get("noise")
+    if places.is_xarray(noise) and noise.ndim > 1:
+        options["noise"], arrays = None, {"noise": noise}
+    elif np.ndim(noise) > 1:
+        raise ValueError("noise for each field must be a DataArray, as spectrum() gives it")
+    else:
+        arrays = {}
+    arrays |= {k: options.pop(k) for k in ("weights", "sigma") if options.get(k) is not None}
     job = jobs.denoising(field.site, degree, **options)
-    return _described_like(field.in_place(field.apply(job, field.sizes, **arrays)), field.data)
+    if options.get("draws"):
+        both = field.apply(job, {_LAYER: 2} | field.sizes, **arrays)
+        layers = [both.isel({_LAYER: 0}), both.isel({_LAYER: 1}).real]
+    else:
+        layers = [field.apply(job, field.sizes, **arrays)]
+    return [_described_like(field.in_place(layer), field.data) for layer in layers]
+
+
+def _without_draws(options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("draws"):
+        raise TypeError("denoise gives the field alone; for draws, call denoise_with_error")
+    return dict(options)
+
+
+def _with_error(field: _Field, degree: int | None, options: dict[str, Any]) -> dict[Any, Any]:
+    options = jobs.DRAWING | options
+    checks.integer(options["draws"], "draws", 1 << 20, 1)
+    values, errors = _denoised(field, degree, options)
+    name = "value" if field.data.name is None else field.data.name
+    error_name, attributes, link = cf.with_error(str(name), values.attrs)
+    return {name: values.assign_attrs(link), error_name: _with(errors, attributes, errors.encoding)}
 
 
 class Accessor(_Chooser):
@@ -206,15 +239,33 @@ class Accessor(_Chooser):
         ----------
         degree : int, optional
         **options
-            Those of ``Space.denoise``: ``method``, ``sigma``, ``weights`` and ``robust``.
-            ``weights`` and ``sigma`` may be DataArrays. ``keep_gaps=True`` leaves gaps empty.
+            Those of ``Space.denoise``: ``method``, ``sigma``, ``weights``, ``robust`` and
+            ``noise``. ``weights`` and ``sigma`` may be DataArrays. ``keep_gaps=True`` leaves gaps
+            empty.
 
         Returns
         -------
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        return _denoised(self._field(), degree, options)
+        return _denoised(self._field(), degree, _without_draws(options))[0]
+
+    def denoise_with_error(self, degree: int | None = None, **options: Any) -> Any:
+        """Denoise, and say how far to trust each place.
+
+        Parameters
+        ----------
+        degree : int, optional
+            By default, the highest that the samples resolve.
+        **options
+            As for ``denoise``. By default ``draws=32`` and ``rng=0``.
+
+        Returns
+        -------
+        Dataset
+            With the field under its own name, and ``<name>_standard_error``.
+        """
+        return xarray.Dataset(_with_error(self._field(), degree, options))
 
     def truncate(self, degree: int) -> Any:
         """Keep the degrees up to this one, and fill the gaps.
@@ -338,9 +389,27 @@ class DatasetAccessor(_Chooser):
         Dataset
         """
         cleaned = {
-            n: _denoised(self._field(n), degree, dict(options)).variable for n in self._names()
+            n: _denoised(self._field(n), degree, _without_draws(options))[0].variable
+            for n in self._names()
         }
         return self._given.assign(cleaned)
+
+    def denoise_with_error(self, degree: int | None = None, **options: Any) -> Any:
+        """``denoise``, which also adds ``<name>_standard_error`` for each variable.
+
+        Parameters
+        ----------
+        degree : int, optional
+            By default, the highest that the samples resolve.
+        **options
+            As for a DataArray.
+
+        Returns
+        -------
+        Dataset
+        """
+        pairs = (_with_error(self._field(name), degree, options) for name in self._names())
+        return self._given.assign({k: v.variable for pair in pairs for k, v in pair.items()})
 
 
 xarray.register_dataarray_accessor("fasthyper")(Accessor)

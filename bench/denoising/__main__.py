@@ -3,13 +3,16 @@
 import argparse
 from functools import partial
 
-from . import tables
+from . import errors, tables
 
 TABLES = {
     "dozen": tables.dozen,
     "tuning": partial(tables.dozen, held_out=False),
     "noise": tables.noise,
     "gaps": tables.gaps,
+    "errors": errors.calibration,
+    "errors-tuning": partial(errors.calibration, held_out=False),
+    "correlated": errors.correlated,
 }
 
 if __name__ == "__main__":

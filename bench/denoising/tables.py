@@ -1,4 +1,4 @@
-"""The three tables of docs/denoising.md. Each function yields rows, its header first."""
+"""Three tables of docs/denoising.md. Each function yields rows, its header first."""
 
 import time
 
@@ -53,7 +53,7 @@ def best_spline(points, samples, targets, truth):
     return minimize_scalar(lambda power: rms(spline(samples, 10**power) - truth), **options).fun
 
 
-def _gaussian(fit, truth):
+def gaussian(fit, truth):
     """The error at the best width."""
     widths = np.geomspace(1e-3, 1, 60) * fields.DEGREE
     return min(
@@ -74,6 +74,7 @@ def dozen(held_out=True):
         noise = fields.random_field(lambda l: np.exp(-((l / 30) ** 2)), 6).values()
         noise *= truth.values().std() / noise.std()
         cases.append((f"{name}, correlated noise †", 1, truth, noise))
+        cases.append(("the same, with `noise=` †", 1, truth, noise))
         exact, noises = np.array([(case[2].values(), case[3]) for case in cases]).swapaxes(0, 1)
         spline = Spline(space.nodes, space.nodes)
         misses = (spline(exact + noises, s) - exact for s in 10 ** np.arange(-5, 2, 0.25))
@@ -81,8 +82,12 @@ def dozen(held_out=True):
     for index, (name, level, truth, noise) in enumerate(cases):
         samples = truth.values() + noise
         fit = space.fit(samples)
-        fits = (space.denoise(samples, method) for method in ("auto", "hard", "wiener", "local"))
-        errors = [*((p - truth).norm() for p in fits), _gaussian(fit, truth)]
+        known = {"noise": space.fit(noise).spectrum()} if "noise=" in name else {}
+        fits = (
+            space.denoise(samples, method, **known)
+            for method in ("auto", "hard", "wiener", "local")
+        )
+        errors = [*((p - truth).norm() for p in fits), gaussian(fit, truth)]
         errors += [splines[index]] if held_out else []
         yield name, f"{level:g}", *(f"{error / (fit - truth).norm():.2f}" for error in errors)
 

@@ -31,6 +31,9 @@ class Basis(ABC):
     components: tuple[int, ...] = ()
     #: How far the functions may be from orthonormal.
     error = 0.0
+    #: How many kinds of term each degree has, such as a gradient part and a curl part. They follow
+    #: each other within the degree, and are equal in number.
+    kinds = 1
 
     def __init__(self, offsets: ArrayLike, volume: float) -> None:
         """``offsets[d]:offsets[d + 1]`` are the terms of degree ``d``."""
@@ -43,6 +46,17 @@ class Basis(ABC):
     def degrees(self) -> Ints:
         degrees = np.arange(self.degree + 1, dtype=np.int64)
         return checks.frozen(degrees.repeat(np.diff(self.offsets)))
+
+    @cached
+    def groups(self) -> Ints:
+        """Like ``offsets``, for each kind within each degree. A group shares one variance."""
+        sizes = (np.diff(self.offsets) // self.kinds).repeat(self.kinds)
+        return np.append(0, np.cumsum(sizes)).astype(np.int64)
+
+    @property
+    def constant(self) -> float | None:
+        """The first coefficient of the function 1, if it has no other."""
+        return math.sqrt(self.volume)
 
     @property
     def is_spherical(self) -> bool:

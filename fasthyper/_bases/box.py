@@ -123,9 +123,11 @@ class Chebyshev(Basis):
 
     def neighbourhood(self, terms: Floats) -> Floats:
         """The mean over the terms whose three indices each differ by at most 1."""
-        from scipy.ndimage import uniform_filter
+        from scipy.ndimage import correlate1d
 
-        full, places = np.zeros((2, *[self.degree + 1] * 3)), tuple(self.indices.T)
-        full[0][places], full[1][places] = terms, 1
-        sums, counts = (uniform_filter(part, 3, mode="constant")[places] for part in full)
+        full, places = np.zeros((2, *[self.degree + 1] * 3)), (slice(None), *self.indices.T)
+        full[places] = terms, np.ones_like(terms)
+        for axis in range(1, full.ndim):  # A running sum would lose small terms beside a large one.
+            full = correlate1d(full, np.ones(3), axis, mode="constant")
+        sums, counts = full[places]
         return sums / counts

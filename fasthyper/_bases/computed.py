@@ -134,6 +134,9 @@ class Functions:
             return False
         if self.domain is not None:
             points = self.domain.rule(4).nodes
+            # Constants agree on any two regions of one volume, so the regions are compared too.
+            if other.domain is not None and not _is_same_region(self.domain, other.domain):
+                return False
         else:
             spread = np.random.default_rng(0).uniform(
                 -0.3, 0.3, (20, self.source.whitening.shape[1])
@@ -146,6 +149,18 @@ class Functions:
             mine.shape == theirs.shape
             and np.abs(mine - theirs).max() <= tolerance * np.abs(mine).max()
         )
+
+
+def _is_same_region(first: Domain, second: Domain) -> bool:
+    """By the centre and the spread, which do not depend on how a region was described."""
+    moments = []
+    for rule in first.rule(2), second.rule(2):
+        centre = np.average(rule.nodes, 0, rule.weights)
+        spread = np.average(np.square(rule.nodes - centre), 0, rule.weights)
+        moments.append(np.append(centre, np.sqrt(spread)))
+    return np.allclose(
+        moments[0], moments[1], rtol=1e-12, atol=1e-7 * moments[0][first.ambient :].max()
+    )
 
 
 def user_matrix(function: Function, points: Floats) -> Floats:
@@ -169,6 +184,10 @@ class Computed(Basis):
 
     def at_degree(self, degree: int) -> Self:
         return type(self)(degree, self.functions, self._measure)
+
+    @property
+    def constant(self) -> float | None:
+        return super().constant if self.functions.mix is None else None
 
     def matches(self, other: Basis) -> bool:
         return isinstance(other, Computed) and self.functions.matches(other.functions)

@@ -1,7 +1,7 @@
-"""Denoising from samples to coefficients, by one of two routes.
+"""What every denoiser does, and the one for complete samples.
 
 Where a projection exists and the noise is even, the coefficients' errors are about independent,
-and one pass shrinks them. Everywhere else the nodes tie the terms together, and a fit is iterated.
+and one pass shrinks them. Everywhere else the nodes tie the terms together: see ``incomplete``.
 Samples come as ``(parts, N)``: the real part, and the imaginary part if there is one.
 """
 
@@ -11,15 +11,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._bases.base import Basis
 from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats
-from . import local, noise, posterior, sparse, tuning
+from . import local, noise, spectra, uncertainty
 from .estimate import Estimate
-from .gram import Gram, dots
-from .outliers import Smoother, replace_outliers
-from .penalised import Penalised, Trial, Trials
+from .gram import dots
+from .outliers import Smoother, find_outliers
 from .shrinkage import Shrinker, degree_energies
 
 METHODS = "auto", "hard", "lasso", "wiener", "local"
@@ -34,6 +34,10 @@ class Denoiser(ABC):
     def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate: ...
 
     @abstractmethod
+    def correlated(self, samples: Floats, method: str, noise: Floats) -> Estimate:
+        """For noise that gives each term this variance."""
+
+    @abstractmethod
     def smoother(self) -> Smoother:
         """A quick fit for samples that change a little."""
 
@@ -41,14 +45,51 @@ class Denoiser(ABC):
     def _exact(self) -> Sampling:
         return self.sampling.on_exact_rule()
 
+    def _separated(self, total: Floats, method: str, signal: Floats, noise: Floats) -> Estimate:
+        """The signal in terms that hold signal and noise of these variances."""
+        basis, parts = self.sampling.basis, len(total)
+        noise = np.maximum(noise, 1e-30 * (noise.max() + signal.max()) + 1e-250)
+        shrinker, gains = Shrinker(basis.groups, noise), signal / (signal + noise)
+
+        def shrink(rows: Floats) -> Estimate:
+            found = shrinker(
+                rows, 1.0, "auto" if method == "local" else method, np.empty_like(rows)
+            )
+            if method == "local":
+                probe = np.random.default_rng(0).choice([-1.0, 1.0], rows.shape) * np.sqrt(noise)
+                others = local.shrinkers(self._exact, noise, 1.0)
+                mixed = local.estimate(basis.offsets, rows, shrinker, 1.0, probe, others, gains)
+                return Estimate(mixed, 0.0, method)
+            return Estimate(rows * gains, 0.0, "wiener") if found.method == "wiener" else found
+
+        found = beside_the_mean(basis, shrink, total.copy())
+
+        def errors(count: int, rng: np.random.Generator) -> Floats:
+            if found.method != "wiener":
+                return uncertainty.of_shrunk(basis, found.coefficients, total, noise, count, rng)
+            spread = gains * noise
+            spread[0] = spread[0] if basis.constant is None else noise[0]
+            return uncertainty.independent(spread, parts, count, rng)
+
+        return found._replace(sigma=math.sqrt(noise.sum() / basis.volume), errors=errors)
+
+
+def beside_the_mean(basis: Basis, shrink: Callable[[Floats], Estimate], c: Floats) -> Estimate:
+    """Shrink all but the constant term, so that an offset changes nothing. ``c`` is overwritten."""
+    if basis.constant is None:
+        return shrink(c)
+    mean, c[:, 0] = c[:, 0].copy(), 0
+    found = shrink(c)
+    found.coefficients[:, 0] = mean
+    return found
+
 
 class Complete(Denoiser):
     """``project`` takes rows of samples to coefficients."""
 
     def __init__(self, sampling: Sampling, project: Callable[[Floats], Floats]) -> None:
         self.sampling, self.project = sampling, project
-        self._scale = 1.0 if sampling.is_exact else sampling.weights.sum() / sampling.volume
-        self._shrink = Shrinker(sampling.offsets, sampling.variances / self._scale**2)
+        self._shrink = Shrinker(sampling.basis.groups, sampling.variances)
 
     @cached
     def weights(self) -> Floats:  # type: ignore[override]
@@ -56,7 +97,10 @@ class Complete(Denoiser):
 
     @cached
     def _roughness(self) -> noise.Roughness:
-        return noise.Roughness(self.sampling.weights)
+        sampling = self.sampling
+        return noise.Roughness(
+            sampling.weights, None if sampling.rule.is_ordered() else sampling.order
+        )
 
     def _sigma(self, samples: Floats, c: Floats, energy: float) -> float:
         sampling, expected = self.sampling, self.sampling.volume - self._shrink.total
@@ -71,47 +115,54 @@ class Complete(Denoiser):
         if left <= (1e-7 + 1e3 * error if error else 1e-9) * energy:
             residual = synthesized(sampling.transform, c)
             residual -= samples
-            left = noise.weighted_squares(residual, sampling.weights) / self._scale
+            left = noise.weighted_squares(residual, sampling.weights)
         return self._roughness.lesser(samples, math.sqrt(left / expected))
 
     def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate:
-        c = self.project(samples)
-        energies = degree_energies(self.sampling.offsets, c)
+        sampling, c = self.sampling, self.project(samples)
+        energies = degree_energies(sampling.basis.groups, c)
         sigma = self._sigma(samples, c, energies.sum()) if sigma is None else sigma
-        if method != "local":
-            return self._shrink(c, sigma, method, c, energies)
-        mixed = self._local(c, sigma) if sigma > 1e-100 * math.sqrt(energies.sum()) else c
-        return Estimate(mixed, sigma, method)
+
+        def probe() -> Floats:
+            return self.project(sampling.signs(len(c), self.weights > 0))
+
+        def shrink(rows: Floats) -> Estimate:
+            if method != "local":
+                return self._shrink(rows, sigma, method, rows, energies)
+            if sigma > 1e-100 * math.sqrt(energies.sum()):
+                shrinkers = self._local_shrinkers(sigma)
+                rows = local.estimate(
+                    sampling.offsets, rows, self._shrink, sigma, probe(), shrinkers
+                )
+            return Estimate(rows, sigma, method)
+
+        energies[0] *= sampling.basis.constant is None
+        found = beside_the_mean(sampling.basis, shrink, c)
+
+        def errors(count: int, rng: np.random.Generator) -> Floats:
+            noisy, variances = self.project(samples), sigma**2 * self._shrink.variances
+            like = None
+            if not sampling.homogeneous:  # Uneven weights tie the terms' errors together.
+                rows = rng.normal(0, sigma / math.sqrt(len(c)), (count * len(c), sampling.count))
+                like = self.project(rows * self.weights).reshape(count, *c.shape)
+            return uncertainty.of_shrunk(
+                sampling.basis, found.coefficients, noisy, variances, count, rng, like
+            )
+
+        return found._replace(errors=errors)
+
+    def correlated(self, samples: Floats, method: str, noise: Floats) -> Estimate:
+        c = self.project(samples)
+        signal = spectra.signal_variances(self.sampling.basis, c, noise, np.ones_like(noise))
+        return self._separated(c, method, signal, noise)
 
     def _local_shrinkers(self, sigma: float) -> list[Callable[[Floats], Floats]]:
         sampling, variances = self.sampling, sigma**2 * self._shrink.variances + 1e-300
         if not sampling.is_exact:
             return local.shrinkers(self._exact, variances, 1.0)
         evenness = sampling.weights * (sampling.volume / dots(sampling.weights, sampling.weights))
+        evenness = evenness[: len(sampling.rule)]
         return local.shrinkers(sampling, variances, evenness if sampling.homogeneous else 1.0)
-
-    def _local(self, c: Floats, sigma: float) -> Floats:
-        sampling, parts, variances = self.sampling, len(c), sigma**2 * self._shrink.variances
-        signs = np.random.default_rng(0).integers(0, 2, (parts, len(sampling.weights))) * 2.0 - 1
-        nudge = self.project(signs * self.weights) * (tuning.NUDGE * sigma / math.sqrt(parts))
-
-        def by(method: str) -> Callable[[Floats], Floats]:
-            return lambda rows: self._shrink(rows, sigma, method, np.empty_like(rows)).coefficients
-
-        first = self._shrink(c, sigma, "auto", np.empty_like(c))
-        kept = first.coefficients != 0
-        shrinkers = [(lambda rows: rows * kept) if first.method == "hard" else by("wiener")]
-        shrinkers += [by("wiener")] * (first.method == "hard")
-        shrinkers += self._local_shrinkers(sigma)
-        candidates = [shrink(c) for shrink in shrinkers]
-        gains = [
-            result * c - (shrink(c + nudge) - result) * nudge / tuning.NUDGE**2
-            for shrink, result in zip(shrinkers, candidates, strict=True)
-        ]
-        # A sparse estimate has so little error that a mix must be clearly better.
-        deviation = math.sqrt(variances.mean() / parts)
-        last_doubt = (tuning.SPARSE_DOUBT if first.method == "hard" else 1) * deviation
-        return local.mix_by_octave(sampling.offsets, candidates, gains, deviation, last_doubt)
 
     def smoother(self) -> Smoother:
         sampling = self.sampling
@@ -137,91 +188,14 @@ class Complete(Denoiser):
         return smooth
 
 
-class Incomplete(Denoiser):
-    """For gaps, uneven noise or scattered nodes. ``weights`` are the user's, or None for 1."""
-
-    def __init__(self, sampling: Sampling, weights: Floats | None) -> None:
-        self.sampling = sampling
-        # The rule's weights measure area, not noise. Only those far below the usual one count:
-        # they mark nodes that crowd at a pole, or that somebody meant to leave out.
-        own = sampling.weights
-        trust = np.minimum(own / (tuning.CROWDED * np.median(own[own > 0])), 1)
-        self.weights = trust if weights is None else trust * weights
-        self._trust = float(trust[self.weights > 0].mean())
-        self._system = Penalised(Gram(sampling, self.weights))
-
-    def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate:
-        trials, parts = Trials(self._system, samples), len(samples)
-        trial = posterior.learn(trials, sigma)
-        if sigma is None:
-            sigma = math.sqrt(posterior.noise_of(trial) / self._trust)
-        size = max(sigma, 1e-12 * math.sqrt(trials.energy / len(self.weights)), 1e-150)
-        if method == "lasso":
-            c, level = sparse.lasso(trials, size)
-            return Estimate(c, sigma, method, level)
-        if method != "wiener" and (hard := self._hard(trials, trial, size, method == "hard")):
-            return Estimate(hard[0], sigma, "local" if method == "local" else "hard", hard[1])
-        trial = trials(trial.penalty, trial, final=True)
-        if method == "local":
-            return Estimate(self._local(trials, trial, size), sigma, method)
-        return Estimate(trial.rows[:parts], sigma, "wiener")
-
-    def _hard(
-        self, trials: Trials, rival: Trial, sigma: float, forced: bool
-    ) -> tuple[Floats, float] | None:
-        """Unless it is forced, only if its estimated error is below the posterior mean's."""
-        freedom = self._system.gram.used - rival.spare
-        most = math.inf if forced else tuning.FEW_TERMS + tuning.SPARSE_SHARE * freedom
-        found = sparse.pursue(trials, sigma, rival.penalty, most)
-
-        def wins(c: Floats, price: float) -> bool:
-            terms = int(np.count_nonzero(c.any(axis=0)))
-            allowed = (
-                2 * freedom + tuning.ITERATED_MARGIN * math.sqrt(max(freedom, 0)) - price * terms
-            )
-            return forced or trials.misfit(c) - rival.misfit < sigma**2 * allowed
-
-        if found is None or not wins(found[0], 2):
-            return None
-        c = sparse.polish(trials, found[0], sigma)
-        return (c, found[1]) if wins(c, 4) else None  # A term costs 2, and as much for the search.
-
-    def _local(self, trials: Trials, trial: Trial, sigma: float) -> Floats:
-        system, parts = self._system, trials.parts
-        rows, right = trial.rows[: parts + 1], trials.right[: parts + 1]
-        # One step along the gradient gives back the noise that the posterior took out.
-        noisy = rows + (right - system.product(rows)) / system.gram.diagonal
-        step, candidates = tuning.NUDGE * sigma, [rows[:parts]]
-        freedoms = [system.gram.used - trial.spare]
-        for shrink in local.shrinkers(self._exact, sigma**2 / system.gram.diagonal, 1.0):
-            candidates.append(shrink(noisy[:parts]))
-            moved = shrink(noisy[:parts] + step * np.eye(parts, 1) * noisy[parts]) - candidates[-1]
-            freedoms.append(float(dots(moved[0], right[parts])) / step)
-        gains = [
-            dots(c, right[:parts]).sum() - sigma**2 * free
-            for c, free in zip(candidates, freedoms, strict=True)
-        ]
-        return local.mix(candidates, gains, system.product, tuning.ITERATED_DOUBT * sigma)[0]
-
-    def smoother(self) -> Smoother:
-        gram = self._system.gram
-        last: Trial | None = None
-
-        def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:
-            nonlocal last
-            trials = Trials(self._system, samples)
-            last = (
-                posterior.learn(trials, None) if last is None else posterior.relearn(trials, last)
-            )
-            leverage = np.full(len(self.weights), 1 - last.spare / gram.used)
-            return gram.values(last.rows[: len(samples)]), leverage
-
-        return smooth
-
-
-def robustly(denoiser: Denoiser, samples: Floats, method: str, sigma: float | None) -> Estimate:
+def robustly(
+    denoiser: Denoiser, samples: Floats, method: str, sigma: float | None, noise: Floats | None
+) -> Estimate:
     """The estimate with outliers left out."""
-    cleaned, outliers = replace_outliers(samples, denoiser.weights, denoiser.smoother())
+    nodes, weights = denoiser.sampling.rule.nodes, denoiser.weights
+    cleaned, outliers = find_outliers(nodes, samples, weights, denoiser.smoother, sigma or 0.0)
+    if noise is not None:
+        return denoiser.correlated(cleaned, method, noise)._replace(outliers=outliers)
     if sigma is None:  # The replaced samples have no noise to show.
         share = 1 - outliers.sum() / np.count_nonzero(denoiser.weights)
         sigma = denoiser(cleaned, "wiener", None).sigma / math.sqrt(share)

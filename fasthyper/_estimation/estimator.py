@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._input import checks, units
 from .._kernels.transform import Step
@@ -15,8 +14,10 @@ from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats, Values
 from . import denoising, smoothing
+from .copies import Copies, Distinct
 from .estimate import Estimate
 from .gram import Gram, Operator
+from .incomplete import Incomplete
 from .least_squares import LeastSquares, require_enough
 from .penalised import Penalised
 
@@ -45,6 +46,54 @@ def _projected(step: Step, dim: int, samples: Floats) -> Floats:
 
 def _is_even(weights: Floats | None) -> bool:
     return weights is None or weights.min() == weights.max()
+
+
+class Request(NamedTuple):
+    """The options of ``Space.denoise``."""
+
+    method: str
+    sigma: Any
+    robust: bool
+    draws: int
+    rng: Any
+    #: ``(fields, groups)``: the noise's energy in each group of terms.
+    noise: Floats | None
+
+
+def _denoised(
+    denoiser: denoising.Denoiser, field: Values, moderate: bool, scale: float, asked: Request
+) -> Estimate:
+    """One field, in and out of its own units. ``scale`` is the weight that the denoiser calls 1."""
+    sampling, ((parts,), ((unit,),)) = denoiser.sampling, _parts(field[None], moderate)
+    basis, noise_unit, centre = sampling.basis, float(unit) * math.sqrt(scale), None
+    sigma = None if asked.sigma is None else min(float(asked.sigma) / noise_unit, 1e100)
+    noise = None
+    if asked.noise is not None:
+        sizes = np.diff(basis.groups)
+        noise = (asked.noise / unit / unit / np.maximum(sizes, 1)).repeat(sizes)
+        if sigma:
+            noise += sigma**2 / sampling.squares(denoiser.weights)
+    if basis.constant is not None and (asked.robust or isinstance(denoiser, Incomplete)):
+        used = parts[:, denoiser.weights > 0]
+        centre = np.median(used, axis=1) if asked.robust else np.average(parts, 1, denoiser.weights)
+        parts = (parts - centre[:, None]) * (denoiser.weights > 0)
+    if asked.robust:
+        found = denoising.robustly(denoiser, parts, asked.method, sigma, noise)
+    elif noise is None:
+        found = denoiser(parts, asked.method, sigma)
+    else:
+        found = denoiser.correlated(parts, asked.method, noise)
+    assert found.errors is not None
+    c, draws = found.coefficients, found.errors(asked.draws, asked.rng) if asked.draws else None
+    if centre is not None:
+        c[:, 0] += centre * basis.constant
+    size = found.sigma * (noise_unit if noise is None else unit)
+    return found._replace(
+        coefficients=_joined(c, unit),
+        sigma=asked.sigma if sigma is not None and noise is None else size,
+        errors=None,
+        draws=None if draws is None else _joined(np.add(draws, c, out=draws), unit),
+    )
 
 
 class Estimator:
@@ -102,9 +151,34 @@ class Estimator:
     def _by_group(self, seen: Observations, amounts: Iterator[float | str | None]) -> Values:
         out = np.empty((len(seen.values), self._sampling.dim), seen.values.dtype)
         for (rows, weights), amount in zip(seen.groups(), amounts, strict=False):
-            parts, unit = _parts(seen.values[rows], seen.moderate)
-            out[rows] = _joined(self._fitted(parts, weights, amount), unit)
+            chosen = amount == "auto"  # Copies of a row would fool cross-validation.
+            for estimator, part in self._distinct(seen, rows, weights, chosen):
+                parts, unit = _parts(part.values, seen.moderate)
+                out[part.fields] = _joined(estimator._fitted(parts, part.weights, amount), unit)
         return out
+
+    @cached
+    def _copies(self) -> Copies:
+        return Copies(self._sampling)
+
+    @cached
+    def _rescaled(self) -> "Estimator":
+        assert self._copies.rescaled is not None
+        return Estimator(self._copies.rescaled)
+
+    def _distinct(
+        self, seen: Observations, rows: Any, weights: Floats | None, wanted: bool = True
+    ) -> Iterator[tuple["Estimator", Distinct]]:
+        fields = np.arange(len(seen.values))[rows]
+        if not wanted:
+            yield self, Distinct(None, fields.tolist(), seen.values[rows], weights, [])
+            return
+        for part in self._copies.distinct(fields, seen.values[rows], weights):
+            if part.sampling is None:
+                yield self, part
+            else:
+                kept = part.sampling is self._copies.rescaled
+                yield self._rescaled if kept else Estimator(part.sampling), part
 
     def least_squares(self, seen: Observations, amount: Any) -> Values:
         """``(fields, dim)``."""
@@ -136,36 +210,38 @@ class Estimator:
             return denoising.Complete(self._sampling, self._project)
         if self._plain.is_nearly_exact:
             return denoising.Complete(self._sampling, self._plain.solve)
-        return denoising.Incomplete(self._sampling, None)
+        return Incomplete(self._sampling, None)
 
-    def denoise(
-        self, seen: Observations, method: str, sigma: ArrayLike | None, robust: bool
-    ) -> list[Estimate]:
+    def _denoiser(self, weights: Floats | None) -> denoising.Denoiser:
+        if weights is None or _is_even(weights):
+            return self._for_even_noise
+        return Incomplete(self._sampling, weights / weights.max())
+
+    def denoise(self, seen: Observations, asked: Request) -> list[Estimate]:
         """An estimate for each field, whose parts are joined again."""
-        if not isinstance(method, str) or method not in denoising.METHODS:
+        if not isinstance(asked.method, str) or asked.method not in denoising.METHODS:
             choices = ", ".join(map(repr, denoising.METHODS))
-            raise ValueError(f"method must be one of {choices}, got {method!r}")
+            raise ValueError(f"method must be one of {choices}, got {asked.method!r}")
         sampling, own = self._sampling, self._sampling.direct
-        if own is not None and not sampling.is_exact and own.gain <= _MOST_GAIN:
-            return [
-                one._replace(coefficients=own.to_chebyshev(one.coefficients, own.degree))
-                for one in Estimator(own).denoise(seen, method, sigma, robust)
-            ]
-        given, estimates = seen.per_field(sigma, "sigma"), {}
+        if (
+            own is not None
+            and not sampling.is_exact
+            and own.gain <= _MOST_GAIN
+            and asked.noise is None
+        ):
+            change = partial(own.to_chebyshev, degree=own.degree)
+            return [one.mapped(change) for one in Estimator(own).denoise(seen, asked)]
+        sigmas, estimates = seen.per_field(asked.sigma, "sigma"), {}
         for rows, weights in seen.groups():
-            scale = 1.0 if weights is None else weights.max()
-            if weights is None or _is_even(weights):
-                denoiser = self._for_even_noise
-            else:
-                denoiser = denoising.Incomplete(sampling, weights / scale)
-            run = partial(denoising.robustly, denoiser) if robust else denoiser
-            for i in np.arange(len(seen.values))[rows]:
-                (parts,), ((unit,),) = _parts(seen.values[i : i + 1], seen.moderate)
-                noise_unit = unit * math.sqrt(scale)
-                known = None if given is None else min(float(given[i]) / float(noise_unit), 1e100)
-                found = run(parts, method, known)
-                estimates[i] = found._replace(
-                    coefficients=_joined(found.coefficients, unit),
-                    sigma=found.sigma * noise_unit if given is None else given[i],
-                )
+            for estimator, part in self._distinct(seen, rows, weights):
+                denoiser = estimator._denoiser(part.weights)
+                scale = 1.0 if part.weights is None else part.weights.max()
+                for i, field, back in zip(part.fields, part.values, part.back, strict=True):
+                    one = asked._replace(
+                        sigma=None if sigmas is None else sigmas[i],
+                        noise=None if asked.noise is None else asked.noise[i],
+                    )
+                    found = _denoised(denoiser, field, seen.moderate, scale, one)
+                    outliers = None if found.outliers is None else found.outliers[back]
+                    estimates[i] = found._replace(outliers=outliers)
         return [estimates[i] for i in range(len(estimates))]

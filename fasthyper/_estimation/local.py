@@ -17,12 +17,14 @@ from .._sampling.base import Sampling
 from .._support.types import Floats, Ints
 from . import tuning
 from .gram import Operator, dots
+from .shrinkage import Shrinker
 
 
 def _in_place(
     sampling: Sampling, split: int, variances: Floats, evenness: Floats | float, c: Floats
 ) -> Floats:
     transform, degrees, pilot = sampling.transform, sampling.basis.degrees, None
+    plain = sampling.scalar
     for width, bias in tuning.LOCAL_PASSES:
         out = np.zeros_like(c)
         for window in octaves(sampling.degree, max(sampling.degree, 1), 2, split):
@@ -34,9 +36,11 @@ def _in_place(
             noise = dots(gains**2, variances) / sampling.volume * evenness + 1e-300
             band = synthesized(transform, c * gains)
             signal = band if pilot is None else synthesized(transform, pilot * gains)
-            power = analyzed(transform, np.square(signal).sum(axis=0)) * blur[degrees]
-            power = np.maximum(synthesized(transform, power) - bias * noise, 0)
-            out += gains * analyzed(transform, band * (power / (power + noise)))
+            power = np.square(signal).reshape(-1, len(plain.rule)).sum(axis=0)
+            power = analyzed(plain.transform, power) * blur[plain.basis.degrees]
+            power = np.maximum(synthesized(plain.transform, power) - bias * noise, 0)
+            band.reshape(-1, len(power))[:] *= power / (power + noise)
+            out += gains * analyzed(transform, band)
         pilot = out
     return out
 
@@ -99,3 +103,33 @@ def mix_by_octave(
         won += gain
         stop = start
     return out if won > last_doubt * np.linalg.norm(out - candidates[0]) else candidates[0]
+
+
+def estimate(
+    offsets: Ints, c: Floats, shrinker: Shrinker, sigma: float, probe: Floats,
+    others: list[Operator], wiener: Floats | None = None,
+) -> Floats:  # fmt: skip
+    """The best mix of global shrinkage with the ``others``, for terms with independent noise.
+
+    ``probe`` is like noise with ``sigma = 1`` in each part. ``wiener`` has the gains of that
+    method, if they are known better than ``shrinker`` would find them.
+    """
+    parts, nudge = len(c), probe * (tuning.NUDGE * sigma / math.sqrt(len(c)))
+
+    def smoothed(rows: Floats) -> Floats:
+        if wiener is not None:
+            return rows * wiener
+        return shrinker(rows, sigma, "wiener", np.empty_like(rows)).coefficients
+
+    first = shrinker(c, sigma, "auto", np.empty_like(c))
+    kept, is_sparse = first.coefficients != 0, first.method == "hard"
+    every = [*[lambda rows: rows * kept] * is_sparse, smoothed, *others]
+    candidates = [shrink(c) for shrink in every]
+    gains = [
+        result * c - (shrink(c + nudge) - result) * nudge / tuning.NUDGE**2
+        for shrink, result in zip(every, candidates, strict=True)
+    ]
+    # A sparse estimate has so little error that a mix must be clearly better.
+    deviation = sigma * math.sqrt(shrinker.variances.mean() / parts)
+    last_doubt = (tuning.SPARSE_DOUBT if is_sparse else 1) * deviation
+    return mix_by_octave(offsets, candidates, gains, deviation, last_doubt)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._kernels import shrink
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from . import tuning
 
 #: The eighth difference, scaled to keep the size of white noise.
@@ -33,11 +33,13 @@ class Roughness:
     order this gives too much, never too little.
     """
 
-    def __init__(self, weights: Floats) -> None:
+    def __init__(self, weights: Floats, order: Ints | None = None) -> None:
+        """``order`` puts neighbours side by side, unless they are so already."""
         self._nodes = np.zeros((0, _LENGTH), np.int64)
         if len(weights) >= 16 * _LENGTH:
             starts = np.linspace(0, len(weights) - _LENGTH, min(_RUNS, len(weights) // _LENGTH))
             runs = starts.astype(np.int64)[:, None] + np.arange(_LENGTH)
+            runs = runs if order is None else order[runs]
             self._nodes = runs[(weights[runs] > 0).all(axis=1)]
         self._weights = weights[self._nodes[:, 4:-4]]
 

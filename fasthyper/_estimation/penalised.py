@@ -91,7 +91,7 @@ class Trials:
         # Few samples need several probes, and a matrix makes them free.
         most, wanted = tuning.DIRECT_PROBES if system.is_direct else tuning.PROBES
         count = min(most, -(-wanted // gram.used))
-        signs = np.random.default_rng(0).integers(0, 2, (count, samples.shape[1])) * 2.0 - 1
+        signs = gram.sampling.signs(count, gram.weights > 0)
         root = np.sqrt(gram.weights)
         probes = np.divide(signs, root, out=np.zeros_like(signs), where=root > 0)
         self.samples, self.right = samples, gram.right_side(np.concatenate([samples, probes]))

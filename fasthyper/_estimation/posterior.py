@@ -14,8 +14,9 @@ from .penalised import Trial, Trials
 from .smoothing import cross_validated
 
 
-def _bands(degree: int) -> Floats:
-    place = tuning.BANDS * np.log2(np.arange(degree + 1) + 1.0)
+def hats(degree: int, per_octave: float) -> Floats:
+    """Overlapping bands of the degrees, as rows that sum to 1."""
+    place = per_octave * np.log2(np.arange(degree + 1) + 1.0)
     count = max(round(place[-1]), 1)
     place *= count / max(place[-1], 1)
     return np.maximum(1 - np.abs(place - np.arange(count + 1)[:, None]), 0)
@@ -28,20 +29,21 @@ def noise_of(trial: Trial) -> float:
 
 def _improved(trials: Trials, trial: Trial, sigma: float | None, rounds: int) -> Trial:
     gram = trials.system.gram
-    sampling, bands = gram.sampling, _bands(gram.sampling.degree)
-    counts = np.einsum("bd,d", bands, np.diff(sampling.offsets))
+    basis = gram.sampling.basis
+    bands = np.kron(hats(basis.degree, tuning.BANDS), np.eye(basis.kinds))
+    counts = np.einsum("bd,d", bands, np.diff(basis.groups))
     for _ in range(rounds):
         noise = sigma**2 if sigma else noise_of(trial) * trial.correlation
         if not noise > 0:
             break
         energy = np.square(trial.rows[: trials.parts]).sum(axis=0) * trial.penalty / noise
-        sums = sum_by_group(sampling.offsets, np.array([energy, trial.freedom]))
+        sums = sum_by_group(basis.groups, np.array([energy, trial.freedom]))
         shown, free = np.einsum("bd,kd->kb", bands, sums)
         change = np.log((np.clip(free, 0, counts) + tuning.INERTIA) / (shown + tuning.INERTIA))
         if np.abs(change).max() < tuning.SHORTEST_STEP:
             break
         step = np.clip(tuning.OVERSHOOT * change, -tuning.LONGEST_STEP, tuning.LONGEST_STEP)
-        factors = np.exp(np.einsum("b,bd", step, bands)).repeat(np.diff(sampling.offsets))
+        factors = np.exp(np.einsum("b,bd", step, bands)).repeat(np.diff(basis.groups))
         trial = trials(np.minimum(trial.penalty * factors, 1e8 * gram.mean), trial)
         if not trial.converged:
             break
@@ -55,13 +57,16 @@ def relearn(trials: Trials, start: Trial) -> Trial:
     return same if trial.score > tuning.CLEAR_LOSS * same.score else trial
 
 
-def learn(trials: Trials, sigma: float | None) -> Trial:
-    """Begin from the thin-plate fit, and leave it as far as the scores justify."""
+def learn(trials: Trials, sigma: float | None) -> tuple[Trial, Trial]:
+    """The fit to use, and the one of greatest likelihood.
+
+    The first begins from the thin-plate fit, and leaves it as far as the scores justify.
+    """
     gram, spline = trials.system.gram, cross_validated(trials)
     small = gram.sampling.dim <= tuning.DENSE_WITH_DENSITY
     trial = _improved(trials, spline, sigma, tuning.DIRECT_ROUNDS if small else tuning.ROUNDS)
     if not sigma and trial.score > tuning.CLEAR_LOSS * spline.score:
-        return spline
+        return spline, spline
     if trial.score > spline.score * (1 - tuning.CLEAR_WIN * (1 - spline.spare / gram.used)):
-        return trials(np.sqrt(trial.penalty * spline.penalty), trial)
-    return trial
+        return trials(np.sqrt(trial.penalty * spline.penalty), trial), trial
+    return trial, trial

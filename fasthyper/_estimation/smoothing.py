@@ -43,7 +43,10 @@ def cross_validated(trials: Trials) -> Trial:
     gram, curvature = trials.system.gram, _curvature(trials.system)
     ordered = np.sort(np.maximum(curvature, 4))
     # A term is about half damped where its penalty equals the density of the weights.
-    first = gram.mean / ordered[int(min(gram.used, len(ordered)) * tuning.FIRST_SHARE)]
+    # A few heavy weights say nothing of that density elsewhere.
+    heavy = tuning.HEAVY * np.quantile(gram.weights[gram.weights > 0], tuning.USUAL_QUANTILE)
+    density = np.minimum(gram.weights, heavy).sum() / gram.sampling.volume
+    first = density / ordered[int(min(gram.used, len(ordered)) * tuning.FIRST_SHARE)]
     lowest = math.log10(1e-13 * gram.mean / ordered[-1] / first)
     highest = math.log10(10 * gram.mean / first)
     tried, costs = {0: trials(first * curvature)}, {0: 0.0}

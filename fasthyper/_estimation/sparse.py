@@ -17,7 +17,7 @@ from .penalised import Trials
 from .shrinkage import hard_levels, highest_level
 
 
-def _sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
+def term_sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
     """What each term would be if it alone were fitted again, and that times its precision."""
     system = trials.system
     alone = c + (trials.right[: len(c)] - system.product(c)) / system.gram.diagonal
@@ -26,12 +26,9 @@ def _sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
 
 def _levels(trials: Trials, sizes: Floats) -> Floats:
     sampling = trials.system.gram.sampling
-    found = sum_by_group(
-        sampling.offsets, (sizes > highest_level(sampling.dim, trials.parts)).astype(float)
-    )
-    return hard_levels(sampling.offsets, found.astype(np.int64), trials.parts)[
-        sampling.basis.degrees
-    ]
+    groups = sampling.basis.groups
+    found = sum_by_group(groups, (sizes > highest_level(sampling.dim, trials.parts)).astype(float))
+    return hard_levels(groups, found.astype(np.int64), trials.parts).repeat(np.diff(groups))
 
 
 def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float) -> Floats:
@@ -58,7 +55,7 @@ def pursue(
     """
     c, kept, bar = np.zeros((trials.parts, len(penalty))), np.zeros(0, np.int64), math.inf
     for _ in range(tuning.PURSUIT_ROUNDS):
-        alone, sizes = _sizes(trials, c)
+        alone, sizes = term_sizes(trials, c)
         sizes /= sigma
         levels, held = _levels(trials, sizes), c.any(axis=0)
         bar = min(bar, sizes[~held].max(initial=0)) / tuning.BAR_FALL
@@ -81,7 +78,7 @@ def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
     kept, dim = np.flatnonzero(c.any(axis=0)), c.shape[1]
     if not 0 < len(kept) <= tuning.POLISHED_TERMS:
         return c
-    levels = _levels(trials, _sizes(trials, c)[1] / sigma)
+    levels = _levels(trials, term_sizes(trials, c)[1] / sigma)
     matrix = np.array([trials.system.product(np.eye(1, dim, int(i)))[0, kept] for i in kept])
     covariance = inverse(matrix + 1e-13 * np.diag(matrix.diagonal()))
     if covariance is None:
@@ -107,7 +104,10 @@ def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
     for _ in range(12):  # The power method, for the longest step that is stable.
         probe = system.product(probe / root) / (root * math.sqrt(dots(probe, probe)[0]))
     step = 0.9 / (math.sqrt(dots(probe, probe)[0]) * root**2)
-    c, level = np.zeros_like(right), float(_sizes(trials, np.zeros_like(right))[1].max() / sigma)
+    c, level = (
+        np.zeros_like(right),
+        float(term_sizes(trials, np.zeros_like(right))[1].max() / sigma),
+    )
     best = trials.misfit(c), c, level
     while level > tuning.LASSO_LOWEST:
         level /= tuning.LASSO_SLOW if level < tuning.LASSO_NEAR else tuning.LASSO_FAST

@@ -76,6 +76,10 @@ CLEAR_WIN = 0.4
 CLEAR_LOSS = 1.1
 #: A node counts in full down to this share of the usual weight of its rule.
 CROWDED = 0.1
+#: The quantile of the noise's weights that counts as usual, and the multiple of it that counts as
+#: heavy. No weight counts for more than the last multiple, or the number of samples if that is
+#: more. By then its sample is pinned, and more would only hide the others from every score.
+USUAL_QUANTILE, HEAVY, HEAVIEST = 0.9, 100, 1e4
 
 # Outliers. Chosen on the tuning fields and the 300 random terms, with outliers at 5% of the nodes.
 
@@ -92,6 +96,23 @@ WAIT = 0.5
 EARLY_PASSES, LAST_PASSES, MOST_PASSES = 3, 8, 100
 #: How far a replaced sample moves towards the fit without it. All the way makes neighbours swing.
 REPLACEMENT = 0.7
+#: Flagged samples form patches if this share of their neighbours is flagged too. The scale has
+#: collapsed if the noise in the patches is this many times larger.
+PATCHY, COLLAPSED = 0.6, 20
+
+# Error bars and correlated noise. Chosen on ``bench.denoising errors-tuning`` and ``correlated``.
+
+#: The fewest terms in a band that has a prior of its own, and the steps that fit that prior.
+PRIOR_TERMS, PRIOR_STEPS = 24, 150
+#: Terms below this multiple of the noise's variance are faint. They are allowed for only where
+#: that raises the logarithm of the likelihood by the second number.
+FAINT, FAINT_EVIDENCE = 8, 2.5
+#: The error allowed in a draw, as a share of its energy, and the most steps.
+DRAW = 1e-4, 60
+#: Knots to an octave of the signal's spectrum under correlated noise, and the price of a bend.
+KNOTS, STIFFNESS = 3, 1.0
+#: The least white noise that a fit with gaps assumes, as a share of all the noise's variance.
+WHITE_SHARE = 1e-2
 
 # Solvers. Chosen for time, on the jobs of ``bench.peers`` and ``bench.denoising gaps``.
 

@@ -24,7 +24,7 @@ _MOST_SPARSE = 1 << 31
 _NEW_ENTRIES = {"sparse.shape", "denoised.outliers", "space.basis.far"}
 _OLD_RULES = "grid", "cube", "nodes"
 #: What version 2 lacks.
-_NEWER_ENTRIES = {"space.rule.order", "empty"}
+_NEWER_ENTRIES = {"space.rule.order", "empty", "denoised.draws"}
 
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
@@ -44,7 +44,7 @@ _LIMITS = {
     **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 6},
     **{"sparse.shape": 64, "sparse.places": _MOST_SPARSE, "sparse.values": _MOST_SPARSE},
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
-    **dict.fromkeys(["denoised.threshold", "denoised.outliers"], 1 << 40),
+    **dict.fromkeys(["denoised.threshold", "denoised.outliers", "denoised.draws"], 1 << 40),
     **{f"space.rule.{base}{name}": most for name, most in _RULE.items() for base in ("", "base.")},
     **{"space.rule.order": MAX_NODES, "labels": 1 << 27, "empty": 1 << 40},
     **{f"space.basis.{name}": most for name, most in _BASIS.items()},

@@ -134,6 +134,13 @@ def scalar(value: ArrayLike, name: str) -> float:
     return float(array)
 
 
+def generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a NumPy Generator, got {rng!r:.40}") from None
+
+
 def vector(value: ArrayLike, name: str) -> Floats:
     """Finite coordinates along one axis. A single number is a vector of one."""
     array = finite(value, name)

@@ -132,3 +132,14 @@ def still_true(variable: Any, ends: Any = None) -> dict[str, Any]:
         )
         new |= {"valid_range": valid, "valid_min": low, "valid_max": high}
     return kept | {key: value for key, value in new.items() if key in old}
+
+
+def with_error(name: str, attrs: Mapping[str, Any]) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """The name and the attributes of a variable's standard error, and what links it to that."""
+    error = f"{name}_standard_error"
+    own = {key: attrs[key] for key in ("units", *OF_GRID) if key in attrs}
+    own["long_name"] = f"standard error of {attrs.get('long_name', name)}"
+    if len(str(attrs.get("standard_name", "")).split()) == 1:
+        own["standard_name"] = f"{attrs['standard_name']} standard_error"
+    linked = dict.fromkeys([*str(attrs.get("ancillary_variables", "")).split(), error])
+    return error, own, {"ancillary_variables": " ".join(linked)}

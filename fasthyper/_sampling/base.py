@@ -9,7 +9,7 @@ from .._bases.base import Basis
 from .._kernels.region.dense import DenseTransform, row_blocks
 from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized
 from .._support.cached import cached
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
 
 #: Entries of A up to which the diagonal of A'UA is summed, and not just estimated.
@@ -57,6 +57,11 @@ class Sampling:
         """The rule's, which measure area."""
         return self.rule.weights
 
+    @property
+    def scalar(self) -> "Sampling":
+        """The sampling of one number at each node, such as a field's power."""
+        return self
+
     @cached
     def used(self) -> int:
         return int(np.count_nonzero(self.weights)) if self.rule.has_unused_nodes() else self.count
@@ -86,6 +91,26 @@ class Sampling:
     def probe(self) -> Floats:
         """Seeded random coefficients."""
         return np.random.default_rng(0).standard_normal(self.dim)
+
+    @cached
+    def order(self) -> Ints:
+        """The samples in an order that depends only on where they lie.
+
+        On the sphere it runs along the parallels, so that on a grid it joins neighbours.
+        """
+        nodes = self.rule.nodes
+        if self.basis.is_spherical:
+            key = nodes[:, 2].round(7) + 1e-8 * np.arctan2(nodes[:, 1], nodes[:, 0])
+        else:
+            key = np.einsum("js,s", nodes - nodes.min(axis=0), np.pi ** -np.arange(nodes.shape[1]))
+        order = np.argsort(key, kind="stable")
+        return (np.arange(0, self.count, len(order))[:, None] + order).ravel()
+
+    def signs(self, count: int, used: Values) -> Floats:
+        """Seeded rows of 1 and -1 at the nodes that are used, whatever order they came in."""
+        places, out = self.order[used[self.order]], np.zeros((count, self.count))
+        out[:, places] = np.random.default_rng(0).integers(0, 2, (count, len(places))) * 2.0 - 1
+        return out
 
     def gram(self, coefficients: Floats) -> Floats:
         """A'WA c."""

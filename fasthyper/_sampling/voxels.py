@@ -37,7 +37,8 @@ class Voxels(Sampling):
     def _factors(self) -> list[tuple[Floats, Floats]]:
         """For each axis, its own polynomials at its points, and their Chebyshev coefficients."""
         pairs = [np.linalg.qr(matrix / len(matrix) ** 0.5) for matrix in self._matrices]
-        return [(q * len(q) ** 0.5, np.triu(np.linalg.inv(r))) for q, r in pairs]
+        signed = [(q * np.sign(r[0, 0]), r * np.sign(r[0, 0])) for q, r in pairs]  # 1, and not -1.
+        return [(q * len(q) ** 0.5, np.triu(np.linalg.inv(r))) for q, r in signed]
 
     @cached
     def transform(self) -> Transform:

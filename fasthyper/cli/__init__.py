@@ -101,6 +101,7 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
         help="a number that marks a gap; 'none' takes -9999 and its like as data")  # fmt: skip
     add("--sigma", type=float, help="the noise's standard deviation, if known; implies denoising")
     add("--robust", action="store_true", help="leave outliers out; implies denoising")
+    add("--error", action="store_true", help="add the standard error; implies denoising")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -18,9 +18,8 @@ def fit(**arguments: Any) -> None:
     """Fit the samples in a table or a NetCDF file, and save the expansion."""
     options = Options(**arguments)
     if options.denoises and (options.hard, options.lasso, options.smoothing) != (None,) * 3:
-        flag = (
-            "--robust" if options.robust else "--sigma" if options.denoise is None else "--denoise"
-        )
+        given = {"--robust": options.robust, "--error": options.error, "--denoise": options.denoise}
+        flag = next((flag for flag in given if given[flag]), "--sigma")
         joined = "goes with --denoise," if options.denoise is None else "stands alone,"
         raise ValueError(f"{flag} {joined} not with --hard, --lasso or --smoothing")
     _run(options, options.output or options.file.with_suffix(".npz"), True)

@@ -9,6 +9,7 @@ import numpy as np
 from .._files import netcdf as files
 from .._observations import cf, places
 from .._support.types import Floats
+from ..denoise import Denoised
 from ..expansion import Expansion
 from ..storage import save_labelled
 from . import netcdf
@@ -48,15 +49,17 @@ class _Work:
         return 1 / np.where(np.isnan(values), np.inf, sigmas) ** 2
 
     def fields(self, status: Status) -> Iterator[tuple[tuple[int, ...], Expansion | None, Floats]]:
-        """Each one's index, its expansion unless it is empty, and its values."""
+        """Each one's index, its expansion unless it is empty, and its layers of values."""
         source, doing = self.source, "denoising" if self._options.denoises else "fitting"
         for number, index in enumerate(source.indices(), 1):
             status.doing = f"{doing} {source.variable.name}, field {number} of {len(source)}"
             weights = self._weights(index, values := source.read(index))
             self._gaps += (gaps := int(np.isnan(values).sum()))
             self._empty += gaps == values.size
-            p, values = (None, values) if gaps == values.size else self._solve(values, weights)
-            yield index, p, values
+            if gaps == values.size:
+                yield index, None, np.array([values] * (1 + self._options.error))
+            else:
+                yield index, *self._solve(values, weights)
         if self._empty == len(source):
             raise ValueError(f"{self._options.file}: {source.variable.name} holds no data")
 
@@ -77,6 +80,14 @@ class _Work:
         return report | {"nodes": source.site.description} | self._solve.report("sphere")
 
 
+def _rotated(p: Expansion, rotation: Floats) -> Expansion:
+    turned = p.rotate(rotation)
+    if not isinstance(p, Denoised) or p.draws is None:
+        return turned
+    draws = p.draws.rotate(rotation).coefficients
+    return Denoised(p.space, turned.coefficients, p.sigma, p.method, p.threshold, None, draws)
+
+
 def _save(works: list[_Work], output: Path, status: Status) -> None:
     """Several variables become the first axis of the batch."""
     first, labels = works[0].source, works[0].source.labels()
@@ -92,7 +103,7 @@ def _save(works: list[_Work], output: Path, status: Status) -> None:
     fits = [p for work in works for _, p, _ in work.fields(status)]
     batch = (*[len(works)] * (len(works) > 1), *first.batch.values())
     if (rotation := first.places.rotation) is not None:
-        fits = [p and Expansion(p.space, p.rotate(rotation).coefficients) for p in fits]
+        fits = [p and _rotated(p, rotation) for p in fits]
     save_labelled(
         output, stacked(fits, batch), labels, np.reshape([p is None for p in fits], batch)
     )
@@ -101,11 +112,15 @@ def _save(works: list[_Work], output: Path, status: Status) -> None:
 def _rewrite(work: _Work, dataset: Any, status: Status) -> None:
     source, variable = work.source, work.source.variable
     raw, ends = dataset[variable.name], np.array([np.inf, -np.inf])
-    for index, p, values in work.fields(status):
+    for index, p, (values, *errors) in work.fields(status):
         source.write(raw, index, values)
+        if errors:
+            source.write(dataset[cf.with_error(variable.name, {})[0]], index, errors[0])
         if p is not None:
             ends = np.array([min(ends[0], np.nanmin(values)), max(ends[1], np.nanmax(values))])
-    files.describe(raw, files.attributes(raw) | cf.still_true(variable, ends.astype(raw.dtype)))
+    described = cf.still_true(variable, ends.astype(raw.dtype))
+    described.pop("ancillary_variables", None)  # It may name the standard error by now.
+    files.describe(raw, files.attributes(raw) | described)
 
 
 def run(options: Options, output: Path | None, saves: bool) -> None:

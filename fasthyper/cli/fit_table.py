@@ -82,7 +82,8 @@ def _recognised(
     return recognise.on_sphere(found, saves and region is None and options.degree is None)
 
 
-def _write(found: Records, fitted: Floats, output: Path | None) -> None:
+def _write(found: Records, layers: Floats, output: Path | None) -> None:
+    fitted, *errors = layers
     table, as_array = found.table, output is not None and output.suffix.lower() == ".npy"
     roles = {index: role for role, index in found.roles.items()}
     header = table.header or [roles.get(i, f"column{i + 1}") for i in range(len(table.columns))]
@@ -102,6 +103,9 @@ def _write(found: Records, fitted: Floats, output: Path | None) -> None:
             if numeric
             else column.kept
         )
+    if errors:
+        header = [*header, f"{header[found.roles['value']]}_standard_error"]
+        columns.append(writing.for_every_row(found, errors[0]))
     writing.write(output, header, columns)
 
 
@@ -156,13 +160,13 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
                 samples, (time[used], place[used]), found.values[used] / counts[time, place][used]
             )
             shares[time, place] = 1 if weights is None else weights
-            empty, values = ~counts.any(axis=1), samples.copy()
-            q, values[~empty] = solve(
+            empty, values = ~counts.any(axis=1), np.array([samples] * (1 + options.error))
+            q, values[:, ~empty] = solve(
                 samples[~empty], None if weights is None else np.nan_to_num(shares[~empty])
             )
             rows = iter(range(len(ticks)))
             p = stacked([None if none else q[next(rows)] for none in empty], (len(ticks),))
-            fitted, labels = values[time, place], {"axes": {name: _tick_labels(ticks)}}
+            fitted, labels = values[:, time, place], {"axes": {name: _tick_labels(ticks)}}
             report["fields"] = f"{len(ticks)}, one for each {name}"
         report |= {"nodes": known.description} | solve.report(known.region)
     if saves:

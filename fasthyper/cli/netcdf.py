@@ -174,6 +174,17 @@ def _float_for(variable: netcdf.Variable) -> str:
     )
 
 
+def _add_error(raw: Any) -> None:
+    name, attributes, link = cf.with_error(raw.name, netcdf.attributes(raw))
+    if name in raw.group().variables:
+        raise ValueError(f"the file already has {name}, which --error would overwrite; rename it")
+    error = raw.group().createVariable(
+        name, raw.dtype, raw.dimensions, fill_value=np.nan, **netcdf.storage(raw)
+    )
+    error.setncatts(attributes)
+    raw.setncatts(link)
+
+
 @contextlib.contextmanager
 def rewriting(options: Options, output: Path, chosen: Sequence[Source]) -> Iterator[Any]:
     """A copy of the file, whose chosen variables await their new values."""
@@ -187,6 +198,8 @@ def rewriting(options: Options, output: Path, chosen: Sequence[Source]) -> Itera
                     if k == "missing_value" and variable.name not in floats
                 }
                 netcdf.describe(dataset[variable.name], cf.still_true(variable) | keep)
+                if options.error:
+                    _add_error(dataset[variable.name])
             now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             names, gaps = (
                 ", ".join(s.variable.name for s in chosen),

@@ -26,6 +26,7 @@ class Options:
     denoise: str | None
     sigma: float | None
     robust: bool
+    error: bool
     hard: float | None = None
     lasso: float | None = None
     smoothing: float | str | None = None
@@ -33,7 +34,7 @@ class Options:
 
     @property
     def denoises(self) -> bool:
-        return self.denoise is not None or self.sigma is not None or self.robust
+        return self.denoise is not None or self.sigma is not None or self.robust or self.error
 
     @property
     def markers(self) -> Sequence[float] | None:

@@ -35,7 +35,7 @@ class Solver:
     def _fitted(self, samples: Floats, weights: Floats | None) -> tuple[Expansion, Floats, str]:
         site, options, given = self._site, self._options, self._options.degree
         if options.denoises:
-            p, values = jobs.cleaned(
+            p, values, errors = jobs.cleaned(
                 site,
                 samples,
                 given,
@@ -45,9 +45,11 @@ class Solver:
                 method=options.denoise or "auto",
                 sigma=options.sigma,
                 robust=options.robust,
+                **(jobs.DRAWING if options.error else {}),
             )
             whole = weights is None and not np.isnan(samples).any() and p.space.sampling.projection
-            return p, values, "hyperinterpolation" if whole else "least squares"
+            layers = values[None] if errors is None else np.array([values, errors])
+            return p, layers, "hyperinterpolation" if whole else "least squares"
         seen, space = (
             site.observe(samples, weights),
             site.space(self._plain if given is None else given),
@@ -66,11 +68,12 @@ class Solver:
             site.check_detail(seen, q)
         q = q if options.hard is None else q.hard(options.hard)
         q = q if options.lasso is None else q.lasso(options.lasso)
-        return q, seen.layout.back(q.values()), way
+        return q, seen.layout.back(q.values())[None], way
 
     def __call__(self, samples: Floats, weights: Floats | None) -> tuple[Expansion, Floats]:
-        """The expansion, and its value at each sample."""
-        p, fitted, way = self._fitted(samples, weights)
+        """The expansion, and layers shaped as the samples: its values, and any standard errors."""
+        p, layers, way = self._fitted(samples, weights)
+        fitted = layers[0]
         used = ~np.isnan(samples) & ~np.isnan(fitted)
         facts = {"degree": p.space.degree, "way": way, "nnz": p.nnz, "dim": p.space.dim}
         if isinstance(p, Denoised):
@@ -84,7 +87,7 @@ class Solver:
         np.square(np.divide(misses, size, out=misses), out=misses)
         self._misfit = math.hypot(self._misfit, size * math.sqrt(misses.sum()))
         self._weight += np.count_nonzero(used)
-        return p, fitted
+        return p, layers
 
     def _outcome(self) -> str:
         facts, options = self._facts, self._options
@@ -137,6 +140,8 @@ def stacked(fits: list[Any], batch: tuple[int, ...]) -> Expansion:
         return Expansion(model.space, coefficients)
     names = "sigma", "method", "threshold", *["outliers"] * (model.outliers is not None)
     report = {name: gathered(lambda p, name=name: getattr(p, name)) for name in names}
+    if model.draws is not None:
+        report["draws"] = np.moveaxis(gathered(lambda p: p.draws.coefficients), len(batch), 0)
     return Denoised(model.space, coefficients, **report)
 
 

@@ -46,6 +46,9 @@ class RingRule(ProductRule):
         """Where each node stands among the rings' own, if they are in another order."""
         return None
 
+    def is_ordered(self) -> bool:
+        return self.order() is None
+
     @cached
     def _geometry(self) -> tuple[Rings, Floats]:
         rings, weights = self._make_geometry()

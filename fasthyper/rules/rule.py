@@ -120,6 +120,10 @@ class Rule:
     def has_unused_nodes(self) -> bool:
         return not self.weights.all()
 
+    def is_ordered(self) -> bool:
+        """Whether the nodes are known to come line by line, as on a grid."""
+        return False
+
     def off_sphere(self) -> np.ndarray:
         """The nodes that are further from the unit sphere than four decimals would leave them."""
         return self._off_sphere
@@ -161,6 +165,9 @@ def restore(state: State) -> Rule:
 
 class ProductRule(Rule):
     """A rule that a few short vectors describe. Its nodes and weights are built on first use."""
+
+    def is_ordered(self) -> bool:
+        return True
 
     def _layers(self) -> Iterator[Floats]:
         """The nodes in order, a ring or a plane at a time."""

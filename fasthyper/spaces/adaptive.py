@@ -6,7 +6,7 @@ import numpy as np
 
 from .._bases.base import sum_by_group
 from .._input import checks
-from .._support.types import Floats, Function
+from .._support.types import Floats, Function, Values
 from ..errors import AccuracyWarning, warn
 from ..expansion import Expansion
 from . import arrays
@@ -17,6 +17,8 @@ _FIRST, _GROWTH = 16, 1.5
 _PATIENCE = 80
 #: How far the error at one point may exceed the tolerance, which is on the mean.
 _SLACK = 30
+#: The error may have stopped falling if a step leaves this share of it.
+_STALLED = 0.7
 
 
 def _tails(p: Expansion) -> Floats:
@@ -27,37 +29,99 @@ def _tails(p: Expansion) -> Floats:
     return np.append(np.sqrt(sums[:, 1:] / (sums[:, :1] + 1e-300)).max(axis=0), 0.0)
 
 
+class _Remembered:
+    """A function that is never called twice at a point."""
+
+    def __init__(self, function: Function) -> None:
+        self._function, self.calls = function, 0
+        #: For each call: its points' hashes in order, and the points and values in that order.
+        self._known: list[tuple[np.ndarray, Floats, Values]] = []
+
+    def __call__(self, points: Floats) -> Values:
+        bits, keys = (points + 0.0).view(np.uint64), np.zeros(len(points), np.uint64)
+        for column in bits.T:
+            keys = (keys ^ column ^ (column >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+        order, fresh, old = np.argsort(keys), np.ones(len(points), bool), []
+        keys = keys[order]
+        for their_keys, their_points, values in self._known:
+            places = np.searchsorted(keys, their_keys).clip(max=len(keys) - 1)
+            theirs = np.flatnonzero(keys[places] == their_keys)
+            theirs = theirs[(points[order[places[theirs]]] == their_points[theirs]).all(axis=1)]
+            fresh[order[places[theirs]]] = False
+            old.append((order[places[theirs]], values[..., theirs]))
+        if fresh.any():
+            self.calls += int(fresh.sum())
+            old.append((fresh, arrays.of_function(self._function, [checks.frozen(points[fresh])])))
+        out = np.empty((*old[-1][1].shape[:-1], len(points)), np.result_type(*(v for _, v in old)))
+        for where, values in old:
+            out[..., where] = values
+        if fresh.any():
+            new = order[fresh[order]]
+            self._known.append((keys[fresh[order]], points[new], out[..., new]))
+        return out
+
+
+def _is_noise(p: Expansion, function: Function, probes: Floats, most: int) -> bool:
+    """Whether the error changes between points too close for any degree allowed to tell apart."""
+    moved = probes + (np.roll(probes, 1, axis=0) - probes) * (0.3 / min(most, 2047))
+    moved = checks.unit_vectors(moved) if p.space.sampling.basis.is_spherical else moved
+    here, there = (function(points) - p(points) for points in (probes, moved))
+    return bool(np.median(np.abs(here - there)) > 0.7 * np.median(np.abs(here)))
+
+
+def _cut(make: Callable[[int], Space], p: Expansion, error: float) -> Expansion:
+    space = make(int(np.argmax(_tails(p) <= error)))
+    return Expansion(space, p.coefficients[..., : space.dim])
+
+
 def approximate(
-    make: Callable[[int], Space], function: Function, probes: Floats, tol: float, most: int
-) -> Expansion:
+    make: Callable[[int], Space], given: Function, probes: Floats, tol: float, most: int,
+    max_calls: int | None,
+) -> Expansion:  # fmt: skip
     """``probes`` are points that no rule has, which catch a function that aliases on the nodes."""
-    if not callable(function):
-        raise TypeError(f"f must be a function of points, got {type(function).__name__}")
+    if not callable(given):
+        raise TypeError(f"f must be a function of points, got {type(given).__name__}")
     if not 0 < (tol := checks.scalar(tol, "tol")) < 1:
         raise ValueError(f"tol must be between 0 and 1, got {tol}")
-    expected = checks.finite(arrays.of_function(function, [checks.frozen(probes)]), "f", True)
-    degree = min(_FIRST, most)
+    budget = 1 << 62 if max_calls is None else checks.integer(max_calls, "max_calls", 1 << 62, 8)
+    function, probes = _Remembered(given), probes[: budget // 8]
+    expected = checks.finite(function(probes), "f", True)
+    degree, before = min(_FIRST, most), np.inf
+    while degree and function.calls + len(make(degree).rule) > budget:
+        degree -= 1
+    space = make(degree)
     while True:
-        p = make(degree).fit(function)
-        tails, scale = (
-            _tails(p),
-            np.maximum(np.abs(expected).max(axis=-1), p.norm() / p.space.volume**0.5),
-        )
+        p = space.fit(function)
+        scale = np.maximum(np.abs(expected).max(axis=-1), p.norm() / space.volume**0.5)
         goal = max(tol, 2e-16 * (degree + 10))  # Rounding grows with the degree.
         # Several degrees must be small, since a function may be odd or even. At the limit, a
         # polynomial of just that degree has none to spare, and the probes decide.
-        left = tails[max(degree - max(degree // 6, 4), 0)]
+        left = _tails(p)[max(degree - max(degree // 6, 4), 0)]
         miss = float(np.max(np.abs(p(probes) - expected).max(axis=-1) / (scale + 1e-300)))
-        seen = np.any(scale > 0) or degree >= min(_PATIENCE, most)
-        if seen and ((left <= goal and miss <= _SLACK * goal) or (degree == most and miss <= goal)):
-            break
-        if degree == most:
+        following = make(min(max(int(_GROWTH * degree), degree + 1), most))
+        spent = function.calls + len(following.rule) > budget
+        last = degree == most or spent
+        seen = np.any(scale > 0) or degree >= _PATIENCE or last
+        if seen and ((left <= goal and miss <= _SLACK * goal) or (last and miss <= goal)):
+            return _cut(make, p, max(0.5 * goal, min(2 * left, goal)))
+        error = f"about {max(miss, min(left, 1)):.1e}, not {tol:g}"
+        if last:
+            limit = f"max_degree={most}" if degree == most else f"max_calls={max_calls}"
             warn(
-                f"at max_degree={most} the error is still about {max(miss, min(left, 1)):.1e}, "
-                f"not {tol:g}; f may have a kink, a jump or noise",
+                f"at {limit} the error is still {error}; f may have a kink, a jump or noise",
                 AccuracyWarning,
             )
             return p
-        degree = min(int(_GROWTH * degree), most)
-    space = make(int(np.argmax(tails <= max(0.5 * goal, min(2 * left, goal)))))
-    return Expansion(space, p.coefficients[..., : space.dim])
+        few = probes[: min(len(probes) // 4 + 1, budget - function.calls - len(following.rule))]
+        if (
+            min(left, 10 * miss) > _STALLED * before
+            and len(few) > 8
+            and _is_noise(p, function, few, most)
+        ):
+            warn(
+                f"the error has stopped falling at {error}; f has noise or rounding of that size, "
+                f"which max_degree={most} would not get past",
+                AccuracyWarning,
+            )
+            return _cut(make, p, 2 * left)
+        space, degree, before = following, following.degree, left

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases.search import maximize
-from .._estimation.estimator import Estimator
+from .._estimation.estimator import Estimator, Request
 from .._estimation.least_squares import gram_error
 from .._input import checks
 from .._kernels.region.dense import row_blocks
@@ -271,13 +271,16 @@ class Space:
         weights: ArrayLike | None = None,
         nan_policy: str = "raise",
         robust: bool = False,
+        draws: int = 0,
+        rng: Any = None,
+        noise: ArrayLike | None = None,
     ) -> Denoised:
         """Fit noisy samples, with nothing to tune. The nodes may be anywhere, and have gaps.
 
         Parameters
         ----------
         samples : array_like or function
-            With noise that is independent from node to node.
+            Their noise is independent from node to node, unless ``noise`` is given.
         method : {"auto", "hard", "wiener", "lasso", "local"}
             ``"auto"`` takes hard thresholding or Wiener shrinkage, whichever has the lower
             estimated error, for each field. ``"local"`` is slower, and better at fronts and bumps.
@@ -290,11 +293,19 @@ class Space:
             ``"omit"`` leaves out NaN, masked samples and fill markers.
         robust : bool
             Whether to find outliers and leave them out.
+        draws : int
+            How many fields to draw that would explain the samples as well. 32 give the standard
+            error, ``std``, to about 12%.
+        rng : int or numpy.random.Generator, optional
+            For the draws.
+        noise : (..., degree + 1) array_like, optional
+            For correlated noise: its energy in each degree, as ``fit(noise_alone).spectrum()``
+            gives it. ``sigma`` then adds independent noise to it.
 
         Returns
         -------
         Denoised
-            An expansion, with its ``sigma``, ``method``, ``threshold`` and ``outliers``.
+            An expansion, with its ``sigma``, ``method``, ``threshold``, ``outliers`` and ``draws``.
 
         Examples
         --------
@@ -303,14 +314,16 @@ class Space:
         >>> samples = space.nodes[:, 2] + fh.examples.gaussian_noise(len(space.rule), 0.3, rng=0)
         >>> p = space.denoise(samples)
         >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
-        hard 1 0.3
+        hard 2 0.3
         """
-        seen, sigma = (
-            self._observe(samples, weights, nan_policy),
-            labels.per_field(sigma, samples, "sigma"),
-        )
-        estimates = self.estimator.denoise(seen, method, sigma, bool(robust))
-        return Denoised._of(self, seen, estimates, bool(robust))
+        seen = self._observe(samples, weights, nan_policy)
+        asked = Request(
+            method, labels.per_field(sigma, samples, "sigma"), bool(robust),
+            draws := checks.integer(draws, "draws", 1 << 20),
+            checks.generator(rng) if draws else None,
+            None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
+        )  # fmt: skip
+        return Denoised._of(self, seen, self.estimator.denoise(seen, asked), bool(robust), draws)
 
     def basis(self, points: ArrayLike) -> Floats:
         """Every basis function at every point.

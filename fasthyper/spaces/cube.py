@@ -67,6 +67,7 @@ class Cube(Space, kind="cube"):
         box: ArrayLike | None = None,
         tol: float = 1e-13,
         max_degree: int | None = None,
+        max_calls: int | None = None,
     ) -> Expansion:
         """A function to a relative error, at about the lowest degree that gives it.
 
@@ -79,6 +80,8 @@ class Cube(Space, kind="cube"):
             In the L2 norm. The result is also checked at points that are not nodes.
         max_degree : int, optional
             By default 255.
+        max_calls : int, optional
+            The most points at which to call ``f``. It is never called twice at a point.
 
         Returns
         -------
@@ -87,7 +90,7 @@ class Cube(Space, kind="cube"):
         Warns
         -----
         AccuracyWarning
-            If ``max_degree`` stops it, as a kink or noise will.
+            If a limit stops it, as at a kink, or if the error stops falling, as with noise.
 
         Examples
         --------
@@ -101,7 +104,9 @@ class Cube(Space, kind="cube"):
             else checks.integer(max_degree, "max_degree", checks.MAX_CUBE_DEGREE)
         )
         probes = cube.Box(box).stretch(np.random.default_rng(0).uniform(-1, 1, (1000, 3)))
-        return adaptive.approximate(lambda degree: cls(degree, box), f, probes, tol, most)
+        return adaptive.approximate(
+            lambda degree: cls(degree, box), f, probes, tol, most, max_calls
+        )
 
     @property
     def box(self) -> Floats:

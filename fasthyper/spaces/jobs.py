@@ -21,6 +21,8 @@ from .sites import Globe, Site, best_fit
 from .sphere import Sphere
 
 Job: TypeAlias = Callable[..., Values]
+#: The options for a standard error. The seed makes a file the same each time it is written.
+DRAWING: dict[str, Any] = {"draws": 32, "rng": 0}
 
 
 def decoded(coding: Coding, block: Any, site: Globe) -> Values:
@@ -71,6 +73,8 @@ class Cleaned(NamedTuple):
     p: Denoised
     #: In the samples' own order.
     values: Values
+    #: Their standard errors, if there are draws.
+    errors: Values | None
 
 
 def cleaned(
@@ -85,7 +89,7 @@ def cleaned(
     **options: Any,
 ) -> Cleaned:
     """If it may be done ``anyhow``, the expansion of a fine region is not one on the sphere."""
-    if degree is None and anyhow:
+    if degree is None and anyhow and options.get("noise") is None:
         site = site.for_detail(options.get("sigma") is not None)
     if weights is not None:
         weights = np.where(np.isnan(samples), 0, weights)  # A gap needs none.
@@ -93,19 +97,27 @@ def cleaned(
     p = site.space(degree).denoise(seen, **options)  # type: ignore[arg-type]
     if degree is None:
         site.check_detail(seen, p)
-    values = seen.layout.back(p.values())
-    return Cleaned(p, np.where(np.isnan(samples), np.nan, values) if keep_gaps else values)
+
+    def placed(at_nodes: Values) -> Values:
+        values = seen.layout.back(at_nodes)
+        return np.where(np.isnan(samples), np.nan, values) if keep_gaps else values
+
+    return Cleaned(p, placed(p.values()), None if p.draws is None else placed(p.std()))
 
 
 def _denoised(
     degree: int | None, options: dict[str, Any], site: Site, samples: Values, **more: Any
 ) -> Values:
-    return cleaned(site, samples, degree, **options | more).values
+    _, values, errors = cleaned(site, samples, degree, **options | more)
+    return values if errors is None else np.stack([values, errors], axis=1)
 
 
 def denoising(site: Site, degree: int | None, **options: Any) -> Job:
-    """A bad option is refused now, and not when a lazy result is computed."""
-    own = {key: value for key, value in options.items() if key != "keep_gaps"}
+    """With draws, a result is the values and then their standard errors.
+
+    A bad option is refused now, and not when a lazy result is computed.
+    """
+    own = {key: value for key, value in options.items() if key not in ("keep_gaps", "noise")}
     Sphere(0).denoise(np.empty((0, 1)), **own)
     site.space(degree)
     return partial(_denoised, degree, options)

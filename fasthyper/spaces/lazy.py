@@ -136,17 +136,24 @@ def map_fields(
     """``task(space, samples, *more)`` on blocks of whole fields, each giving a result of this
     shape.
 
-    The other arrays have the batch axes, and may have the fields' too.
+    The other arrays have the batch axes, and may have others after them.
     """
     import dask.array
 
     samples = whole_fields(samples, batch, max(math.prod(samples.shape[batch:]), math.prod(shape)))
     axes = [f"old{i}" for i in range(samples.ndim)]
     new = {f"new{i}": size for i, size in enumerate(shape)}
-    arrays = [samples, *(dask.array.asarray(a).rechunk(samples.chunks[: a.ndim]) for a in more)]
+    arrays = [samples, *(dask.array.asarray(a) for a in more)]
+    pairs = [
+        (
+            a.rechunk(samples.chunks[:batch] + (-1,) * (a.ndim - batch)),
+            axes[:batch] + [f"own{i}_{j}" for j in range(a.ndim - batch)],
+        )
+        for i, a in enumerate(arrays)
+    ]
     return dask.array.blockwise(
         partial(_fields_block, task), (*axes[:batch], *new), _Shared(space), None,
-        threads.chosen_limit(), None, *(item for a in arrays for item in (a, axes[: a.ndim])),
+        threads.chosen_limit(), None, *(item for pair in pairs for item in pair),
         new_axes=new, concatenate=True, meta=_meta(batch + len(shape), samples),
     )  # fmt: skip
 

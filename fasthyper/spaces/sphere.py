@@ -39,7 +39,11 @@ class Sphere(Space, kind="sphere"):
 
     @classmethod
     def approximate(
-        cls, f: Function, tol: float = 1e-13, max_degree: int | None = None
+        cls,
+        f: Function,
+        tol: float = 1e-13,
+        max_degree: int | None = None,
+        max_calls: int | None = None,
     ) -> Expansion:
         """A function to a relative error, at about the lowest degree that gives it.
 
@@ -51,6 +55,8 @@ class Sphere(Space, kind="sphere"):
             In the L2 norm. The result is also checked at points that are not nodes.
         max_degree : int, optional
             By default 2047.
+        max_calls : int, optional
+            The most points at which to call ``f``. It is never called twice at a point.
 
         Returns
         -------
@@ -59,7 +65,7 @@ class Sphere(Space, kind="sphere"):
         Warns
         -----
         AccuracyWarning
-            If ``max_degree`` stops it, as a kink or noise will.
+            If a limit stops it, as at a kink, or if the error stops falling, as with noise.
 
         Examples
         --------
@@ -72,7 +78,7 @@ class Sphere(Space, kind="sphere"):
             else checks.integer(max_degree, "max_degree", checks.MAX_SPHERE_DEGREE)
         )
         probes = checks.unit_vectors(np.random.default_rng(0).standard_normal((1000, 3)))
-        return adaptive.approximate(cls, f, probes, tol, most)
+        return adaptive.approximate(cls, f, probes, tol, most, max_calls)
 
     @property
     def indices(self) -> Ints:

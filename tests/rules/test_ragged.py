@@ -91,7 +91,7 @@ def test_healpys_default_degree_gets_an_answer_and_a_warning():
 def test_denoising_healpix(rng):
     space = fh.Sphere(40, fh.rules.healpix(20))
     p = space.denoise(space.nodes[:, 0] + rng.normal(0, 0.3, 4800))
-    assert (p.nnz, p.sigma) == (1, pytest.approx(0.3, rel=0.05))
+    assert (p.nnz, p.sigma) == (2, pytest.approx(0.3, rel=0.05))  # The mean is always kept.
 
 
 def test_refusals():
