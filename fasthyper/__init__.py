@@ -13,7 +13,7 @@ from .errors import AccuracyWarning, ExactnessWarning
 from .expansion import Expansion
 from .path import ThresholdPath, threshold_path
 from .rules import Rule
-from .spaces import Cube, Region, Space, Sphere, SphericalTriangle
+from .spaces import Cube, Region, Space, Sphere, SphericalTriangle, SpinSphere, VectorSphere
 from .storage import load
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ __all__ = [
     "Space",
     "Sphere",
     "SphericalTriangle",
+    "SpinSphere",
     "ThresholdPath",
+    "VectorSphere",
     "chebyshev_basis",
     "examples",
     "from_latlon",

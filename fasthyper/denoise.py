@@ -61,14 +61,20 @@ class Denoised(Expansion):
         """From an estimate for each field, whose coefficients nobody else holds."""
         self, rows = cls.__new__(cls), [one.coefficients for one in found]
         stacked = rows[0] if len(rows) == 1 else np.array(rows, seen.values.dtype)
-        self._space, self._coefficients = space, stacked.reshape(*seen.batch, space.dim)
+        shaped = stacked.reshape(*seen.batch, *space.sampling.basis.shape)
+        self._space, self._coefficients = (
+            space,
+            checks.in_precision(shaped, space.dtype, "the result"),
+        )
         self._draws = None
         if draws:
             every = np.array([one.draws for one in found], seen.values.dtype)
             every = every.reshape(len(found), draws, stacked.size // max(len(found), 1)).swapaxes(
                 0, 1
             )
-            self._draws = np.ascontiguousarray(every).reshape(draws, *self._coefficients.shape)
+            self._draws = checks.in_precision(every, space.dtype, "the draws").reshape(
+                draws, *self._coefficients.shape
+            )
         self._report(
             [one.sigma for one in found],
             np.array([one.method for one in found], "U6"),
@@ -80,7 +86,7 @@ class Denoised(Expansion):
         return self
 
     def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:
-        batch = self._coefficients.shape[:-1]
+        batch = self._batch
         self._sigma, self._method, self._threshold = (
             checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
             for value in (sigma, method, threshold)

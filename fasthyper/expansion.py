@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from numbers import Number
@@ -14,6 +15,7 @@ from ._bases.base import sum_by_group
 from ._estimation import thresholds
 from ._files import archive
 from ._input import checks, units
+from ._kernels.elementwise import is_moderate
 from ._support.types import Floats, State, Values
 
 if TYPE_CHECKING:
@@ -46,22 +48,36 @@ class Expansion:
     def __init__(self, space: Space, coefficients: ArrayLike) -> None:
         if not hasattr(space, "shares_basis"):
             raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
-        checked = checks.finite(checks.coefficients(coefficients, space.dim), "coefficients", True)
+        checked = checks.coefficients(coefficients, space.sampling.basis.shape, space.dtype)
+        if not is_moderate(checked):
+            checks.require_finite(checked, "coefficients")
+        space.sampling.basis.check_terms(checked)
         self._space, self._coefficients = space, checked.copy()
 
     @staticmethod
     def _adopt(space: Space, coefficients: Values) -> Expansion:
         """Take over finite coefficients that nobody else holds."""
         self = Expansion.__new__(Expansion)
+        if coefficients.dtype is not space.dtype:
+            coefficients = checks.in_precision(coefficients, space.dtype, "the result")
         self._space, self._coefficients = space, coefficients
         return self
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """Of one field's coefficients."""
+        return self._space.sampling.basis.shape
+
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return self._coefficients.shape[: -len(self._shape)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expansion, (self._space, self._coefficients)
 
     def __repr__(self) -> str:
-        batch = self._coefficients.shape[:-1]
-        size = f"batch {batch}" if batch else f"{self.nnz} of {self._space.dim} terms"
+        batch = self._batch
+        size = f"batch {batch}" if batch else f"{self.nnz} of {self._coefficients.size} terms"
         return f"<{type(self).__name__} on {self._space!r}: {size}>"
 
     @property
@@ -76,20 +92,20 @@ class Expansion:
     @property
     def nnz(self) -> Any:
         """The number of non-zero coefficients."""
-        if self._coefficients.ndim == 1:
+        if not self._batch:
             return int(np.count_nonzero(self._coefficients))
-        return np.count_nonzero(self._coefficients, axis=-1)
+        return np.count_nonzero(self._coefficients, axis=tuple(range(-len(self._shape), 0)))
 
     def _taken(self, key: Any) -> Any:
         """The flat indices of the fields that an index of the batch picks."""
-        batch = self._coefficients.shape[:-1]
+        batch = self._batch
         if not batch:
             raise TypeError("this expansion is one field, not a batch, so it cannot be indexed")
         return np.arange(np.prod(batch, dtype=int)).reshape(batch)[key]
 
     def __getitem__(self, key: Any) -> Expansion:
         """Some fields of a batch, picked as from a NumPy array of its shape."""
-        rows = self._coefficients.reshape(-1, self._space.dim)
+        rows = self._coefficients.reshape(-1, *self._shape)
         return self._adopt(self._space, rows[self._taken(key)].copy())
 
     def __call__(self, points: ArrayLike) -> Values:
@@ -103,7 +119,7 @@ class Expansion:
         Returns
         -------
         ndarray
-            The batch axes, then the points' axes.
+            The batch axes, any components, then the points' axes.
 
         Examples
         --------
@@ -205,6 +221,47 @@ class Expansion:
         Expansion
         """
         return self._adopt(self._space, self._space.rotate(self._coefficients, rotation))
+
+    def _part(self, index: int, name: str) -> Expansion:
+        if not self._space.components:
+            raise AttributeError(
+                f"{name} is for vector and spin fields, not one on {self._space!r}"
+            )
+        scalar = self._space.scalar  # type: ignore[attr-defined]
+        return self._adopt(scalar, self._coefficients[..., index, :].copy())
+
+    @property
+    def e(self) -> Expansion:
+        """The coefficients of the gradient part of a vector or spin field, as a scalar field."""
+        return self._part(0, "e")
+
+    @property
+    def b(self) -> Expansion:
+        """The coefficients of the curl part, likewise."""
+        return self._part(1, "b")
+
+    def _helmholtz(self, index: int, power: float, name: str) -> Expansion:
+        """One part, times this power of ``l (l + 1)``, and negated if the power is positive."""
+        if not hasattr(self._space, "from_divergence_curl"):
+            raise TypeError(f"{name} is for a field on a VectorSphere, not on {self._space!r}")
+        l = np.maximum(self._space.degrees, 1)
+        return self._part(index, name)._scaled(-np.sign(power) * (l * (l + 1.0)) ** power, name)
+
+    def divergence(self) -> Expansion:
+        """Of a vector field on the unit sphere. For another sphere, divide by its radius."""
+        return self._helmholtz(0, 0.5, "divergence")
+
+    def curl(self) -> Expansion:
+        """The vorticity of a vector field on the unit sphere, positive anticlockwise."""
+        return self._helmholtz(1, 0.5, "curl")
+
+    def potential(self) -> Expansion:
+        """With mean 0, where a vector field is ``grad(potential) + r x grad(stream_function)``."""
+        return self._helmholtz(0, -0.5, "potential")
+
+    def stream_function(self) -> Expansion:
+        """With mean 0; see ``potential``. For another sphere, multiply either by its radius."""
+        return self._helmholtz(1, -0.5, "stream_function")
 
     def _level(self, value: ArrayLike, name: str) -> Floats:
         level, shape = checks.non_negative(value, name), self._coefficients.shape
@@ -319,6 +376,9 @@ class Expansion:
             raise ValueError(f"lam * alpha must be below 1, got {np.max(product)}")
         return self.lasso(lam)._scaled(1 / (1 - product), "lam * alpha")
 
+    def _moduli(self) -> Floats:
+        return np.abs(self._coefficients).astype(float, copy=False)
+
     def norm(self) -> Any:
         """The L2 norm over the region.
 
@@ -326,9 +386,9 @@ class Expansion:
         -------
         float, or an array for a batch
         """
-        rows, unit = units.scaled(np.abs(self._coefficients).reshape(-1, self._space.dim))
+        rows, unit = units.scaled(self._moduli().reshape(-1, math.prod(self._shape)))
         norms = unit[:, 0] * np.sqrt(np.square(rows, out=rows).sum(axis=1))
-        return _plain(norms.reshape(self._coefficients.shape[:-1]))
+        return _plain(norms.reshape(self._batch))
 
     def integral(self) -> Any:
         """The integral over the region, in the space's measure.
@@ -351,7 +411,7 @@ class Expansion:
         Returns
         -------
         (..., degree + 1) ndarray
-            It sums to ``norm() ** 2``.
+            It sums to ``norm() ** 2``. A vector or spin field has a row for E and one for B.
 
         Examples
         --------
@@ -360,7 +420,7 @@ class Expansion:
         >>> p.spectrum()
         array([ 9.  , 16.25])
         """
-        return sum_by_group(self._space.offsets, np.abs(self._coefficients) ** 2)
+        return sum_by_group(self._space.offsets, self._moduli() ** 2)
 
     def truncate(self, degree: int) -> Expansion:
         """The terms up to a degree.
@@ -393,10 +453,14 @@ class Expansion:
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
         with np.errstate(invalid="ignore", over="ignore"):
-            return self._adopt(self._space, checks.no_overflow(self._coefficients * factor, name))
+            return self._adopt(
+                self._space, checks.no_overflow(self._coefficients * factor + 0.0, name)
+            )
 
-    def __add__(self, other: Expansion) -> Expansion:
-        """The sum, in the space of higher degree. The two must share a basis."""
+    def __add__(self, other: Expansion | complex) -> Expansion:
+        """The sum with a number, or with an expansion of the same basis in the higher degree."""
+        if _is_scalar(other):
+            other = self._constant(other)
         if not isinstance(other, Expansion):
             return NotImplemented
         if not self._space.shares_basis(other._space):
@@ -406,24 +470,45 @@ class Expansion:
         long, short = (self, other) if self._space.dim >= other._space.dim else (other, self)
         a, b = long._coefficients, short._coefficients
         try:
-            batch = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
+            batch = np.broadcast_shapes(long._batch, short._batch)
         except ValueError:
             raise ValueError(
-                f"batches of shape {a.shape[:-1]} and {b.shape[:-1]} do not broadcast"
+                f"batches of shape {long._batch} and {short._batch} do not broadcast"
             ) from None
-        result = np.empty((*batch, a.shape[-1]), np.result_type(a, b))
+        result = np.empty((*batch, *long._shape), np.result_type(a, b))
         result[...] = a
         with np.errstate(over="ignore"):
             result[..., : b.shape[-1]] += b
-        return self._adopt(long._space, checks.no_overflow(result, "the terms"))
+        return self._adopt(
+            long._space.astype(result.real.dtype), checks.no_overflow(result, "the terms")
+        )
 
-    def __sub__(self, other: Expansion) -> Expansion:
-        return self + -other if isinstance(other, Expansion) else NotImplemented
+    __radd__ = __add__
+
+    def _constant(self, value: Any) -> Expansion:
+        if (first := self._space.sampling.basis.constant) is None:
+            raise TypeError(f"cannot add a number: {self._space!r} has no constant function")
+        value = checks.finite(value, "the number", True)
+        coefficients = np.zeros(self._space.dim, value.dtype)
+        coefficients[0] = value * first
+        return Expansion(self._space, coefficients)
+
+    def __sub__(self, other: Expansion | complex) -> Expansion:
+        if isinstance(other, Expansion):
+            return self + -other
+        return self + -1.0 * other if _is_scalar(other) else NotImplemented
+
+    def __rsub__(self, other: complex) -> Expansion:
+        return -self + other if _is_scalar(other) else NotImplemented
 
     def __neg__(self) -> Expansion:
         return self._adopt(self._space, 0.0 - self._coefficients)
 
-    def __mul__(self, factor: complex) -> Expansion:
+    def __mul__(self, factor: Expansion | complex) -> Expansion:
+        """The product with a number, or exactly with an expansion: its degree is the sum."""
+        if isinstance(factor, Expansion):
+            second, first = sorted((factor, self), key=lambda p: (len(p._shape), p._space.dim))
+            return first._space.multiply(first, second)
         if not _is_scalar(factor):
             return NotImplemented
         return self._scaled(checks.finite(factor, "the factor", True), "the factor")

@@ -93,11 +93,13 @@ def threshold_path(
     """
     if not isinstance(space, Space):
         raise TypeError(f"space must be a fasthyper Space, got {type(space).__name__}")
+    if space.components:
+        raise TypeError(f"threshold_path is for scalar fields, got {space!r}")
     if not callable(truth):
         raise TypeError(f"truth must be a function of points, got {type(truth).__name__}")
     if lambdas is not None:
         lambdas = checks.finite(checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
-    finer = _finer(space, rule)
+    finer = _finer(space := space.astype(float), rule)
     given = _one_field(space, samples, "samples")
     fitted, noise = space.fit([given, given - _one_field(space, truth, "truth")]).coefficients
     lambdas = _spanning(fitted, noise) if lambdas is None else np.asarray(lambdas)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ._files import archive
-from ._input import checks
 from .denoise import Denoised
 from .errors import warn
 from .expansion import Expansion
@@ -50,13 +49,13 @@ def load_labelled(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, An
     state = archive.read(path)
     try:
         space = restore(state["space"])
-        given = checks.coefficients(archive.coefficients(state, space.dim), space.dim)
+        given = archive.coefficients(state, space.dim)
         if "denoised" in state:
             p: Expansion = Denoised(space, given, **state["denoised"])
         else:
-            p = Expansion._adopt(space, checks.finite(given, "coefficients", True))
+            p = Expansion(space, given)
         labels = dict(json.loads(state["labels"].tobytes())) if "labels" in state else {}
-        return p, labels, np.broadcast_to(state.get("empty", False), given.shape[:-1]).astype(bool)
+        return p, labels, np.broadcast_to(state.get("empty", False), p._batch).astype(bool)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks or has an unknown {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error

@@ -13,7 +13,6 @@ Examples
 0.573576
 """
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -21,110 +20,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input import checks
-from ._observations import cf, labels, places
+from ._observations import cf, places
 from ._support.extras import require
-from .coordinates import checked_latitudes, from_latlon, in_degrees
+from .coordinates import checked_latitudes, in_degrees
 from .expansion import Expansion
 from .rules import Rule
-from .spaces import Sphere, jobs, lazy
-from .spaces.sites import Globe
+from .spaces import Sphere, jobs, labelled
+from .spaces.labelled import (
+    Field,
+    denoised,
+    described_like,
+    with_error,
+    with_metadata,
+    without_draws,
+)
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
 __all__ = ["Accessor", "DatasetAccessor"]
-#: The dimension along which a job gives several results for each sample.
-_LAYER = "fasthyper_layer"
-
-
-def _with(data: Any, attributes: dict[str, Any], encoding: dict[str, Any]) -> Any:
-    data.attrs, data.encoding = dict(attributes), dict(encoding)
-    return data
-
-
-def _labelled(result: Any, coordinates: dict[Any, Any]) -> Any:
-    """Lazy coordinates take the result's chunks, which xarray expects to agree."""
-    chunks = result.variable.chunksizes
-    return result.assign_coords(
-        {
-            name: c.variable.chunk({d: chunks.get(d, -1) for d in c.dims})
-            if c.chunks
-            else c.variable
-            for name, c in coordinates.items()
-        }
-    )
-
-
-def _described_like(result: Any, data: Any) -> Any:
-    """With what is still true of the data's attributes. A filled gap may not fit its packing."""
-    values, floats = result.data, not cf.is_packed(data)
-    known = (
-        isinstance(values, np.ndarray) and values.dtype.kind == "f" and np.isfinite(values).any()
-    )
-    stored = data.encoding.get("dtype", float) if floats else float
-    ends = np.array([np.nanmin(values), np.nanmax(values)], stored) if known else None
-    kept = ("zlib", "complevel", "shuffle", *cf.OF_GRID, *["dtype", "_FillValue"] * floats)
-    encoding = {key: data.encoding[key] for key in kept if key in data.encoding}
-    return _with(result.rename(data.name), cf.still_true(data, ends), encoding)
-
-
-class _Field:
-    """A DataArray and where it lies, found anew for each call: coordinates can be reassigned."""
-
-    def __init__(self, data: Any, others: Mapping[Any, Any], chosen: tuple[Any, Any]) -> None:
-        if (found := places.locate(data, others, chosen)) is None:
-            raise ValueError(
-                f"found no latitude and longitude among the coordinates {list(data.coords)}; give "
-                "them the units degrees_north and degrees_east, or call "
-                "data.fasthyper(lat=NAME, lon=NAME)"
-            )
-        self.data, self.places, self.site = data, found, Globe(found.lat, found.lon, found.pixels)
-        self.batch = [dim for dim in data.dims if dim not in found.dims]
-        self.sizes = dict(zip(found.dims, self.site.shape, strict=True))
-
-    def _argument(self, name: str, value: Any) -> Any:
-        """``weights`` for each sample, or anything else for each field."""
-        like = (
-            self.data
-            if name == "weights"
-            else self.data.isel(dict.fromkeys(self.sizes, 0), drop=True)
-        )
-        if name == "noise":
-            rows = [self._argument("the noise", one) for one in value.transpose("degree", ...)]
-            return np.stack(rows, axis=-1)
-        plain = labels.like(value, like, name)
-        try:
-            array = xarray.Variable(like.dims, np.broadcast_to(plain, like.shape))
-        except ValueError:
-            raise ValueError(
-                f"{name} of shape {np.shape(value)} do not broadcast to {like.shape}"
-            ) from None
-        return array.transpose(*self.batch, *(dim for dim in self.sizes if dim in like.dims)).data
-
-    def apply(self, job: jobs.Job, sizes: dict[Any, int], **arrays: Any) -> Any:
-        """``sizes`` are the dimensions that take the place of latitude and longitude."""
-        data, shape = self.data, tuple(sizes.values())
-        arguments = [self._argument(name, value) for name, value in arrays.items()]
-        task = partial(jobs.on_block, job, cf.Coding.of(data), shape, list(arrays))
-        values = data.transpose(*self.batch, *self.sizes).data
-        if lazy.is_lazy(values):
-            result = lazy.map_fields(task, self.site, len(self.batch), shape, values, *arguments)
-        else:
-            result = task(self.site, values, *arguments)
-        kept = {k: c for k, c in data.coords.items() if not set(c.dims) & set(self.sizes)}
-        return _labelled(xarray.DataArray(result, dims=[*self.batch, *sizes]), kept)
-
-    def in_place(self, result: Any) -> Any:
-        """With the data's own coordinates and order."""
-        return _labelled(result, self.data.coords).transpose(*self.data.dims)
-
-    def own_rule(self) -> Rule:
-        """The true places in the data's own order. An unknown one has weight 0."""
-        if self.site.nodes is None and self.places.rotation is None:
-            return self.site.rule
-        lat, lon = self.places.true()
-        known = np.isfinite(lat) & np.isfinite(lon)
-        points = from_latlon(np.nan_to_num(lat), np.nan_to_num(lon))
-        return Rule(points, known * (4 * np.pi / known.sum()))
 
 
 class _Chooser:
@@ -145,40 +58,6 @@ class _Chooser:
         return chosen
 
 
-def _denoised(field: _Field, degree: int | None, options: dict[str, Any]) -> list[Any]:
-    """The field, and its standard error if the options ask for draws."""
-    noise: Any = options.get("noise")
-    if places.is_xarray(noise) and noise.ndim > 1:
-        options["noise"], arrays = None, {"noise": noise}
-    elif np.ndim(noise) > 1:
-        raise ValueError("noise for each field must be a DataArray, as spectrum() gives it")
-    else:
-        arrays = {}
-    arrays |= {k: options.pop(k) for k in ("weights", "sigma") if options.get(k) is not None}
-    job = jobs.denoising(field.site, degree, **options)
-    if options.get("draws"):
-        both = field.apply(job, {_LAYER: 2} | field.sizes, **arrays)
-        layers = [both.isel({_LAYER: 0}), both.isel({_LAYER: 1}).real]
-    else:
-        layers = [field.apply(job, field.sizes, **arrays)]
-    return [_described_like(field.in_place(layer), field.data) for layer in layers]
-
-
-def _without_draws(options: dict[str, Any]) -> dict[str, Any]:
-    if options.get("draws"):
-        raise TypeError("denoise gives the field alone; for draws, call denoise_with_error")
-    return dict(options)
-
-
-def _with_error(field: _Field, degree: int | None, options: dict[str, Any]) -> dict[Any, Any]:
-    options = jobs.DRAWING | options
-    checks.integer(options["draws"], "draws", 1 << 20, 1)
-    values, errors = _denoised(field, degree, options)
-    name = "value" if field.data.name is None else field.data.name
-    error_name, attributes, link = cf.with_error(str(name), values.attrs)
-    return {name: values.assign_attrs(link), error_name: _with(errors, attributes, errors.encoding)}
-
-
 class Accessor(_Chooser):
     """``data.fasthyper``, for a DataArray whose coordinates say where its samples lie.
 
@@ -187,8 +66,8 @@ class Accessor(_Chooser):
     the highest that the samples resolve. Where they do not determine a fit, it is smoothed.
     """
 
-    def _field(self) -> _Field:
-        return _Field(self._given, self._given.coords, self._chosen)
+    def _field(self) -> Field:
+        return Field(self._given, self._given.coords, self._chosen)
 
     @property
     def rule(self) -> Rule:
@@ -248,7 +127,7 @@ class Accessor(_Chooser):
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        return _denoised(self._field(), degree, _without_draws(options))[0]
+        return denoised(self._field(), degree, without_draws(options))[0]
 
     def denoise_with_error(self, degree: int | None = None, **options: Any) -> Any:
         """Denoise, and say how far to trust each place.
@@ -265,7 +144,7 @@ class Accessor(_Chooser):
         Dataset
             With the field under its own name, and ``<name>_standard_error``.
         """
-        return xarray.Dataset(_with_error(self._field(), degree, options))
+        return xarray.Dataset(with_error(self._field(), degree, options))
 
     def truncate(self, degree: int) -> Any:
         """Keep the degrees up to this one, and fill the gaps.
@@ -281,7 +160,7 @@ class Accessor(_Chooser):
         """
         field = self._field()
         job = partial(jobs.truncated, field.site.space(degree).degree)
-        return _described_like(field.in_place(field.apply(job, field.sizes)), field.data)
+        return described_like(field.in_place(field.apply(job, field.sizes)), field.data)
 
     def regrid(self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None) -> Any:
         """The fields on another grid.
@@ -311,7 +190,7 @@ class Accessor(_Chooser):
         names = ("lat", "lon") if rotated else found.names
         sizes = dict(zip(found.dims if separate else names, map(len, vectors), strict=True))
         field.site.space(degree)  # A bad degree is refused now, not later.
-        result = _described_like(
+        result = described_like(
             field.apply(partial(jobs.regridded, degree, *vectors, found.rotation), sizes), data
         )
         for key in cf.OF_GRID:
@@ -350,7 +229,7 @@ class Accessor(_Chooser):
         attributes = {"long_name": "energy per degree"}
         if "units" in self._given.attrs:
             attributes["units"] = f"({self._given.attrs['units']})^2 sr"
-        return _with(
+        return with_metadata(
             result.rename(self._given.name).assign_coords(degree=np.arange(top + 1)), attributes, {}
         )
 
@@ -358,12 +237,12 @@ class Accessor(_Chooser):
 class DatasetAccessor(_Chooser):
     """``dataset.fasthyper``. Its variables can see each other's grid mappings and meshes."""
 
-    def _field(self, name: Any) -> _Field:
+    def _field(self, name: Any) -> Field:
         if name not in self._given.data_vars:
             raise ValueError(
                 f"the Dataset has no variable {name!r}; found {list(self._given.data_vars)}"
             )
-        return _Field(self._given[name], self._given.variables, self._chosen)
+        return Field(self._given[name], self._given.variables, self._chosen)
 
     def _names(self) -> list[Any]:
         variables = self._given.variables
@@ -389,7 +268,7 @@ class DatasetAccessor(_Chooser):
         Dataset
         """
         cleaned = {
-            n: _denoised(self._field(n), degree, _without_draws(options))[0].variable
+            n: denoised(self._field(n), degree, without_draws(options))[0].variable
             for n in self._names()
         }
         return self._given.assign(cleaned)
@@ -408,8 +287,43 @@ class DatasetAccessor(_Chooser):
         -------
         Dataset
         """
-        pairs = (_with_error(self._field(name), degree, options) for name in self._names())
+        pairs = (with_error(self._field(name), degree, options) for name in self._names())
         return self._given.assign({k: v.variable for pair in pairs for k, v in pair.items()})
+
+    def helmholtz(
+        self,
+        u: Any,
+        v: Any,
+        degree: int | None = None,
+        *,
+        radius: float = 6371000.0,
+        denoise: bool = False,
+    ) -> Any:
+        """Split a wind or a current into its rotational and its divergent part. Gaps are filled.
+
+        Parameters
+        ----------
+        u, v : str
+            The variables that point east and north. On a rotated grid their ``standard_name`` must
+            say whether they follow its axes, and the results point the same way.
+        degree : int, optional
+            By default, the highest that the samples resolve.
+        radius : float
+            Of the sphere, in metres.
+        denoise : bool
+            Whether to remove noise first.
+
+        Returns
+        -------
+        Dataset
+            Of ``u``, ``v``, ``vorticity``, ``divergence``, ``stream_function``,
+            ``velocity_potential``, ``u_rotational``, ``v_rotational``, ``u_divergent`` and
+            ``v_divergent``.
+        """
+        if not (radius := checks.scalar(radius, "radius")) > 0:
+            raise ValueError(f"radius must be positive, got {radius}")
+        fields = (self._field(c.name if places.is_xarray(c) else c) for c in (u, v))
+        return labelled.helmholtz(next(fields), next(fields), degree, radius, bool(denoise))
 
 
 xarray.register_dataarray_accessor("fasthyper")(Accessor)

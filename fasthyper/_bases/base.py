@@ -1,6 +1,7 @@
 """What every basis supplies.
 
-Coefficients are real ``(fields, size)``, and points ``(M, s)`` as ``points`` returned them.
+Coefficients are real ``(fields, size)``, with any components flattened, and points ``(M, s)`` as
+``points`` returned them.
 """
 
 import math
@@ -29,6 +30,8 @@ class Basis(ABC):
     ambient = 3
     #: The axes that a field has beside those of its terms or its samples: none for a scalar.
     components: tuple[int, ...] = ()
+    #: Whether ``at_degree`` can go up, and not only down.
+    has_any_degree = True
     #: How far the functions may be from orthonormal.
     error = 0.0
     #: How many kinds of term each degree has, such as a gradient part and a curl part. They follow
@@ -97,6 +100,14 @@ class Basis(ABC):
         mesh = [axis.ravel() for axis in np.meshgrid(*vectors, indexing="ij")]
         points = from_latlon(*mesh) if self.is_spherical else np.stack(mesh, axis=-1)
         return self.evaluate(coefficients, self.points(points))
+
+    def in_own_frames(self, values: Values, rule: Any) -> Values:
+        """A function's values at the nodes, as the rule's samples. Only components can differ."""
+        return values
+
+    def check_terms(self, coefficients: Values) -> None:
+        """Refuse a coefficient that stands for no function."""
+        return
 
     def integral(self, coefficients: Values) -> Values:
         return coefficients[..., 0] * math.sqrt(self.volume)

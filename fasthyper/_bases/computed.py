@@ -175,6 +175,8 @@ def user_matrix(function: Function, points: Floats) -> Floats:
 class Computed(Basis):
     """Some functions up to a degree. ``measure`` is a rule to integrate them with."""
 
+    has_any_degree = False
+
     def __init__(self, degree: int, functions: Functions, measure: Rule) -> None:
         if not functions.offsets[degree + 1]:
             raise ValueError(f"the basis has no function of degree {degree} or lower")

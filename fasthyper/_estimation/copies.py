@@ -53,11 +53,11 @@ class Copies:
 
     @cached
     def _is_whole(self) -> bool:
-        return math.isclose(self._rule.weights.sum(), self._sampling.volume, rel_tol=1e-9)
+        return math.isclose(self._rule.weights.sum(), self._sampling.scalar.volume, rel_tol=1e-9)
 
     def _on(self, nodes: Floats, weights: Floats) -> Sampling:
         weights = weights / weights.max()
-        rule = Rule(nodes, weights * (self._sampling.volume / weights.sum()))
+        rule = Rule(nodes, weights * (self._sampling.scalar.volume / weights.sum()))
         return self._sampling.variant(self._sampling.degree, rule)
 
     @cached

@@ -100,7 +100,7 @@ class Estimator:
     """All that is fitted on one sampling. What serves every call is kept here."""
 
     def __init__(self, sampling: Sampling) -> None:
-        self._sampling = sampling
+        self._sampling, self._from_graded = sampling.graded, sampling.from_graded
 
     @cached
     def _project(self) -> Operator | None:
@@ -155,7 +155,7 @@ class Estimator:
             for estimator, part in self._distinct(seen, rows, weights, chosen):
                 parts, unit = _parts(part.values, seen.moderate)
                 out[part.fields] = _joined(estimator._fitted(parts, part.weights, amount), unit)
-        return out
+        return self._from_graded(out)
 
     @cached
     def _copies(self) -> Copies:
@@ -243,5 +243,5 @@ class Estimator:
                     )
                     found = _denoised(denoiser, field, seen.moderate, scale, one)
                     outliers = None if found.outliers is None else found.outliers[back]
-                    estimates[i] = found._replace(outliers=outliers)
+                    estimates[i] = found._replace(outliers=outliers).mapped(self._from_graded)
         return [estimates[i] for i in range(len(estimates))]

@@ -33,7 +33,7 @@ def _in_place(
             blur = np.exp(
                 -0.5 * (np.arange(sampling.degree + 1) * split**0.5 / (width * middle)) ** 2
             )
-            noise = dots(gains**2, variances) / sampling.volume * evenness + 1e-300
+            noise = dots(gains**2, variances) / plain.volume * evenness + 1e-300
             band = synthesized(transform, c * gains)
             signal = band if pilot is None else synthesized(transform, pilot * gains)
             power = np.square(signal).reshape(-1, len(plain.rule)).sum(axis=0)

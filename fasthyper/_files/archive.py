@@ -24,7 +24,7 @@ _MOST_SPARSE = 1 << 31
 _NEW_ENTRIES = {"sparse.shape", "denoised.outliers", "space.basis.far"}
 _OLD_RULES = "grid", "cube", "nodes"
 #: What version 2 lacks.
-_NEWER_ENTRIES = {"space.rule.order", "empty", "denoised.draws"}
+_NEWER_ENTRIES = {"space.rule.order", "empty", "denoised.draws", "space.spin", "space.bits"}
 
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
@@ -46,7 +46,13 @@ _LIMITS = {
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
     **dict.fromkeys(["denoised.threshold", "denoised.outliers", "denoised.draws"], 1 << 40),
     **{f"space.rule.{base}{name}": most for name, most in _RULE.items() for base in ("", "base.")},
-    **{"space.rule.order": MAX_NODES, "labels": 1 << 27, "empty": 1 << 40},
+    **{
+        "space.rule.order": MAX_NODES,
+        "space.spin": 1,
+        "space.bits": 1,
+        "labels": 1 << 27,
+        "empty": 1 << 40,
+    },
     **{f"space.basis.{name}": most for name, most in _BASIS.items()},
 }
 
@@ -109,7 +115,7 @@ def coefficients(state: State, dim: int) -> np.ndarray:
         )
     if np.diff(places, prepend=-1, append=size).min() <= 0:
         raise ValueError("the places of its terms are out of order or out of range")
-    full = np.zeros(size, complex if values.dtype.kind == "c" else float)
+    full = np.zeros(size, np.promote_types(values.dtype, np.float32))
     full[places] = values
     return full.reshape(shape)
 

@@ -1,5 +1,6 @@
 """Input checks for the public boundary. Whatever passes them is safe to hand to a kernel."""
 
+import math
 from numbers import Integral, Number, Real
 from typing import Any, TypeVar
 
@@ -77,9 +78,11 @@ def unmasked(value: Any) -> tuple[Any, Any]:
     return data(value), np.asarray(_mask(value))
 
 
-def numbers(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
-    """A C-contiguous float64 or complex128 array, which may be ``value`` itself."""
-    if type(value) is np.ndarray and value.dtype is _FLOAT:
+def numbers(
+    value: ArrayLike, name: str, allow_complex: bool = False, dtype: np.dtype = _FLOAT
+) -> Values:
+    """A C-contiguous real or complex array of this precision, which may be ``value`` itself."""
+    if type(value) is np.ndarray and value.dtype is dtype:
         flags = value.flags
         if flags.c_contiguous and flags.aligned:
             return value
@@ -96,7 +99,37 @@ def numbers(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
         raise TypeError(
             f"{name} must be {expected}, got {type(value).__name__} of dtype {array.dtype}"
         )
-    return np.require(array, complex if array.dtype.kind == "c" else float, ["C", "A", "E"])
+    return np.require(in_precision(array, dtype, name), None, ["C", "A", "E"])
+
+
+def precision(dtype: Any) -> np.dtype:
+    try:
+        if dtype is None or np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(np.dtype(dtype).type)
+    except TypeError:
+        pass
+    raise ValueError(f"dtype must be float64 or float32, got {dtype!r}")
+
+
+def in_precision(array: Values, dtype: np.dtype, name: str) -> Values:
+    """As real or complex numbers of this precision, if its range holds them."""
+    target = np.promote_types(dtype, np.complex64) if array.dtype.kind == "c" else dtype
+    if array.dtype.itemsize <= target.itemsize or dtype == _FLOAT:
+        return array.astype(target, "C", copy=False)
+    with np.errstate(over="ignore", under="ignore"):
+        narrow = array.astype(target, "C")
+    if not is_moderate(narrow):
+        lost = np.isinf(narrow) & np.isfinite(array)
+        refuse(
+            lost, name, "value(s) that would overflow float32", "smaller ones, or a float64 space"
+        )
+    if np.abs(narrow.flat[:: narrow.size // 16 + 1]).max(initial=0) < 1e-37 and (
+        0 < np.abs(array).max(initial=0) < 1e-37
+    ):
+        raise ValueError(
+            f"{name} would underflow float32; expected larger ones, or a float64 space"
+        )
+    return narrow
 
 
 def require_finite(array: Values, name: str) -> None:
@@ -114,7 +147,7 @@ def finite(value: ArrayLike, name: str, allow_complex: bool = False) -> Values:
 def no_overflow(result: Values, name: str) -> Values:
     """The result of arithmetic on finite input, unless that overflowed."""
     if not is_moderate(result) and not np.isfinite(result).all():
-        raise ValueError(f"the result overflows float64; {name} must be smaller")
+        raise ValueError(f"the result overflows {result.real.dtype}; {name} must be smaller")
     return result
 
 
@@ -210,12 +243,34 @@ def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
     return mapped
 
 
-def coefficients(value: ArrayLike, dim: int) -> Values:
-    """Real or complex numbers of shape ``(..., dim)``, not yet known to be finite."""
-    array = numbers(value, "coefficients", True)
-    if array.shape[-1:] != (dim,):
-        raise ValueError(f"coefficients must have shape (..., {dim}), got {array.shape}")
+def coefficients(value: ArrayLike, shape: tuple[int, ...], dtype: np.dtype = _FLOAT) -> Values:
+    """Real or complex numbers of shape ``(..., *shape)``, not yet known to be finite."""
+    array = numbers(value, "coefficients", True, dtype)
+    if array.shape[-len(shape) :] != shape:
+        sizes = ", ".join(map(str, shape))
+        raise ValueError(f"coefficients must have shape (..., {sizes}), got {array.shape}")
     return array
+
+
+def alm_degrees(shape: tuple[int, ...], lmax: Any, mmax: Any) -> tuple[int, int]:
+    """The highest degree and order of ``alm`` of this shape. Each may be given, or None."""
+    size = shape[-1] if shape else 0
+    top = None if mmax is None else integer(mmax, "mmax", MAX_SPHERE_DEGREE)
+    if lmax is not None:
+        n = integer(lmax, "lmax", MAX_SPHERE_DEGREE)
+    elif top is None:
+        n = (math.isqrt(8 * size + 1) - 3) // 2
+    else:
+        n = (2 * size // (top + 1) + top - 2) // 2
+    top = n if top is None else top
+    if not 0 <= top <= n or (top + 1) * (2 * n + 2 - top) != 2 * size:
+        given = "lmax; give mmax if it is lower" if mmax is None else top
+        raise ValueError(
+            f"alm must have (mmax + 1)(2 lmax + 2 - mmax) / 2 entries, got {shape} with "
+            + ("" if lmax is None else f"lmax = {lmax} and ")
+            + f"mmax = {given}"
+        )
+    return n, top
 
 
 def matrix_size(rows: int, columns: int) -> None:

@@ -8,7 +8,7 @@ from .._support.types import Values
 
 #: Each marker, and whether real data could be as large.
 MARKERS = {
-    "HEALPix's blank marker -1.6375e30": (-1.6375e30, False),
+    "HEALPix's blank marker -1.6375e30": (-1.6375e30, True),
     "netCDF's fill value 9.96921e36": (9.96921e36, False),
     "CMIP's missing value 1e20": (1e20, True),
 }
@@ -32,16 +32,15 @@ def equal(values: Values, marker: float) -> Values:
 def find(samples: Values) -> dict[str, Values]:
     """Where each fill marker stands in ``(..., N)`` samples, for those that occur.
 
-    1e20 is taken for data in a field whose other values come near it.
+    1e20 and -1.6375e30 are taken for data in a field whose other values come near them.
     """
     values, found = samples.real, {}
     with np.errstate(invalid="ignore", over="ignore"):
-        others = np.isfinite(values)
+        places = {name: equal(values, marker) for name, (marker, _) in MARKERS.items()}
+        others = np.isfinite(values) & ~np.any(list(places.values()), axis=0)
         for name, (marker, plausible) in MARKERS.items():
-            where = equal(values, marker)
-            others &= ~where
-            if plausible and where.any():
-                where &= ~(others & (np.abs(values) > marker / 2)).any(axis=-1, keepdims=True)
+            if (where := places[name]).any() and plausible:
+                where &= ~(others & (np.abs(values) > abs(marker) / 2)).any(axis=-1, keepdims=True)
             if where.any():
                 found[name] = where
     return found

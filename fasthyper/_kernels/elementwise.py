@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._support.types import Floats, Ints, Values
-from .runtime import In1, Kernel, Out1, Team, at, tasks
+from .runtime import Kernel, Out1, RealIn1, RealOut1, Team, at, tasks, ways, zero
 from .runtime.vectors import load16, splat16, total
 from .transform import OVERFLOWING
 
@@ -11,21 +11,21 @@ _CHUNK = 1 << 14
 
 
 @Kernel
-def _sums_of_squares(team: Team, values: In1, out: Out1) -> None:
+def _sums_of_squares(team: Team, values: RealIn1, out: Out1) -> None:
     """``out[i]`` is the sum of squares of the i-th ``_CHUNK`` of values."""
     for task in tasks(team, len(out)):
         p, count = at(values, task * _CHUNK), min(_CHUNK, len(values) - task * _CHUNK)
-        sums = splat16(0.0)
-        for i in range(0, count - 15, 16):
+        sums, step = splat16(zero(p)), 16 * ways(p)
+        for i in range(0, count - step + 1, step):
             sums += load16(p, i) * load16(p, i)
         result = total(sums)
-        for i in range(count & -16, count):
+        for i in range(count & -step, count):
             result += p[i] * p[i]
         out[task] = result
 
 
 @Kernel
-def _threshold(team: Team, values: In1, level: float, shrink: float, out: Out1) -> None:
+def _threshold(team: Team, values: RealIn1, level: float, shrink: float, out: RealOut1) -> None:
     """Zero where the modulus is at most ``level``; move the rest ``shrink`` towards zero."""
     for task in tasks(team, (values.size + _CHUNK - 1) // _CHUNK):
         p, q = at(values, task * _CHUNK), at(out, task * _CHUNK)
@@ -35,7 +35,7 @@ def _threshold(team: Team, values: In1, level: float, shrink: float, out: Out1) 
 
 
 def threshold(values: Floats, level: float, shrink: float) -> Floats:
-    out = np.empty(values.shape)
+    out = np.empty(values.shape, values.dtype)
     _threshold(values.reshape(-1), level, shrink, out.reshape(-1), work=4 * out.size)
     return out
 
@@ -66,7 +66,7 @@ def few_nonzero(coefficients: Floats) -> Ints | None:
 def is_moderate(values: Values, limit: float = OVERFLOWING) -> bool:
     """True only if the square of every contiguous value is below the limit, so none is NaN."""
     if values.dtype.kind == "c":
-        values = values.reshape(-1).view(np.float64)
+        values = values.reshape(-1).view(values.real.dtype)
     if values.size <= 8192:  # Below this, BLAS starts no threads of its own.
         return float(np.vdot(values, values)) < limit
     sums = np.empty(-(-values.size // _CHUNK))

@@ -9,6 +9,8 @@ from .._support.types import Floats, Ints
 
 #: The square from which a sample may be a fill marker, and that from which a sum may overflow.
 MARKED, OVERFLOWING = 1e38, 1e300
+#: In single precision, the square from which a sum may overflow.
+SINGLE_OVERFLOWING = 1e56
 #: A method of a transform.
 Step: TypeAlias = Callable[[Floats, Floats], bool]
 #: Adds an approximate solution, for rows of residuals, to its second argument.
@@ -34,21 +36,21 @@ class Transform(Protocol):
 
 def synthesized(transform: Transform, coefficients: Floats) -> Floats:
     """A c, for a field or a batch that needs no screening."""
-    out = np.empty((*coefficients.shape[:-1], transform.count))
+    out = np.empty((*coefficients.shape[:-1], transform.count), coefficients.dtype)
     transform.synthesize(_rows(coefficients), _rows(out))
     return out
 
 
 def analyzed(transform: Transform, samples: Floats) -> Floats:
     """A'W f, likewise."""
-    out = np.empty((*samples.shape[:-1], transform.dim))
+    out = np.empty((*samples.shape[:-1], transform.dim), samples.dtype)
     transform.analyze(_rows(samples), _rows(out))
     return out
 
 
 def transposed(transform: Transform, samples: Floats) -> Floats:
     """A' f, likewise."""
-    out = np.empty((*samples.shape[:-1], transform.dim))
+    out = np.empty((*samples.shape[:-1], transform.dim), samples.dtype)
     transform.adjoint(_rows(samples), _rows(out))
     return out
 
@@ -68,13 +70,13 @@ class PrefixTransform:
         return self._inner.synthesize(padded, out)
 
     def analyze(self, samples: Floats, out: Floats) -> bool:
-        full = np.empty((len(samples), self._inner.dim))
+        full = np.empty((len(samples), self._inner.dim), out.dtype)
         ordinary = self._inner.analyze(samples, full)
         out[:] = full[:, : self.dim]
         return ordinary
 
     def adjoint(self, samples: Floats, out: Floats) -> bool:
-        full = np.empty((len(samples), self._inner.dim))
+        full = np.empty((len(samples), self._inner.dim), out.dtype)
         ordinary = self._inner.adjoint(samples, full)
         out[:] = full[:, : self.dim]
         return ordinary

@@ -113,6 +113,27 @@ def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
     )
 
 
+def as_components(samples: Any) -> Any:
+    """Two DataArrays, such as ``[u, v]``, as one whose last axis of the batch tells them apart."""
+    if not (
+        isinstance(samples, list | tuple)
+        and len(samples) == 2
+        and all(map(places.is_xarray, samples))
+    ):
+        return samples
+    first, second = samples
+    found = places.of(first)
+    batch = [size for axis, size in enumerate(first.shape) if found and axis not in found[1]]
+    if not batch or (first.name == second.name and batch[-1] == 2):  # Or two fields of their own.
+        return samples
+    import xarray
+
+    other = first.copy(
+        data=np.broadcast_to(like(second, first, "the second component"), first.shape)
+    )
+    return xarray.concat([first, other], "component").transpose(..., "component")
+
+
 def _reordering(given: Any, wanted: Any, dim: Any, name: str) -> Any:
     """Where each of the samples' places along a dimension stands in an argument."""
     import pandas

@@ -29,6 +29,15 @@ def batch_shape(rule: Rule, shape: tuple[int, ...]) -> tuple[int, ...]:
     raise ValueError(f"samples must have shape {expected}, got {shape}{hint}")
 
 
+def require_components(components: tuple[int, ...], leading: tuple[int, ...]) -> None:
+    if leading[len(leading) - len(components) :] != components:
+        hint = "; they seem to come first, so move that axis" * (leading[:1] == components)
+        raise ValueError(
+            f"samples must have an axis of {components[0]} components just before the nodes, got "
+            f"{f'the leading axes {leading}' if leading else 'no axis there'}{hint}"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     #: Of the user's array.

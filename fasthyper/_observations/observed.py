@@ -1,5 +1,6 @@
 """The one object that holds what a user gave."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from .._kernels.transform import MARKED
 from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
 from . import labels
-from .layout import Layout, Stack
+from .layout import Layout, Stack, require_components
 
 HINT = "data (least_squares and denoise leave gaps out with nan_policy='omit')"
 
@@ -41,6 +42,18 @@ class Observations:
             alike.setdefault(row.tobytes(), []).append(index)
         for indices in alike.values():
             yield np.array(indices), self.weights[indices[0]]
+
+    def joined(self, components: tuple[int, ...]) -> "Observations":
+        """With each field's components, the last axes of the batch, side by side in one row."""
+        if not components or self.batch != self.layout.batch:
+            return self
+        require_components(components, self.batch)
+        size, weights = math.prod(components), self.weights
+        width = size * self.values.shape[1]
+        if weights is not None:
+            weights = np.tile(weights, size) if len(weights) == 1 else weights.reshape(-1, width)
+        batch = self.batch[: -len(components)]
+        return replace(self, values=self.values.reshape(-1, width), weights=weights, batch=batch)
 
     def with_gaps(self) -> Values:
         """The values, with NaN for each that is left out."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._bases.base import Basis
 from .._kernels.region.dense import DenseTransform, row_blocks
+from .._kernels.single import SingleTransform, widened
 from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized
 from .._support.cached import cached
 from .._support.types import Floats, Ints, Values
@@ -62,6 +63,15 @@ class Sampling:
         """The sampling of one number at each node, such as a field's power."""
         return self
 
+    @property
+    def graded(self) -> "Sampling":
+        """For the estimators: all of a field's terms by degree, and its samples in a row."""
+        return self
+
+    def from_graded(self, coefficients: Values) -> Values:
+        """The way back from the last axis of its coefficients."""
+        return coefficients
+
     @cached
     def used(self) -> int:
         return int(np.count_nonzero(self.weights)) if self.rule.has_unused_nodes() else self.count
@@ -73,6 +83,11 @@ class Sampling:
     @cached
     def transform(self) -> Transform:
         return self._dense()
+
+    @cached
+    def single(self) -> Transform:
+        """``transform`` on float32 arrays."""
+        return SingleTransform(self.transform, widened)
 
     def _dense(self) -> Transform:
         nodes = self.basis.points(self.rule.nodes)

@@ -1,5 +1,7 @@
 """Chebyshev products on the cube's own rule, on a tensor grid or at any points."""
 
+from typing import Any
+
 import numpy as np
 
 from .._bases.base import Basis
@@ -8,6 +10,7 @@ from .._kernels.cube import nonuniform
 from .._kernels.cube.slabs_plan import CubeTransform
 from .._kernels.cube.tensor import TensorTransform
 from .._kernels.fourier.cosine_plan import end_weights
+from .._kernels.single import SingleTransform, rescaled, widened
 from .._kernels.transform import PrefixTransform, Transform
 from .._support.cached import cached
 from .._support.types import Floats
@@ -36,13 +39,22 @@ class BoxSampling(Sampling):
         if isinstance(rule, TensorRule):
             return TensorTransform(self.basis.axis_matrices(self.degree, list(rule.vectors)))
         if isinstance(rule, CubeRule) and self.trusted:
-            whole = CubeTransform(rule.degree)
-            return whole if rule.degree == self.degree else PrefixTransform(whole, self.dim)
+            return self._on_own_rule(rule, np.float64)
         # A product with a stored matrix waits for memory, and one that is too large is remade.
         if nonuniform.cost(self.degree, self.count) > 8 * self.dim * self.count:
             return self._dense()
         nodes = self.basis.points(rule.nodes)
         return nonuniform.NonuniformTransform(self.degree, nodes, self.weights)
+
+    @cached
+    def single(self) -> Transform:
+        if not (isinstance(self.rule, CubeRule) and self.trusted):
+            return SingleTransform(self.transform, widened)
+        return SingleTransform(self._on_own_rule(self.rule, np.float32), rescaled)
+
+    def _on_own_rule(self, rule: CubeRule, dtype: Any) -> Transform:
+        whole = CubeTransform(rule.degree, dtype)
+        return whole if rule.degree == self.degree else PrefixTransform(whole, self.dim)
 
     @cached
     def direct(self) -> Voxels | None:  # type: ignore[override]

@@ -1,16 +1,19 @@
 """Spherical harmonics on rings or at any points."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._bases.base import Basis
 from .._input import checks
+from .._kernels.single import SingleTransform, rescaled, widened
 from .._kernels.sphere import variances
 from .._kernels.sphere.density import equivalent_rule
 from .._kernels.sphere.grid import GridTransform
 from .._kernels.sphere.needlets import Needlets
 from .._kernels.sphere.scattered import ScatteredTransform
+from .._kernels.sphere.spin_plan import SCALAR, Spin
 from .._kernels.transform import Preconditioner, ReorderedTransform, Step, Transform, transposed
 from .._support.cached import cached
 from .._support.types import Floats, Values
@@ -27,21 +30,21 @@ _BLOCK, _KEPT = 1 << 21, 1 << 20
 
 
 class SphereDensity:
-    def __init__(self, moments: Floats, degree: int) -> None:
-        self._moments, self._degree = moments, degree
+    def __init__(self, moments: Floats, degree: int, kind: Spin = SCALAR) -> None:
+        self._moments, self._degree, self._kind = moments, degree, kind
         self._needlets: dict[int, Needlets] = {}
 
     def rule(self, degree: int) -> tuple[Transform, Floats]:
-        return equivalent_rule(self._moments, degree)
+        return equivalent_rule(self._moments, degree, self._kind)
 
     def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
         if lowest not in self._needlets:
-            self._needlets[lowest] = Needlets(self._moments, self._degree, lowest)
+            self._needlets[lowest] = Needlets(self._moments, self._degree, lowest, self._kind)
         return self._needlets[lowest].preconditioner(penalty)
 
 
 class SphereSampling(Sampling):
-    homogeneous = True
+    homogeneous, kind = True, SCALAR
 
     def __init__(self, basis: Basis, rule: Rule) -> None:
         require_unit_nodes(checked_rule(rule, 3))
@@ -54,12 +57,22 @@ class SphereSampling(Sampling):
         self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
         self._higher: dict[int, Transform] = {}
 
-    def _transform_at(self, degree: int) -> Transform:
-        rule = self.rule
+    def _transform_at(self, degree: int, dtype: Any = np.float64) -> Transform:
+        rule, kind = self.rule, self.kind
         if not isinstance(rule, RingRule):
-            return ScatteredTransform(degree, rule.nodes, rule.weights)
-        transform, order = GridTransform(degree, rule.rings, rule.ring_weights), rule.order()
-        return transform if order is None else ReorderedTransform(transform, order)
+            return ScatteredTransform(degree, rule.nodes, self.weights, kind)
+        transform = GridTransform(degree, rule.rings, rule.ring_weights, kind, dtype)
+        if (order := rule.order()) is None:
+            return transform
+        return ReorderedTransform(
+            transform, (order + len(rule) * np.arange(kind.rows)[:, None]).ravel()
+        )
+
+    @cached
+    def single(self) -> Transform:
+        if not isinstance(self.rule, RingRule):
+            return SingleTransform(self.transform, widened)
+        return SingleTransform(self._transform_at(self.degree, np.float32), rescaled)
 
     @cached
     def transform(self) -> Transform:
@@ -67,13 +80,13 @@ class SphereSampling(Sampling):
 
     @cached
     def projection(self) -> Step | None:
-        grid, transform = self._grid, self.transform
+        grid = self._grid
         if self.is_exact:
-            return transform.analyze
+            return self.transform.analyze
         if not isinstance(grid, GridRule) or self.degree > grid.highest_degree():
             return None
         meridian = grid.meridian()
-        return meridian and transform.projection(*meridian)  # type: ignore[attr-defined]
+        return meridian and self.transform.projection(*meridian)  # type: ignore[attr-defined]
 
     def suits_gradient(self, points: Floats) -> bool:
         if not isinstance(self.rule, RingRule) or len(points) != self.count:
@@ -81,9 +94,9 @@ class SphereSampling(Sampling):
         nodes = self.rule.nodes
         return points.ctypes.data == nodes.ctypes.data or np.array_equal(points, nodes)
 
-    def _moments(self, weights: Floats, degree: int) -> Floats:
+    def moments(self, weights: Floats, degree: int) -> Floats:
         """The weighted sums of the harmonics up to any degree."""
-        if isinstance(self.rule, RingRule) or self.count < _KEPT:
+        if isinstance(self.rule, RingRule) or self.count < _KEPT or self.kind.spin:
             if degree not in self._higher:
                 self._higher[degree] = self._transform_at(degree)
             return transposed(self._higher[degree], weights)
@@ -93,13 +106,13 @@ class SphereSampling(Sampling):
         return np.sum(list(sums), axis=0)
 
     def density(self, weights: Floats) -> Density:
-        return SphereDensity(self._moments(weights, 2 * self.degree), self.degree)
+        return SphereDensity(self.moments(weights, 2 * self.degree), self.degree)
 
     def power_above(self, weighted: Floats) -> Floats | None:
         if not self.has_density:
             return None
         top = min(self.degree + max(self.degree // 2, 4), 2 * self.degree)
-        above = np.array([self._moments(row, top)[self.dim :] for row in weighted])
+        above = np.array([self.moments(row, top)[self.dim :] for row in weighted])
         return np.square(above).mean(axis=1) if above.size else None
 
     def squares(self, weights: Floats) -> Floats:

@@ -134,6 +134,9 @@ def _on_grid(
         )
         values.reshape(-1, len(inside))[:, ~inside] = np.nan
     if output is not None and netcdf.is_named_so(output):
+        if p.space.components:  # Each is a variable.
+            values = np.moveaxis(values, -3, 0)
+            labels = {"variables": {"component0": {}, "component1": {}}} | labels
         netcdf.write_grid(output, axes, values, labels)
         return
     mesh = [axis.ravel()[inside] for axis in np.meshgrid(*axes.values(), indexing="ij")]

@@ -10,6 +10,8 @@ from .options import Options
 
 def _run(options: Options, output: Path | None, saves: bool) -> None:
     """If it ``saves`` the expansion, it does not write the file again."""
+    if options.vector and options.value:
+        raise ValueError("--vector names the values itself, so it cannot go with --value")
     writing.check(output, options.file)
     (fit_netcdf if netcdf.is_netcdf(options.file) else fit_table).run(options, output, saves)
 

@@ -11,6 +11,7 @@ from .._observations import cf, places
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..expansion import Expansion
+from ..spaces.winds import Winds
 from ..storage import save_labelled
 from . import netcdf
 from .netcdf import Source
@@ -20,13 +21,18 @@ from .solve import Solver, print_report, stacked
 
 
 class _Work:
-    """The fields of one variable."""
+    """The fields of one variable, or of the two components of a vector."""
 
     def __init__(
-        self, source: Source, options: Options, variables: dict[str, Any], saves: bool
+        self, sources: list[Source], options: Options, variables: dict[str, Any], saves: bool
     ) -> None:
-        self.source, self._options, self._sigmas = source, options, None
-        self._solve = Solver(source.site, options, anyhow=not saves)
+        self.sources, self._options, self._sigmas = sources, options, None
+        self.source = source = sources[0]
+        self._name, site = " and ".join(one.variable.name for one in sources), source.site
+        if len(sources) > 1:
+            site = Winds.of(source.variable, sources[1].variable, source.places, sources[1].places)
+            sources[1].batch = source.batch  # In the same order.
+        self._solve = Solver(site, options, anyhow=not saves)
         self._gaps = self._empty = 0
         if options.uncertainty is not None:
             self._sigmas = variables[
@@ -40,7 +46,7 @@ class _Work:
     def _weights(self, index: tuple[int, ...], values: Floats) -> Floats | None:
         if self._sigmas is None:
             return None
-        sigmas = self.source.read(index, self._sigmas)
+        sigmas = np.broadcast_to(self.source.read(index, self._sigmas), values.shape)
         values[np.isnan(sigmas)] = np.nan
         if (sigmas[~np.isnan(values)] <= 0).any():
             raise ValueError(
@@ -52,8 +58,9 @@ class _Work:
         """Each one's index, its expansion unless it is empty, and its layers of values."""
         source, doing = self.source, "denoising" if self._options.denoises else "fitting"
         for number, index in enumerate(source.indices(), 1):
-            status.doing = f"{doing} {source.variable.name}, field {number} of {len(source)}"
-            weights = self._weights(index, values := source.read(index))
+            status.doing = f"{doing} {self._name}, field {number} of {len(source)}"
+            parts = [one.read(index) for one in self.sources]
+            weights = self._weights(index, values := np.array(parts) if parts[1:] else parts[0])
             self._gaps += (gaps := int(np.isnan(values).sum()))
             self._empty += gaps == values.size
             if gaps == values.size:
@@ -61,11 +68,11 @@ class _Work:
             else:
                 yield index, *self._solve(values, weights)
         if self._empty == len(source):
-            raise ValueError(f"{self._options.file}: {source.variable.name} holds no data")
+            raise ValueError(f"{self._options.file}: {self._name} holds no data")
 
     def report(self) -> dict[str, str]:
         source = self.source
-        report = {"read": source.describe()}
+        report = {"read": source.describe().replace(source.variable.name, self._name, 1)}
         if self._sigmas is not None:
             report["read"] += f", with the uncertainty {self._sigmas.name}"
         if self._gaps:
@@ -73,7 +80,8 @@ class _Work:
                 f"; {count} of them hold {name}" for name, count in source.marked.items()
             )
             report["left out"] = (
-                f"{self._gaps} of {source.variable.raw.size} values, which are gaps{marked}"
+                f"{self._gaps} of {source.variable.raw.size * len(self.sources)} values, which "
+                f"are gaps{marked}"
             )
         if self._empty:
             report["empty"] = f"{self._empty} fields hold no data, and stay so"
@@ -91,7 +99,7 @@ def _rotated(p: Expansion, rotation: Floats) -> Expansion:
 def _save(works: list[_Work], output: Path, status: Status) -> None:
     """Several variables become the first axis of the batch."""
     first, labels = works[0].source, works[0].source.labels()
-    for other in (work.source for work in works[1:]):
+    for other in [source for work in works for source in work.sources][1:]:
         if list(other.batch.items()) != list(first.batch.items()) or not places.is_same(
             other.places, first.places
         ):
@@ -110,25 +118,31 @@ def _save(works: list[_Work], output: Path, status: Status) -> None:
 
 
 def _rewrite(work: _Work, dataset: Any, status: Status) -> None:
-    source, variable = work.source, work.source.variable
-    raw, ends = dataset[variable.name], np.array([np.inf, -np.inf])
-    for index, p, (values, *errors) in work.fields(status):
-        source.write(raw, index, values)
-        if errors:
-            source.write(dataset[cf.with_error(variable.name, {})[0]], index, errors[0])
-        if p is not None:
-            ends = np.array([min(ends[0], np.nanmin(values)), max(ends[1], np.nanmax(values))])
-    described = cf.still_true(variable, ends.astype(raw.dtype))
-    described.pop("ancillary_variables", None)  # It may name the standard error by now.
-    files.describe(raw, files.attributes(raw) | described)
+    raws = [dataset[source.variable.name] for source in work.sources]
+    ends = np.tile([np.inf, -np.inf], (len(raws), 1))
+    for index, p, layers in work.fields(status):
+        parts = layers.swapaxes(0, 1) if len(raws) > 1 else [layers]
+        for source, raw, own, (values, *errors) in zip(
+            work.sources, raws, ends, parts, strict=True
+        ):
+            source.write(raw, index, values)
+            if errors:
+                source.write(dataset[cf.with_error(source.variable.name, {})[0]], index, errors[0])
+            if p is not None:
+                own[:] = min(own[0], np.nanmin(values)), max(own[1], np.nanmax(values))
+    for source, raw, own in zip(work.sources, raws, ends, strict=True):
+        described = cf.still_true(source.variable, own.astype(raw.dtype))
+        described.pop("ancillary_variables", None)  # It may name the standard error by now.
+        files.describe(raw, files.attributes(raw) | described)
 
 
 def run(options: Options, output: Path | None, saves: bool) -> None:
     assert output is not None
     with files.opened(options.file) as dataset, stage(f"reading {options.file}") as status:
         variables = files.variables(dataset)
-        sources = netcdf.sources(variables, options.value or (), options)
-        works = [_Work(source, options, variables, saves) for source in sources]
+        sources = netcdf.sources(variables, options.vector or options.value or (), options)
+        groups = [[sources[0], sources[-1]]] if options.vector else [[one] for one in sources]
+        works = [_Work(group, options, variables, saves) for group in groups]
         if saves:
             _save(works, output, status)
         else:

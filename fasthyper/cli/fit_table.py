@@ -27,6 +27,8 @@ def _is_time(title: str) -> bool:
 
 
 def _read(options: Options, region: str | None, saves: bool) -> Records:
+    if options.vector:
+        raise ValueError("--vector is for NetCDF files; for a table, use fasthyper.VectorSphere")
     if len(options.value or ()) > 1:
         raise ValueError("a table is fitted one --value at a time; several are for NetCDF")
     request = Request(

@@ -19,6 +19,7 @@ class Options:
     columns: str | None
     decimal: str | None
     value: list[str] | None
+    vector: list[str] | None
     lat: str | None
     lon: str | None
     uncertainty: str | None

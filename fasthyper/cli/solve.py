@@ -58,7 +58,7 @@ class Solver:
         if options.smoothing:
             q = site.space(given).least_squares(fit, smoothing=options.smoothing)
             way = f"least squares with smoothing {options.smoothing}"
-        elif space.estimator.is_determined(seen):
+        elif space.estimator.is_determined(seen.joined(space.components)):
             q, way = best_fit(space, seen)
         elif given is not None or options.smoothing == 0:  # It says what is wrong, or warns.
             q, way = space.least_squares(fit), "least squares"
@@ -68,14 +68,19 @@ class Solver:
             site.check_detail(seen, q)
         q = q if options.hard is None else q.hard(options.hard)
         q = q if options.lasso is None else q.lasso(options.lasso)
-        return q, seen.layout.back(q.values())[None], way
+        return q, site.placed(seen, q.values())[None], way
 
     def __call__(self, samples: Floats, weights: Floats | None) -> tuple[Expansion, Floats]:
         """The expansion, and layers shaped as the samples: its values, and any standard errors."""
         p, layers, way = self._fitted(samples, weights)
         fitted = layers[0]
         used = ~np.isnan(samples) & ~np.isnan(fitted)
-        facts = {"degree": p.space.degree, "way": way, "nnz": p.nnz, "dim": p.space.dim}
+        facts = {
+            "degree": p.space.degree,
+            "way": way,
+            "nnz": p.nnz,
+            "dim": p.space.sampling.graded.dim,
+        }
         if isinstance(p, Denoised):
             facts |= {"method": p.method, "threshold": p.threshold, "sigma": p.sigma}
             if p.outliers is not None:
@@ -111,7 +116,7 @@ class Solver:
             self._anyhow
             and self._options.degree is None
             and isinstance(site, Globe)
-            and site.is_too_fine
+            and site.for_detail() is not site
         ):
             region = "region alone"
         ways, misfit = (

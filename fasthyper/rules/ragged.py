@@ -24,6 +24,10 @@ class HealpixRule(RingRule, kind="healpix"):
     _domain, _exactness = WholeSphere(), None
 
     def __init__(self, nside: int, nest: bool) -> None:
+        if not isinstance(nest, bool | np.bool_) and nest not in (0, 1):
+            raise TypeError(
+                f"nest must be True for the nested order or False for rings, got {nest!r}"
+            )
         self._nside, self._nest = checks.integer(nside, "nside", MAX_NSIDE, 1), bool(nest)
         if nest and self._nside & (self._nside - 1):
             raise ValueError(f"nside must be a power of two for the nested order, got {nside}")

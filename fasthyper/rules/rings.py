@@ -42,6 +42,15 @@ class RingRule(ProductRule):
         lat = np.degrees(np.arctan2(signs * rings.cosine[pairs], rings.sine[pairs]))
         return lat, np.degrees(rings.origins[pairs]), rings.lengths[pairs]
 
+    def longitudes(self) -> Floats:
+        """Of each node in degrees, which at a pole its coordinates cannot tell."""
+        rings, (_, origins, lengths) = self.rings, self.circles()
+        pairs = zip(origins, lengths, strict=True)
+        every = np.concatenate(
+            [o + rings.direction * 360 / n * np.arange(n + rings.seam) for o, n in pairs]
+        )
+        return every if (order := self.order()) is None else every[order]
+
     def order(self) -> Ints | None:
         """Where each node stands among the rings' own, if they are in another order."""
         return None

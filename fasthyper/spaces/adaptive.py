@@ -113,11 +113,9 @@ def approximate(
             )
             return p
         few = probes[: min(len(probes) // 4 + 1, budget - function.calls - len(following.rule))]
-        if (
-            min(left, 10 * miss) > _STALLED * before
-            and len(few) > 8
-            and _is_noise(p, function, few, most)
-        ):
+        # Noise shows in the tail and at the probes alike.
+        stalled = max(_STALLED * before, goal) < left < _SLACK * miss
+        if stalled and len(few) > 8 and _is_noise(p, function, few, most):
             warn(
                 f"the error has stopped falling at {error}; f has noise or rounding of that size, "
                 f"which max_degree={most} would not get past",

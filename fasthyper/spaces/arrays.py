@@ -34,6 +34,13 @@ def of_function(function: Callable[[Floats], ArrayLike], blocks: Any) -> Values:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
+def flattened(array: Values, axes: int) -> Values:
+    """With its last axes as one."""
+    return (
+        array if axes == 1 else array.reshape(*array.shape[:-axes], math.prod(array.shape[-axes:]))
+    )
+
+
 def linear(operation: Callable[[Floats], Floats], array: Values, shape: tuple[int, ...]) -> Values:
     """Apply a real linear map of the last axis, whose results have this shape, to any batch."""
     shape = array.shape[:-1] + shape
@@ -43,7 +50,7 @@ def linear(operation: Callable[[Floats], Floats], array: Values, shape: tuple[in
     if array.dtype.kind == "f":
         return operation(fields).reshape(shape)
     parts = operation(np.concatenate([fields.real, fields.imag]))
-    result = np.empty(shape, complex)
+    result = np.empty(shape, array.dtype)
     result.real, result.imag = parts.reshape(2, *shape)
     return result
 
@@ -51,9 +58,9 @@ def linear(operation: Callable[[Floats], Floats], array: Values, shape: tuple[in
 def apply(step: Step, pool: Pool, flat: Values, shapes: Shapes, out: Any) -> tuple[Values, bool]:
     """Run a method of a transform, and say whether it found its input ordinary.
 
-    ``shapes`` are those that ``out`` may have after the batch axes, the flat one first.
+    ``shapes`` are those that ``out`` may have after the batch axes, the usual one first.
     """
-    batch, (size,), real = flat.shape[:-1], shapes[0], flat.dtype.kind == "f"
+    batch, size, real = flat.shape[:-1], math.prod(shapes[0]), flat.dtype.kind == "f"
     if out is not None:
         checks.output(out, flat.dtype, tuple(batch + s for s in shapes), flat)
         if real and flat.size and out.flags.carray:
@@ -61,25 +68,31 @@ def apply(step: Step, pool: Pool, flat: Values, shapes: Shapes, out: Any) -> tup
     verdicts = []
 
     def run(rows: Floats) -> Floats:
-        verdicts.append(step(rows, result := pool.result(len(rows), size)))
+        verdicts.append(step(rows, result := pool.result(len(rows), size, rows.dtype)))
         return result
 
-    values = linear(run, flat, (size,))
+    values = linear(run, flat, shapes[0])
     if out is not None:
         out[...] = values.reshape(out.shape)
     return values if out is None else out, all(verdicts)
 
 
 def of_coefficients(
-    basis: Basis, operation: Callable[[Floats], Floats], given: ArrayLike, shape: tuple[int, ...]
+    basis: Basis,
+    operation: Callable[[Floats], Floats],
+    given: ArrayLike,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
 ) -> Values:
     """``linear``, on coefficients that have yet to be checked."""
-    array = checks.coefficients(given, basis.dim)
+    array = checks.coefficients(given, basis.shape)
+    basis.check_terms(array)
     if not (moderate := is_moderate(array, 1e200)):  # Derivatives on a small box may be far larger.
         checks.require_finite(array, "coefficients")
     with np.errstate(invalid="ignore", over="ignore"):
-        result = linear(operation, array, shape)
-    return (result if moderate else checks.no_overflow(result, "coefficients"))[()]
+        result = linear(operation, flattened(array, len(basis.shape)), shape)
+    result = result if moderate else checks.no_overflow(result, "coefficients")
+    return checks.in_precision(result, dtype, "the result")[()]
 
 
 def axis_index(axis: Any) -> int:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._bases.search import maximize
 from .._estimation.estimator import Estimator, Request
@@ -14,9 +15,10 @@ from .._estimation.least_squares import gram_error
 from .._input import checks
 from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
-from .._kernels.transform import Step
+from .._kernels.single import widened
+from .._kernels.transform import Step, Transform, analyzed
 from .._observations import labels
-from .._observations.layout import Layout, batch_shape
+from .._observations.layout import Layout, batch_shape, require_components
 from .._observations.observed import Observations, observe, refuse_gaps
 from .._sampling.base import Sampling
 from .._support.cached import cached
@@ -56,15 +58,21 @@ class Space:
     def __init__(self, degree: int, rule: Rule, offsets: Ints, volume: float) -> None:
         raise TypeError("Space is a base class; use Sphere, Cube or another of its subclasses")
 
-    def _set_up(self, sampling: Sampling) -> Self:
+    def _set_up(self, sampling: Sampling, dtype: DTypeLike = np.float64) -> Self:
         self._sampling, self._basis, self._rule = sampling, sampling.basis, sampling.rule
-        self._sample_shapes = (len(self._rule),), self._rule.shape
+        self._dtype, parts = checks.precision(dtype), self._basis.components
+        self._sample_shapes = (*parts, len(self._rule)), (*parts, *self._rule.shape)
+        self._is_plain = self._dtype == np.float64 and not parts
         self._pool = memory.pool_for(sampling.count)
         return self
 
     @classmethod
-    def _of(cls, sampling: Sampling) -> Self:
-        return cls.__new__(cls)._set_up(sampling)
+    def _of(cls, sampling: Sampling, dtype: DTypeLike = np.float64) -> Self:
+        return cls.__new__(cls)._set_up(sampling, dtype)
+
+    @cached
+    def _transform(self) -> Transform:
+        return self._sampling.transform if self._dtype == np.float64 else self._sampling.single
 
     @property
     def sampling(self) -> Sampling:
@@ -89,6 +97,16 @@ class Space:
     def dim(self) -> int:
         """The number of basis functions."""
         return self._basis.dim
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        """The axes that come before the terms or the samples: ``(2,)`` for vectors, else none."""
+        return self._basis.components
+
+    @property
+    def dtype(self) -> np.dtype:
+        """float64 or float32: that of real coefficients and values."""
+        return self._dtype
 
     @property
     def volume(self) -> float:
@@ -145,7 +163,20 @@ class Space:
         """
         degree = self.degree if degree is None else checks.integer(degree, "degree", self.degree)
         rule = self._rule if rule is None else checked_rule(rule, self.ambient)
-        return self._of(self._sampling.variant(degree, rule))
+        return self._of(self._sampling.variant(degree, rule), self._dtype)
+
+    def astype(self, dtype: DTypeLike) -> Self:
+        """The same space in another precision.
+
+        Parameters
+        ----------
+        dtype : float64 or float32
+
+        Returns
+        -------
+        Space
+        """
+        return self if checks.precision(dtype) == self._dtype else self._of(self._sampling, dtype)
 
     def shares_basis(self, other: Space) -> bool:
         """Whether one of the two bases starts with the other, so that expansions can be added.
@@ -173,7 +204,9 @@ class Space:
             With 0 at nodes of weight zero.
         """
         seen = self._observe(data)
-        return seen.values.reshape(*seen.batch, len(self._rule))
+        return checks.in_precision(
+            seen.values.reshape(*seen.batch, *self._sample_shapes[0]), self._dtype, "samples"
+        )
 
     def fit(self, data: Function | ArrayLike) -> Expansion:
         """The hyperinterpolant: the orthogonal projection, with sums in place of integrals.
@@ -203,8 +236,10 @@ class Space:
         """
         if type(data) is np.ndarray and self._sampling.is_exact:
             return Expansion._adopt(self, self.analyze(data))
-        samples, step = self._sampled(data), self._sampling.projection
-        coefficients = self._from_samples(step or self._sampling.transform.analyze, samples)
+        step = self._transform.analyze if self.is_exact else self._sampling.projection
+        if step is not None and not self.is_exact and self._dtype != np.float64:
+            step = partial(widened, step)
+        coefficients = self._from_samples(step or self._transform.analyze, self._sampled(data))
         if step is None:
             cause = self._sampling.inexactness()
             warn(f"{cause}; use least_squares to get a projection", ExactnessWarning)
@@ -260,7 +295,7 @@ class Space:
         """
         seen = self._observe(data, weights, nan_policy)
         coefficients = self.estimator.least_squares(seen, smoothing)
-        return Expansion._adopt(self, coefficients.reshape(*seen.batch, self.dim))
+        return Expansion._adopt(self, coefficients.reshape(*seen.batch, *self._basis.shape))
 
     def denoise(
         self,
@@ -335,6 +370,7 @@ class Space:
         Returns
         -------
         (..., dim) ndarray
+            For two components it is ``(..., 2, 2, dim)``: the component, then E or B.
 
         Examples
         --------
@@ -343,8 +379,8 @@ class Space:
         (3, 16)
         """
         flat, shape = self._points(points)
-        checks.matrix_size(len(flat), self.dim)
-        return self._basis.matrix(flat).reshape(*shape, self.dim)
+        checks.matrix_size(len(flat), math.prod(each := (*self.components, *self._basis.shape)))
+        return self._basis.matrix(flat).reshape(*shape, *each).astype(self._dtype, copy=False)
 
     def analyze(self, samples: ArrayLike, out: Values | None = None) -> Values:
         """The hyperinterpolation coefficients A'W f, on plain arrays.
@@ -354,7 +390,7 @@ class Space:
         samples : (..., N) or (..., *rule.shape) array_like
             For a Dask array the result is lazy.
         out : (..., dim) ndarray, optional
-            Where to put the result: float64, or complex128 for complex samples. If the samples
+            Where to put the result: of ``dtype``, or its complex type. If the samples
             are refused, it may have been overwritten.
 
         Returns
@@ -363,12 +399,36 @@ class Space:
         """
         if self._quick_analysis and (result := self._quick_analysis.take(samples, out)) is not None:
             return result
-        if lazy.is_lazy(samples):
-            samples, layout = labels.laid_out(self._rule, samples)
-            samples = samples if layout is None else layout.there(samples)
-            return lazy.analyze(self, samples, batch_shape(self._rule, samples.shape), out)
-        self._quick_analysis = shortcut(self._sampling, True)
-        return self._from_samples(self._sampling.transform.analyze, samples, out)
+        if self._is_plain and not lazy.is_lazy(samples):
+            self._quick_analysis = shortcut(self._sampling, True)
+        return self._transposed("analyze", samples, out)
+
+    def adjoint(self, samples: ArrayLike, out: Values | None = None) -> Values:
+        """A'f, the transpose of ``synthesize``. It is ``analyze`` without the weights.
+
+        Parameters
+        ----------
+        samples : (..., N) or (..., *rule.shape) array_like
+            For a Dask array the result is lazy.
+        out : (..., dim) ndarray, optional
+            Where to put the result, as for ``analyze``.
+
+        Returns
+        -------
+        (..., dim) ndarray
+        """
+        return self._transposed("adjoint", samples, out)
+
+    def _transposed(self, method: str, samples: Any, out: Values | None) -> Values:
+        samples = labels.as_components(samples) if self.components else samples
+        if not lazy.is_lazy(samples):
+            return self._from_samples(
+                getattr(self._transform, method), samples, out, method == "adjoint"
+            )
+        samples, layout = labels.laid_out(self._rule, samples)
+        samples = samples if layout is None else layout.there(samples)
+        require_components(self.components, batch := batch_shape(self._rule, samples.shape))
+        return lazy.analyze(self, method, samples, batch, out)
 
     def synthesize(self, coefficients: ArrayLike, out: Values | None = None) -> Values:
         """The values A c at the nodes, on plain arrays.
@@ -389,12 +449,12 @@ class Space:
             return result
         if lazy.is_lazy(coefficients):
             return lazy.synthesize(self, coefficients, out)
-        array, step = (
-            checks.coefficients(coefficients, self.dim),
-            self._sampling.transform.synthesize,
-        )
-        self._quick_synthesis = shortcut(self._sampling, False)
-        result, ordinary = arrays.apply(step, self._pool, array, self._sample_shapes, out)
+        array = checks.coefficients(coefficients, self._basis.shape, self._dtype)
+        self._basis.check_terms(array)
+        if self._is_plain:
+            self._quick_synthesis = shortcut(self._sampling, False)
+        flat, step = arrays.flattened(array, len(self._basis.shape)), self._transform.synthesize
+        result, ordinary = arrays.apply(step, self._pool, flat, self._sample_shapes, out)
         if not ordinary:
             checks.require_finite(array, "coefficients")
             checks.no_overflow(np.ascontiguousarray(result), "coefficients")
@@ -406,18 +466,25 @@ class Space:
         Returns
         -------
         scipy.sparse.linalg.LinearOperator
-            Of shape ``(N, dim)``, with its transpose.
+            Of shape ``(N, dim)``, with its transpose. Components are flattened into both.
         """
         from scipy.sparse.linalg import LinearOperator
 
+        terms, samples = self._basis.shape, self._sample_shapes[0]
+        # A solver's vectors may hold anything where a spin field has no term.
+        exists = self._sampling.from_graded(np.ones(self._sampling.graded.dim, bool))
+
         def forward(columns: Values) -> Values:
-            return self.synthesize(columns.T).T
+            rows = columns.T * exists if self.components else columns.T
+            values = self.synthesize(rows.reshape(*rows.shape[:-1], *terms))
+            return arrays.flattened(values, len(samples)).T
 
         def backward(columns: Values) -> Values:
-            return self._from_samples(self._sampling.transform.adjoint, columns.T).T
+            sums = self.adjoint(columns.T.reshape(*columns.shape[1:], *samples))
+            return arrays.flattened(sums, len(terms)).T
 
-        shape = self._sampling.count, self._sampling.dim
-        return LinearOperator(shape, forward, backward, forward, float, backward)
+        shape = math.prod(samples), math.prod(terms)
+        return LinearOperator(shape, forward, backward, forward, self._dtype, backward)
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """Values at any points.
@@ -435,12 +502,16 @@ class Space:
         if lazy.is_lazy(coefficients) or lazy.is_lazy(points):
             return lazy.evaluate(self, coefficients, points)
         flat, shape = self._points(points)
-        return self._map(lambda c: self._basis.evaluate(c, flat), coefficients, shape)
+        return self._map(
+            lambda c: self._basis.evaluate(c, flat), coefficients, self.components + shape
+        )
 
     def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
         """``Expansion.on_grid`` on plain arrays."""
         vectors, shape = arrays.grid_vectors(axes, *self._basis.axis_names)
-        return self._map(lambda c: self._basis.on_grid(c, vectors), coefficients, shape)
+        return self._map(
+            lambda c: self._basis.on_grid(c, vectors), coefficients, self.components + shape
+        )
 
     def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """``Expansion.gradient`` on plain arrays."""
@@ -481,8 +552,34 @@ class Space:
         -------
         (...) ndarray
         """
-        checked = checks.coefficients(coefficients, self.dim)
+        checked = checks.coefficients(coefficients, self._basis.shape)
         return self._basis.integral(checks.finite(checked, "coefficients", True))
+
+    def multiply(self, first: Expansion, second: Expansion) -> Expansion:
+        """``first * second``, exactly, on this space's nodes. ``first`` lies in this space."""
+        scalar, other = self._sampling.scalar.basis, second.space
+        if other.components or not scalar.matches(other._basis):
+            raise ValueError(f"cannot multiply expansions on {self!r} and {other!r}")
+        if not scalar.has_any_degree or scalar.domain is None:
+            self._basis.unsupported(
+                "a product", "fit lambda x: p(x) * q(x) in a space of twice the degree"
+            )
+        degree = self.degree + other.degree
+        rule = scalar.domain.rule(2 * degree)
+        a, b = (
+            p.space._of(p.space._sampling.variant(p.space.degree, rule)).synthesize(p.coefficients)
+            for p in (first, second)
+        )
+        with np.errstate(over="ignore"):
+            values = checks.no_overflow(
+                a * (b[..., None, :] if self.components else b), "the factors"
+            )
+        terms = arrays.linear(
+            partial(analyzed, self._sampling.variant(degree, rule).transform),
+            arrays.flattened(values, len(self._basis.shape)), self._basis.at_degree(degree).shape,
+        )  # fmt: skip
+        space = self._of(self._sampling.variant(degree), np.result_type(self._dtype, other._dtype))
+        return Expansion._adopt(space, terms)
 
     def gram_error(self) -> float:
         """How far the rule is from exact for this space.
@@ -492,7 +589,7 @@ class Space:
         float
             The spectral norm of A'WA - I, which is the Marcinkiewicz-Zygmund constant.
         """
-        return gram_error(self._sampling)
+        return gram_error(self._sampling.graded)
 
     def inverse_christoffel(self, points: ArrayLike) -> Floats:
         """``G_n(x, x)``, the sum of the squares of the basis functions.
@@ -545,6 +642,8 @@ class Space:
         -------
         float
         """
+        if self.components:
+            self._basis.unsupported("lebesgue_constant", "it is for scalar fields")
         count, domain = len(self._rule), self._basis.domain
 
         def lebesgue(points: Floats) -> Floats:
@@ -566,41 +665,52 @@ class Space:
 
     def __getstate__(self) -> State:
         state = {"kind": self._kind, "degree": self.degree, "rule": self._rule.state()}
-        return state | self._basis.state()
+        return state | self._basis.state() | ({} if self._dtype == np.float64 else {"bits": 32})
 
     @cached
     def _derived(self) -> Space:
-        return self._of(self._sampling.variant(self._basis.derived.degree))
+        return self._of(self._sampling.variant(self._basis.derived.degree), self._dtype)
 
     def _points(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         checked = self._basis.points(points)
         return checked.reshape(-1, self.ambient), checked.shape[:-1]
 
     def _map(self, operation: Any, coefficients: ArrayLike, shape: tuple[int, ...]) -> Values:
-        return arrays.of_coefficients(self._basis, operation, coefficients, shape)
+        return arrays.of_coefficients(self._basis, operation, coefficients, shape, self._dtype)
 
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""
         if not callable(data):
-            return data
-        if not isinstance(data, Expansion):
-            return arrays.of_function(data, self._rule.node_blocks())
-        return data.values() if data.space is self else arrays.of_function(data, [self.nodes])
+            return labels.as_components(data) if self.components else data
+        if isinstance(data, Expansion) and data.space is self:
+            return data.values()
+        blocks = [self.nodes] if isinstance(data, Expansion) else self._rule.node_blocks()
+        if self.components:  # The sign of a zero must not tell a function a pole's longitude.
+            blocks = (checks.frozen(block + 0.0) for block in blocks)
+        return self._basis.in_own_frames(arrays.of_function(data, blocks), self._rule)
 
     def _observe(self, data: Any, weights: Any = None, nan_policy: str = "raise") -> Observations:
-        if isinstance(data, Observations):
-            return data
-        return observe(self._rule, self._sampled(data), weights, nan_policy)
+        if not isinstance(data, Observations):
+            data = observe(self._rule, self._sampled(data), weights, nan_policy)
+        return data.joined(self.components)
 
-    def _from_samples(self, step: Step, samples: ArrayLike, out: Values | None = None) -> Values:
-        """The samples are searched only if the transform has doubts about them."""
+    def _from_samples(
+        self, step: Step, samples: ArrayLike, out: Values | None = None, everywhere: bool = False
+    ) -> Values:
+        """The samples are searched only if the transform has doubts about them.
+
+        Nodes of weight zero may hold a fill marker, unless the step reads them ``everywhere``.
+        """
         samples, layout = labels.laid_out(self._rule, samples)
-        array = checks.numbers(samples, "samples", True)
+        array = checks.numbers(samples, "samples", True, self._dtype)
         layout = layout or Layout.plain(self._rule, array.shape)
-        flat = np.ascontiguousarray(layout.there(array))
-        result, ordinary = arrays.apply(step, self._pool, flat, ((self.dim,),), out)
+        require_components(self.components, layout.batch)
+        rows = np.ascontiguousarray(layout.there(array))
+        flat = arrays.flattened(rows, len(self._basis.shape))
+        result, ordinary = arrays.apply(step, self._pool, flat, (self._basis.shape,), out)
         if not ordinary:
-            refuse_gaps(flat, self.weights > 0 if self._rule.has_unused_nodes() else True, layout)
+            every = everywhere or not self._rule.has_unused_nodes()
+            refuse_gaps(rows, every or self.weights > 0, layout)
             checks.no_overflow(np.ascontiguousarray(result), "samples")
         return result
 
@@ -609,4 +719,8 @@ def restore(state: State) -> Space:
     """The space that ``Space.__getstate__`` describes."""
     if state["kind"] not in _KINDS:
         raise ValueError(f"unknown kind of space {state['kind']!r}")
-    return _KINDS[state["kind"]]._restored(state, restore_rule(state["rule"]))
+    return (
+        _KINDS[state["kind"]]
+        ._restored(state, restore_rule(state["rule"]))
+        .astype(f"float{state.get('bits', 64)}")
+    )

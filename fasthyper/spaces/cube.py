@@ -1,7 +1,7 @@
 """Polynomials on a cube or a box."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._bases.box import Chebyshev
 from .._input import checks
@@ -35,6 +35,8 @@ class Cube(Space, kind="cube"):
         measure has mass 1 on any box.
     rule : Rule, optional
         Any nodes in the box, such as ``rules.tensor_grid``. By default the cube's own exact rule.
+    dtype : float64 or float32
+        The precision of coefficients and values. float32 is faster, and good to about 1e-6.
 
     Examples
     --------
@@ -45,7 +47,14 @@ class Cube(Space, kind="cube"):
 
     _basis: Chebyshev
 
-    def __init__(self, degree: int, box: ArrayLike | None = None, rule: Rule | None = None) -> None:
+    def __init__(
+        self,
+        degree: int,
+        box: ArrayLike | None = None,
+        rule: Rule | None = None,
+        *,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
         degree = checks.integer(degree, "degree", checks.MAX_CUBE_DEGREE)
         if rule is None:
             rule = CubeRule(degree, cube.Box(box))
@@ -58,7 +67,7 @@ class Cube(Space, kind="cube"):
                 f"rule has nodes outside the box {region.parameters.tolist()}: they span "
                 f"{corners.T.tolist()}"
             )
-        self._set_up(BoxSampling(Chebyshev(degree, region), rule))
+        self._set_up(BoxSampling(Chebyshev(degree, region), rule), dtype)
 
     @classmethod
     def approximate(

@@ -98,11 +98,14 @@ def cleaned(
     if degree is None:
         site.check_detail(seen, p)
 
-    def placed(at_nodes: Values) -> Values:
-        values = seen.layout.back(at_nodes)
+    def masked(values: Values) -> Values:
         return np.where(np.isnan(samples), np.nan, values) if keep_gaps else values
 
-    return Cleaned(p, placed(p.values()), None if p.draws is None else placed(p.std()))
+    return Cleaned(
+        p,
+        masked(site.placed(seen, p.values())),
+        None if p.draws is None else masked(seen.layout.back(p.std())),
+    )
 
 
 def _denoised(

@@ -32,6 +32,10 @@ def is_lazy(value: Any) -> bool:
     return hasattr(value, "__dask_graph__") and hasattr(value, "chunks") and bool(value.chunks)
 
 
+def _terms(space: Space) -> tuple[int, ...]:
+    return *space.components, space.dim
+
+
 class _Shared:
     """A space that unpickles to one object per process, so a worker builds its tables once."""
 
@@ -65,7 +69,7 @@ def _receive(token: str, rebuild: Any, arguments: tuple[Any, ...]) -> _Shared:
 def _transform_block(block: Any, shared: _Shared, method: str, limit: int | None = None) -> Any:
     with threads.limited_to(limit):
         with shared.building:  # An empty batch builds the tables, which one thread should do.
-            shared.space.synthesize(np.empty((0, shared.space.dim)))
+            shared.space.synthesize(np.empty((0, *_terms(shared.space))))
         return getattr(shared.space, method)(block)
 
 
@@ -86,17 +90,18 @@ def _unwrapped(value: Any, name: str, allow_complex: bool = True) -> Any:
     return array
 
 
-def _meta(ndim: int, source: Any) -> np.ndarray:
-    return np.empty((0,) * ndim, complex if source.dtype.kind == "c" else float)
+def _meta(ndim: int, source: Any, dtype: Any = float) -> np.ndarray:
+    return np.empty((0,) * ndim, np.result_type(dtype, 1j if source.dtype.kind == "c" else 1))
 
 
-def _require_last(array: Any, name: str, length: int) -> None:
+def _require_last(array: Any, name: str, shape: tuple[int, ...]) -> None:
     if array.ndim and math.isnan(array.shape[-1]):
         raise ValueError(
             f"the last axis of {name} has an unknown length; call compute_chunk_sizes()"
         )
-    if array.shape[-1:] != (length,):
-        raise ValueError(f"{name} must have shape (..., {length}), got {array.shape}")
+    if array.shape[-len(shape) :] != shape:
+        sizes = ", ".join(map(str, shape))
+        raise ValueError(f"{name} must have shape (..., {sizes}), got {array.shape}")
 
 
 def whole_fields(array: Any, batch: int, size: float) -> Any:
@@ -117,11 +122,14 @@ def whole_fields(array: Any, batch: int, size: float) -> Any:
 def _map(space: Space, method: str, fields: Any, batch: int, length: int, out: Any) -> Any:
     if out is not None:
         raise TypeError("out cannot be used with a Dask array, whose result is lazy")
-    fields = whole_fields(fields, batch, max(space.dim, len(space.rule)))
+    whole = batch - len(space.components)
+    fields = whole_fields(
+        fields, whole, math.prod(space.components) * max(space.dim, len(space.rule))
+    )
     return fields.map_blocks(
         _transform_block, _Shared(space), method, threads.chosen_limit(),
         chunks=(*fields.chunks[:batch], (length,)), drop_axis=list(range(batch + 1, fields.ndim)),
-        meta=_meta(batch + 1, fields),
+        meta=_meta(batch + 1, fields, space.dtype),
     )  # fmt: skip
 
 
@@ -158,13 +166,13 @@ def map_fields(
     )  # fmt: skip
 
 
-def analyze(space: Space, samples: Any, batch: tuple[int, ...], out: Any) -> Any:
-    return _map(space, "analyze", _unwrapped(samples, "samples"), len(batch), space.dim, out)
+def analyze(space: Space, method: str, samples: Any, batch: tuple[int, ...], out: Any) -> Any:
+    return _map(space, method, _unwrapped(samples, "samples"), len(batch), space.dim, out)
 
 
 def synthesize(space: Space, coefficients: Any, out: Any) -> Any:
     coefficients = _unwrapped(coefficients, "coefficients")
-    _require_last(coefficients, "coefficients", space.dim)
+    _require_last(coefficients, "coefficients", _terms(space))
     return _map(space, "synthesize", coefficients, coefficients.ndim - 1, len(space.rule), out)
 
 
@@ -175,11 +183,13 @@ def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
     points = _unwrapped(points, "points", allow_complex=False)
     if space.ambient == 1 and points.shape[-1:] != (1,):
         points = points[..., None]
-    _require_last(coefficients, "coefficients", space.dim)
-    _require_last(points, "points", space.ambient)
+    _require_last(coefficients, "coefficients", _terms(space))
+    _require_last(points, "points", (space.ambient,))
     points = whole_fields(points, points.ndim - 1, space.ambient)
     count = np.nan_to_num(math.prod(max(sizes) for sizes in points.chunks[:-1]))
-    coefficients = whole_fields(coefficients, coefficients.ndim - 1, max(space.dim, count))
+    coefficients = whole_fields(
+        coefficients, coefficients.ndim - len(_terms(space)), max(space.dim, count)
+    )
     fields = [f"field{i}" for i in range(coefficients.ndim - 1)]
     places = [f"point{i}" for i in range(points.ndim - 1)]
     return dask.array.blockwise(
@@ -188,5 +198,6 @@ def evaluate(space: Space, coefficients: Any, points: Any) -> Any:
         points, (*places, "axis"),
         _Shared(space), None,
         threads.chosen_limit(), None,
-        concatenate=True, align_arrays=False, meta=_meta(len(fields) + len(places), coefficients),
+        concatenate=True, align_arrays=False,
+        meta=_meta(len(fields) + len(places), coefficients, space.dtype),
     )  # fmt: skip

@@ -34,8 +34,10 @@ _FITTED = 0.9
 
 def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
     """A fit that is never refused, and in words how it was made."""
-    coefficients, way = space.estimator.best_fit(seen)
-    return Expansion._adopt(space, coefficients.reshape(*seen.batch, space.dim)), way
+    coefficients, way = space.estimator.best_fit(seen := seen.joined(space.components))
+    return Expansion._adopt(
+        space, coefficients.reshape(*seen.batch, *space.components, space.dim)
+    ), way
 
 
 class Site:
@@ -62,6 +64,10 @@ class Site:
 
     def observe(self, samples: Any, weights: Any = None, nan_policy: str = "omit") -> Observations:
         return observe(self.rule, samples, weights, nan_policy, self.nodes)
+
+    def placed(self, seen: Observations, values: Values) -> Values:
+        """A field's values at the nodes, as its samples came."""
+        return seen.layout.back(values)
 
     def for_detail(self, known_noise: bool = False) -> Site:
         """Where values at the samples are all that is wanted: a site that resolves them all."""
@@ -124,7 +130,8 @@ class Globe(Site):
         if self.resolved <= p.space.degree or p.space.degree != self.finest:
             return
         values = seen.with_gaps()[0].real
-        misses = values - p.space.synthesize(p.coefficients.reshape(-1, p.space.dim)[0].real)
+        first = p.coefficients.reshape(-1, *p.space.components, p.space.dim)[0].real
+        misses = values - p.space.synthesize(first).ravel()[: len(values)]
         if np.nanmax(np.abs(misses)) > 1e-4 * np.nanmax(
             np.abs(values - np.nanmean(values))
         ) and survey.is_patterned(self.rule.nodes, misses):

@@ -1,6 +1,7 @@
 """Spherical polynomials."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._bases.sphere import Harmonics
 from .._input import checks
@@ -22,6 +23,8 @@ class Sphere(Space, kind="sphere"):
         Up to 16383.
     rule : Rule, optional
         On the unit sphere. By default ``rules.gauss_grid(2 * degree)``.
+    dtype : float64 or float32
+        The precision of coefficients and values. float32 is faster, and good to about 1e-6.
 
     Examples
     --------
@@ -32,10 +35,12 @@ class Sphere(Space, kind="sphere"):
 
     _basis: Harmonics
 
-    def __init__(self, degree: int, rule: Rule | None = None) -> None:
+    def __init__(
+        self, degree: int, rule: Rule | None = None, *, dtype: DTypeLike = np.float64
+    ) -> None:
         degree = checks.integer(degree, "degree", checks.MAX_SPHERE_DEGREE)
         rule = gauss_grid(2 * degree) if rule is None else rule
-        self._set_up(SphereSampling(Harmonics(degree), rule))
+        self._set_up(SphereSampling(Harmonics(degree), rule), dtype)
 
     @classmethod
     def approximate(

@@ -12,31 +12,34 @@ and the reordering for one first index at a time, so the data crosses memory twi
 
 from ..fourier.cosine import transform_columns
 from ..runtime import (
-    In1,
-    In2,
     Ints1,
     Ints2,
     Kernel,
-    Out2,
     Pointer,
+    RealIn1,
+    RealIn2,
+    RealOut2,
     Team,
     at,
     inline,
     prefetch,
+    reals_like,
     runs,
     scratch,
+    slots_like,
+    ways,
 )
-from ..runtime.vectors import load4, load8, splat8, store, transpose
+from ..runtime.vectors import load8, load_rows, splat8, store, transpose
 from .chebyshev import run_start
 
-#: Columns copied at once for the first axis, and their pitch, which avoids a power of two.
+#: Slots copied at once for the first axis, and their pitch, which avoids a power of two.
 _PANEL, _PANEL_PITCH = 128, 136
 
 
 def scratch_size(n: int, length: int) -> int:
     """Doubles per thread, for FFTs of this length."""
     side = (n + 1) // 2 + 1
-    return 24 * (length + 1) + side * max(3 * (side + 24), _PANEL_PITCH)
+    return 24 * (length + 1) + side * max(3 * (side + 32), _PANEL_PITCH)
 
 
 @inline
@@ -47,30 +50,34 @@ def _sub_grid(n: int, g: int) -> tuple[int, int]:
 
 @inline
 def _copy(source: Pointer, target: Pointer, count: int) -> None:
-    for j in range(0, count - 7, 8):
+    line = 8 * ways(source)
+    for j in range(0, count - line + 1, line):
         store(target, j, load8(source, j))
-    for j in range(count & -8, count):
+    for j in range(count & -line, count):
         target[j] = source[j]
 
 
 @inline
 def _transposed(source: Pointer, source_pitch: int, target: Pointer, pitch: int, side: int) -> None:
-    if side < 4:
+    rows, pair = 4 * ways(source), ways(source) * source_pitch
+    if side < rows:
         for i in range(side):
             for j in range(side):
                 target[j * pitch + i] = source[i * source_pitch + j]
         return
-    # Eight rows at a time fill whole cache lines of the target. The last blocks overlap.
-    for top in range(0, side, 8):
+    # Two blocks of rows fill whole cache lines of the target. The last blocks overlap.
+    for top in range(0, side, 2 * rows):
         for left in range(0, side, 4):
             j = min(left, side - 4)
             for half in range(2):
-                i = min(top + 4 * half, side - 4)
+                i = min(top + rows * half, side - rows)
                 p, q = at(source, i * source_pitch + j), at(target, j * pitch + i)
-                prefetch(p, 8 * source_pitch + (left & 4) * (source_pitch >> 1))
-                prefetch(p, 9 * source_pitch + (left & 4) * (source_pitch >> 1))
-                a, b = load4(p, 0), load4(p, source_pitch)
-                a, b, c, d = transpose(a, b, load4(p, 2 * source_pitch), load4(p, 3 * source_pitch))
+                ahead = 2 * rows + (left & (2 * rows - 4)) // 2
+                prefetch(p, ahead * source_pitch)
+                prefetch(p, (ahead + 1) * source_pitch)
+                o = at(p, pair - source_pitch)
+                a, b = load_rows(p, o, 0), load_rows(p, o, pair)
+                a, b, c, d = transpose(a, b, load_rows(p, o, 2 * pair), load_rows(p, o, 3 * pair))
                 store(q, 0, a)
                 store(q, pitch, b)
                 store(q, 2 * pitch, c)
@@ -82,14 +89,14 @@ def _clear_margin(slab: Pointer, pitch: int, side: int, height: int) -> None:
     """Zero what is outside the square of this side, up to ``height`` rows."""
     for i in range(side):
         store(slab, i * pitch + side, splat8(0.0))
-    for j in range(side * pitch, height * pitch, 8):
+    for j in range(side * pitch, height * pitch, 8 * ways(slab)):
         store(slab, j, splat8(0.0))
 
 
 @inline
 def _butterfly(even: Pointer, odd: Pointer, pitch: int, side: int, scale: float) -> None:
     for i in range(side):
-        for j in range(i * pitch, i * pitch + side, 8):
+        for j in range(i * pitch, i * pitch + side, 8 * ways(even)):
             a, b = scale * load8(even, j), scale * load8(odd, j)
             store(even, j, a + b)
             store(odd, j, a - b)
@@ -98,9 +105,9 @@ def _butterfly(even: Pointer, odd: Pointer, pitch: int, side: int, scale: float)
 @inline
 def _slabs(z: Pointer, n: int, length: int) -> tuple[int, int, Pointer, Pointer, Pointer]:
     """The side and pitch of three slabs in scratch, and the slabs."""
-    side = (n + 3) >> 1
-    pitch = ((side + 15) & -8) | 8  # An odd number of cache lines, with room for the margin.
-    first = at(z, 24 * (length + 1))
+    side, line = (n + 3) >> 1, 8 * ways(z)
+    pitch = ((side + 2 * line - 1) & -line) | line  # An odd number of cache lines, with a margin.
+    first = reals_like(at(z, 24 * (length + 1)), z)
     return side, pitch, first, at(first, side * pitch), at(first, 2 * side * pitch)
 
 
@@ -108,57 +115,58 @@ def _slabs(z: Pointer, n: int, length: int) -> tuple[int, int, Pointer, Pointer,
 def along_x(
     team: Team,
     places: Ints2,
-    factors: In2,
+    factors: RealIn2,
     passes: Ints2,
-    roots: In1,
+    roots: RealIn1,
     slots: Ints1,
-    spectrum: In1,
+    spectrum: RealIn1,
     n: int,
-    source: In2,
-    target: Out2,
+    source: RealIn2,
+    target: RealOut2,
 ) -> None:
     """Transform the first axis of both sub-grids. ``target`` may be ``source``."""
-    z = scratch(team)
-    panel = at(z, 24 * (len(slots) + 1))
-    panels = (((n + 3) >> 1) ** 2 + _PANEL - 1) // _PANEL
-    for task in runs(team, 2 * panels * len(source), _PANEL * ((n + 3) >> 1)):
-        f, g, first = task // (2 * panels), task // panels & 1, task % panels * _PANEL
+    z, line = slots_like(scratch(team), roots), 8 * ways(roots)
+    panel = reals_like(at(z, 24 * (len(slots) + 1)), z)
+    across, pitch = _PANEL * ways(z), _PANEL_PITCH * ways(z)
+    panels = (((n + 3) >> 1) ** 2 + across - 1) // across
+    for task in runs(team, 2 * panels * len(source), across * ((n + 3) >> 1)):
+        f, g, first = task // (2 * panels), task // panels & 1, task % panels * across
         side, start = _sub_grid(n, g)
         area, start = side * side, start + f * source.shape[1] + first
-        width = min(_PANEL, area - first)
+        width = min(across, area - first)
         if width <= 0:
             continue
         for i in range(side):
-            for j in range(0, _PANEL, 8):
+            for j in range(0, across, line):
                 prefetch(source, start + (i + 2) * area + j)
-            store(panel, i * _PANEL_PITCH + (width & -8), splat8(0.0))
-            _copy(at(source, start + i * area), at(panel, i * _PANEL_PITCH), width)
+            store(panel, i * pitch + (width & -line), splat8(0.0))
+            _copy(at(source, start + i * area), at(panel, i * pitch), width)
         place, factor = at(places, g * places.shape[1]), at(factors, g * factors.shape[1])
         transform_columns(
-            panel, _PANEL_PITCH, side, width, place, factor, passes, roots, slots, spectrum, z
+            panel, pitch, side, width, place, factor, passes, roots, slots, spectrum, z
         )
         for i in range(side):
-            for j in range(0, _PANEL, 8):
+            for j in range(0, across, line):
                 prefetch(target, start + (i + 2) * area + j)
-            _copy(at(panel, i * _PANEL_PITCH), at(target, start + i * area), width)
+            _copy(at(panel, i * pitch), at(target, start + i * area), width)
 
 
 @Kernel
 def analyze_slabs(
     team: Team,
     places: Ints2,
-    factors: In2,
+    factors: RealIn2,
     passes: Ints2,
-    roots: In1,
+    roots: RealIn1,
     slots: Ints1,
-    spectrum: In1,
+    spectrum: RealIn1,
     n: int,
     scale: float,
-    source: In2,
-    coefficients: Out2,
+    source: RealIn2,
+    coefficients: RealOut2,
 ) -> None:
     """Finish an analysis after ``along_x``, times ``scale``."""
-    z = scratch(team)
+    z, line = slots_like(scratch(team), roots), 8 * ways(roots)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
     for task in runs(team, height * len(source), height * height):
         f, i = task // height, task % height
@@ -183,7 +191,7 @@ def analyze_slabs(
         c = at(coefficients, f * coefficients.shape[1])
         for r in range(n + 1 - i):
             run, ahead = at(c, run_start(i, r)), run_start(i, r + 2)
-            for k in range(0, r + 8, 8):
+            for k in range(0, r + line, line):
                 prefetch(c, ahead + k)
             for k in range(r + 1 - height):
                 run[k] = aliased[(n + 1 - r + k) * pitch + k]
@@ -201,17 +209,17 @@ def analyze_slabs(
 def synthesize_slabs(
     team: Team,
     places: Ints2,
-    factors: In2,
+    factors: RealIn2,
     passes: Ints2,
-    roots: In1,
+    roots: RealIn1,
     slots: Ints1,
-    spectrum: In1,
+    spectrum: RealIn1,
     n: int,
-    coefficients: In2,
-    target: Out2,
+    coefficients: RealIn2,
+    target: RealOut2,
 ) -> None:
     """Begin a synthesis, for ``along_x`` to finish."""
-    z = scratch(team)
+    z, line = slots_like(scratch(team), roots), 8 * ways(roots)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
     for task in runs(team, height * len(target), height * height):
         f, i = task // height, task % height
@@ -219,7 +227,7 @@ def synthesize_slabs(
         c = at(coefficients, f * coefficients.shape[1])
         for r in range(n + 1 - i):
             run, ahead = at(c, run_start(i, r)), run_start(i, r + 2)
-            for k in range(0, r + 8, 8):
+            for k in range(0, r + line, line):
                 prefetch(c, ahead + k)
             for k in range(r + 1 - height):
                 aliased[(n + 1 - r + k) * pitch + k] += run[k]

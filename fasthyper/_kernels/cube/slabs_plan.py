@@ -1,5 +1,9 @@
 """Transforms on the cube's two-sub-grid rule."""
 
+from typing import Any
+
+import numpy as np
+
 from ..._support.cached import cached
 from ..._support.types import Floats
 from ..elementwise import is_moderate
@@ -17,21 +21,22 @@ def node_count(degree: int) -> int:
 class CubeTransform:
     """A, A'W and A' on the nodes of ``Cube(degree)``."""
 
-    def __init__(self, degree: int) -> None:
+    def __init__(self, degree: int, dtype: Any = np.float64) -> None:
+        self._dtype = dtype
         self._degree, self.dim, self.count = degree, dimension(degree), node_count(degree)
         self._pool = memory.pool_for(self.count)
 
     @cached
     def _synthesis(self) -> cosine_plan.Plan:
-        return cosine_plan.plan(self._degree, forward=False)
+        return cosine_plan.plan(self._degree, forward=False).astype(self._dtype)
 
     @cached
     def _analysis(self) -> cosine_plan.Plan:
-        return cosine_plan.plan(self._degree, forward=True, weighted=True)
+        return cosine_plan.plan(self._degree, forward=True, weighted=True).astype(self._dtype)
 
     @cached
     def _adjoint(self) -> cosine_plan.Plan:
-        return cosine_plan.plan(self._degree, forward=True)
+        return cosine_plan.plan(self._degree, forward=True).astype(self._dtype)
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         n, plan = self._degree, self._synthesis
@@ -53,8 +58,8 @@ class CubeTransform:
     def _transpose(
         self, plan: cosine_plan.Plan, scale: float, samples: Floats, out: Floats
     ) -> None:
-        n, spare = self._degree, self._pool.borrow(samples.size)
-        partial = spare[: samples.size].reshape(samples.shape)
+        n, spare = self._degree, self._pool.borrow((samples.nbytes + 7) // 8)
+        partial = spare.view(self._dtype)[: samples.size].reshape(samples.shape)
         work, room = 50 * samples.size, slabs.scratch_size(n, len(plan.slots))
         slabs.along_x(*plan, n, samples, partial, work=work, scratch=room)
         slabs.analyze_slabs(*plan, n, scale, partial, out, work=work, scratch=room)

@@ -1,4 +1,4 @@
-"""Cosine transforms along the columns of a matrix, eight columns at a time.
+"""Cosine transforms along the columns of a matrix, eight slots of them at a time.
 
 Eight real columns are the parts of four complex FFTs. Everything else is in the tables that
 ``cosine_plan`` makes. Row ``p`` goes to the slots ``places[p, 0]`` and ``places[p, 1]``,
@@ -9,7 +9,7 @@ With a ``spectrum``, the FFT is replaced by Rader's cyclic convolution, and the 
 last holds the term and the result of index 0.
 """
 
-from ..runtime import In1, Ints1, Ints2, Pointer, at, helper
+from ..runtime import Ints1, Ints2, Pointer, RealIn1, at, helper, ways
 from ..runtime.vectors import load8, splat8, store
 from .fft import fft, rotate
 
@@ -23,16 +23,16 @@ def transform_columns(
     places: Pointer,
     factors: Pointer,
     passes: Ints2,
-    roots: In1,
+    roots: RealIn1,
     slots: Ints1,
-    spectrum: In1,
+    spectrum: RealIn1,
     z: Pointer,
 ) -> None:
-    """In place. Columns up to the next multiple of 8 must be zero. ``z`` has 3 (N + 1) slots."""
+    """In place. Columns up to the end of their 8 slots must be zero. ``z`` has 3 (N + 1) slots."""
     size = len(slots)
     other, spare = at(z, 8 * size + 8), at(z, 16 * size + 16)
     slot, gain = at(slots, 0), at(spectrum, 0)
-    for column in range(0, columns, 8):
+    for column in range(0, columns, 8 * ways(matrix)):
         line = at(matrix, column)
         for j in range(places[3 * rows], places[3 * rows + 1], 8):
             store(z, j, splat8(0.0))

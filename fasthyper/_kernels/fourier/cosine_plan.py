@@ -6,7 +6,7 @@ prime ``N`` Rader's permutation makes the DFT a cyclic convolution of half the l
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,12 @@ class Plan(NamedTuple):
     roots: Floats
     slots: Ints
     spectrum: Floats
+
+    def astype(self, dtype: Any) -> "Plan":
+        factors, roots, spectrum = (
+            a.astype(dtype) for a in (self.factors, self.roots, self.spectrum)
+        )
+        return self._replace(factors=factors, roots=roots, spectrum=spectrum)
 
 
 def end_weights(size: int, g: int) -> Floats:

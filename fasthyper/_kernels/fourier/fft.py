@@ -7,7 +7,7 @@ undo for free as they gather it. ``fft_plan`` makes the tables.
 
 import math
 
-from ..runtime import In1, Ints2, Pointer, at, helper, inline
+from ..runtime import Ints2, Pointer, RealIn1, at, helper, inline, zero
 from ..runtime.vectors import Vector, join, load8, splat8, split, store
 
 _HALF_ROOT = math.sqrt(0.5)
@@ -115,7 +115,7 @@ def _radix_odd(
         store(p, 0, everything)
         for k in range(1, half + 1, 2):
             other = min(k + 1, half)
-            even, odd, even2, odd2 = first, splat8(0.0), first, splat8(0.0)
+            even, odd, even2, odd2 = first, splat8(zero(z)), first, splat8(zero(z))
             angle = angle2 = 0
             for t in range(half):
                 angle += k * unit
@@ -158,7 +158,7 @@ def _last8(p: Pointer) -> None:
 
 
 @helper
-def fft(z: Pointer, passes: Ints2, roots: In1, spare: Pointer) -> None:
+def fft(z: Pointer, passes: Ints2, roots: RealIn1, spare: Pointer) -> None:
     """Run ``passes``, rows of (radix, start, stop, span, root step), counted in doubles.
 
     ``roots`` interleaves the parts of ``exp(-2 pi i j / N)``. ``spare`` has room for as many

@@ -9,28 +9,26 @@ Only ``compiler``, ``control``, ``pointers`` and ``vectors`` use Numba's interna
 """
 
 from .compiler import helper, inline, public
-from .control import cancelled, runs, scratch, tasks
-from .kernel import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team
-from .pointers import Pointer, aligned, at, prefetch
+from .control import cancelled, flush_subnormals, restore_mode, runs, scratch, tasks
+from .kernel import (
+    In1,
+    In2,
+    Ints1,
+    Ints2,
+    Kernel,
+    Out1,
+    Out2,
+    RealIn1,
+    RealIn2,
+    RealOut1,
+    RealOut2,
+    Team,
+)
+from .pointers import Pointer, aligned, at, prefetch, reals_like, slots_like, ways, zero
 
 __all__ = [
-    "In1",
-    "In2",
-    "Ints1",
-    "Ints2",
-    "Kernel",
-    "Out1",
-    "Out2",
-    "Pointer",
-    "Team",
-    "aligned",
-    "at",
-    "cancelled",
-    "helper",
-    "inline",
-    "prefetch",
-    "public",
-    "runs",
-    "scratch",
-    "tasks",
-]
+    "In1", "In2", "Ints1", "Ints2", "Kernel", "Out1", "Out2", "Pointer", "RealIn1", "RealIn2",
+    "RealOut1", "RealOut2", "Team", "aligned", "at", "cancelled", "flush_subnormals", "helper",
+    "inline", "prefetch", "public", "reals_like", "restore_mode", "runs", "scratch", "slots_like",
+    "tasks", "ways", "zero",
+]  # fmt: skip

@@ -8,12 +8,12 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import llvmlite
 import numba
-from numba.core import codegen, event, serialize
+from numba.core import codegen, compiler, event, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.np.ufunc import parallel
 
@@ -31,10 +31,42 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+
+
+class _Ingredient(codegen.JITCodeLibrary):
+    """The code of a function that only other compiled code calls.
+
+    Numba would optimise it and make machine code of it, and then do both again in each caller.
+    Leaving that to the kernels halves the time to compile them.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _IngredientCompiler(compiler.Compiler):
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.state.library = _Ingredient(self.state.targetctx.codegen(), "fasthyper")
+
+
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _IngredientCompiler}
 _Decorator = Callable[[Callable[..., Any]], Any]
 #: Checks make the code so long that forcing it inline would take minutes to compile.
-inline: _Decorator = numba.njit(forceinline=not CHECKED, no_cpython_wrapper=True, **_OPTIONS)
-helper: _Decorator = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inline: _Decorator = numba.njit(forceinline=not CHECKED, **_INNER)
+helper: _Decorator = numba.njit(**_INNER)
 #: For functions that users call from Python or from their own compiled code.
 public: _Decorator = numba.njit(nogil=True, error_model="numpy", boundscheck=CHECKED)
 

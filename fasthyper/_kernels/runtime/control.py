@@ -7,6 +7,7 @@ A frame is a kernel's call, kept in an array of integers so that any thread can 
 serve every kernel. A parallel loop of its own would have LLVM optimise each three more times.
 """
 
+import platform
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,8 +17,8 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from .compiler import inline
-from .pointers import Pointer, address, aligned, limited
+from .compiler import CHECKED, inline
+from .pointers import Pointer, address, aligned, is_single, limited
 
 TEAM_HEADER, FRAME_HEADER = 16, 4
 #: Doubles between two threads' scratch: room to align it, and a cache line that neither uses.
@@ -27,6 +28,7 @@ CANCELLED = 1 << 62
 #: Doubles in the longest run of tasks: 4 MB.
 _RUN = 1 << 19
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
+_IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _ENTRY = ir.FunctionType(ir.VoidType(), [_I64])
 
 
@@ -63,6 +65,42 @@ def scratch(team: Any) -> Pointer:
 def cancelled(team: Any) -> bool:
     """Whether Ctrl-C has come. The task loop asks by itself; a task that can take seconds must."""
     return atomic_read(team, 0) >= CANCELLED
+
+
+def _control_word(builder: Any, name: str, place: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}")
+    builder.call(function, [builder.bitcast(place, cgutils.voidptr_t)])
+
+
+@intrinsic
+def flush_subnormals(typer: Any, model: Any) -> Any:
+    """In single precision, count subnormal numbers as zero on this thread until ``restore_mode``.
+
+    The functions near the poles pass through that range, where x86 can be a hundred times slower.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not (_IS_X86 and is_single(model.dtype)) or CHECKED:
+            return _I32(-1)
+        place = cgutils.alloca_once(builder, _I32)
+        _control_word(builder, "stmxcsr", place)
+        mode = builder.load(place)
+        builder.store(builder.or_(mode, _I32(0x8040)), place)
+        _control_word(builder, "ldmxcsr", place)
+        return mode
+
+    return types.int32(model), generate
+
+
+@intrinsic
+def restore_mode(typer: Any, mode: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if _IS_X86:
+            with builder.if_then(builder.icmp_signed(">=", args[0], _I32(0))):
+                _control_word(builder, "ldmxcsr", cgutils.alloca_once_value(builder, args[0]))
+
+    return types.void(types.int32), generate
 
 
 class _TasksType(types.SimpleIteratorType):

@@ -14,7 +14,7 @@ from .control import CANCELLED, FRAME_HEADER, SCRATCH_GAP, TEAM_HEADER, write_fr
 from .interrupts import interruptibly
 from .threads import lead
 
-# A kernel's annotations are its one compiled signature. Arrays are C-contiguous.
+# A kernel's annotations are its compiled signature. Arrays are C-contiguous.
 _Floats: TypeAlias = NDArray[np.float64]
 _Ints: TypeAlias = NDArray[np.int64]
 In1: TypeAlias = Annotated[_Floats, types.Array(types.float64, 1, "C", readonly=True)]
@@ -24,6 +24,11 @@ Out2: TypeAlias = Annotated[_Floats, types.float64[:, ::1]]
 Ints1: TypeAlias = Annotated[_Ints, types.int64[::1]]
 Ints2: TypeAlias = Annotated[_Ints, types.int64[:, ::1]]
 Team: TypeAlias = Ints1
+# These are all float64 or all float32, and each precision is compiled when it is first used.
+RealIn1: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True), "real"]
+RealIn2: TypeAlias = Annotated[Any, types.Array(types.float64, 2, "C", readonly=True), "real"]
+RealOut1: TypeAlias = Annotated[Any, types.float64[::1], "real"]
+RealOut2: TypeAlias = Annotated[Any, types.float64[:, ::1], "real"]
 
 #: Multiply-adds that one core does in the time it takes to wake another.
 PARALLEL_WORK = 400_000
@@ -59,7 +64,12 @@ class Kernel:
 
     def __init__(self, function: Callable[..., None]) -> None:
         self._function = function
-        self._code: dict[str, Any] = {}
+        self._hints = [h for name, h in function.__annotations__.items() if name != "return"]
+        #: The arguments that are generic in their precision.
+        self._reals = [
+            i for i, h in enumerate(self._hints) if "real" in getattr(h, "__metadata__", ())[1:]
+        ]
+        self._code: dict[tuple[str, bool], Any] = {}
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: Any, work: float, scratch: int = 0) -> None:
@@ -69,23 +79,24 @@ class Kernel:
         if work < _LONG_WORK:
             self._run(workers, team, args)
         else:
-            self._serial()  # Compiling cannot be cancelled, so it must not be waited for.
+            # Compiling cannot be cancelled, so it must not be waited for.
+            self._serial(self._is_single((team, *args)))
             interruptibly(lambda: self._run(workers, team, args), lambda: team.put(0, CANCELLED))
 
     def frame(self, *args: Any) -> _Ints:
         """This call, team included, as a frame. The caller must keep the arguments alive."""
-        write = self._code.get("write")
+        write = self._code.get(("write", single := self._is_single(args)))
         if write is None:
-            serial = self._serial()
+            serial = self._serial(single)
             signature = types.int64[::1], types.int64, types.Tuple(serial.signatures[0])
-            write = self._code["write"] = compiled(_write, signature), entry_point(serial)
+            write = self._code["write", single] = compiled(_write, signature), entry_point(serial)
         frame = np.zeros(FRAME_HEADER + _ARGUMENT * len(args), _INT64)
         write[0](frame, write[1], args)
         return frame
 
     def _run(self, workers: int, team: _Ints, args: tuple[Any, ...]) -> None:
         if workers == 1:
-            self._serial()(team, *args)
+            self._serial(self._is_single((team, *args)))(team, *args)
             return
         frame, run = self.frame(team, *args), _compiled_lead()
         crew = threads.hire(workers - 1)
@@ -94,11 +105,15 @@ class Kernel:
         finally:
             threads.dismiss(crew)
 
-    def _serial(self) -> Any:
-        if "serial" not in self._code:
+    def _is_single(self, args: tuple[Any, ...]) -> bool:
+        return bool(self._reals) and args[self._reals[0]].itemsize == 4
+
+    def _serial(self, single: bool) -> Any:
+        if ("serial", single) not in self._code:
             scalars = {int: types.int64, float: types.float64, bool: types.boolean}
-            hints = [h for name, h in self._function.__annotations__.items() if name != "return"]
-            signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints)
+            signature = [scalars.get(hint) or hint.__metadata__[0] for hint in self._hints]
+            for i in self._reals * single:
+                signature[i] = signature[i].copy(dtype=types.float32)
             # Of two threads that compile at once, both must end with the first one's code.
-            self._code.setdefault("serial", compiled(self._function, signature))
-        return self._code["serial"]
+            self._code.setdefault(("serial", single), compiled(self._function, tuple(signature)))
+        return self._code["serial", single]

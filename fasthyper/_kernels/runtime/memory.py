@@ -63,14 +63,14 @@ class Pool:
         # Two, because in ``x = f()`` the last result is still alive when the next is made.
         self._lent: deque[tuple[Any, Floats]] = deque(maxlen=2)
 
-    def result(self, rows: int, columns: int) -> Floats:
+    def result(self, rows: int, columns: int, dtype: Any = np.float64) -> Floats:
         """An uninitialised matrix for the user, whose memory is reused after its last view."""
-        size = rows * columns
+        size = (rows * columns * np.dtype(dtype).itemsize + 7) // 8
         if not _ALWAYS_FRESH <= size <= self._most:
-            return np.empty((rows, columns))
+            return np.empty((rows, columns), dtype)
         loan = _Loan(memory := self._reclaim(size))
         self._lent.append((weakref.ref(loan), memory))
-        return np.asarray(loan).reshape(rows, columns)
+        return np.asarray(loan).view(dtype)[: rows * columns].reshape(rows, columns)
 
     def _reclaim(self, size: int) -> Floats:
         for _ in range(2):

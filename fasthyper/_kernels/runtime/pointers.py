@@ -2,6 +2,9 @@
 
 Under ``FASTHYPER_CHECKED=1`` a pointer carries the ends of the array that it came from, and an
 access outside them raises IndexError.
+
+A kernel that is generic in its precision counts in *slots* of 8 bytes. A slot holds one double, or
+two floats of neighbouring rings or columns, so both precisions share every layout and shuffle.
 """
 
 import operator
@@ -15,7 +18,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .compiler import CHECKED
 
 Pointer: TypeAlias = Any
-_I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+#: The type of a slot of two floats. Only vectors may compute with it.
+PAIR = types.uint64
 
 
 class _CheckedPointer(types.Type):
@@ -53,7 +58,7 @@ def _whole(builder: Any, parts: list[Any]) -> Any:
 
 
 def address(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
-    """Emit the address for an access to ``count`` 8-byte elements from ``args[0][args[1]]`` on."""
+    """Emit the address for an access to ``count`` slots from ``args[0][args[1]]`` on."""
     place, *ends = _parts(context, builder, signature, args)
     if ends:
         first = builder.ptrtoint(place, _I64)
@@ -98,14 +103,57 @@ def at(typer: Any, base: Any, index: Any) -> Any:
 
 @intrinsic
 def aligned(typer: Any, base: Any, index: Any) -> Any:
-    """A pointer to doubles at the first cache line from an element on: at most 7 further."""
+    """A pointer to the first cache line from an element on. Integers become doubles."""
+    kind = types.float32 if base.dtype == types.float32 else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place, *ends = _parts(context, builder, signature, args)
         rounded = builder.and_(builder.add(builder.ptrtoint(place, _I64), _I64(63)), _I64(-64))
-        return _whole(builder, [builder.inttoptr(rounded, _F64.as_pointer()), *ends])
+        target = context.get_data_type(kind).as_pointer()
+        return _whole(builder, [builder.inttoptr(rounded, target), *ends])
 
-    return _pointer_to(types.float64)(base, index), generate
+    return _pointer_to(kind)(base, index), generate
+
+
+def _cast(kind: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = types.void(signature.args[0], types.int64)
+        place, *ends = _parts(context, builder, first, [args[0], _I64(0)])
+        target = context.get_data_type(kind).as_pointer()
+        return _whole(builder, [builder.bitcast(place, target), *ends])
+
+    return generate
+
+
+def is_single(kind: Any) -> bool:
+    return kind in (types.float32, PAIR)
+
+
+@intrinsic
+def reals_like(typer: Any, base: Any, model: Any) -> Any:
+    """The same memory, as numbers of the precision of ``model``."""
+    kind = types.float32 if is_single(model.dtype) else types.float64
+    return _pointer_to(kind)(base, model), _cast(kind)
+
+
+@intrinsic
+def slots_like(typer: Any, base: Any, model: Any) -> Any:
+    """The same memory, as slots of the precision of ``model``."""
+    kind = PAIR if is_single(model.dtype) else types.float64
+    return _pointer_to(kind)(base, model), _cast(kind)
+
+
+@intrinsic
+def ways(typer: Any, model: Any) -> Any:
+    """The numbers in a slot of this precision, as a constant."""
+    return types.int64(model), lambda *_: _I64(1 + is_single(model.dtype))
+
+
+@intrinsic
+def zero(typer: Any, model: Any) -> Any:
+    """A zero from which to make vectors of this precision."""
+    kind = PAIR if is_single(model.dtype) else types.float64
+    return kind(model), lambda context, *_: context.get_constant(kind, 0)
 
 
 @intrinsic

@@ -41,7 +41,7 @@ _own = threading.local()
 def count() -> int:
     """How many threads a kernel may use when this thread calls it."""
     chosen = numba_threads()[0]
-    return min(chosen, _own.__dict__.get("limit") or chosen)
+    return min(chosen, getattr(_own, "limit", None) or chosen)
 
 
 def chosen_limit() -> int | None:
@@ -52,7 +52,7 @@ def chosen_limit() -> int | None:
 @contextlib.contextmanager
 def limited_to(limit: int | None) -> Iterator[None]:
     """Apply another thread's ``chosen_limit`` to this one."""
-    before, _own.limit = _own.__dict__.get("limit"), limit
+    before, _own.limit = getattr(_own, "limit", None), limit
     try:
         yield
     finally:

@@ -3,6 +3,9 @@
 A vector is a row of registers of four doubles, or of eight where a name says ``wide``. ``+ - * /``
 act on every lane and accept a scalar on either side; ``v[i]`` reads a lane. LLVM lowers both widths
 to whatever the CPU has.
+
+A vector that is loaded from single precision has two floats in each lane (see ``pointers``). It has
+arithmetic, loads, stores and shuffles, but no function that looks at one lane.
 """
 
 import operator
@@ -14,11 +17,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .pointers import address
+from .pointers import PAIR, address, is_single
 
 Vector: TypeAlias = Any
 
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_F32 = ir.FloatType()
 _REGISTER = ir.VectorType(_F64, 4)
 # Fusing a*b + c is wanted. The other fast-math flags assume that there is no NaN or infinity,
 # and the input checks rely on both reaching the result.
@@ -26,9 +30,12 @@ _FLAGS = ("contract",)
 
 
 class _VectorType(types.Type):
-    def __init__(self, registers: int, lanes: int = 4) -> None:
-        self.registers, self.lanes = registers, lanes
-        super().__init__(f"fasthyper_vector{registers}x{lanes}")
+    def __init__(self, registers: int, lanes: int = 4, single: bool = False) -> None:
+        self.registers, self.lanes, self.single = registers, lanes, single
+        super().__init__(f"fasthyper_vector{registers}x{lanes}{'f' * single}")
+
+    def shaped(self, registers: int, lanes: int = 4) -> "_VectorType":
+        return _VectorType(registers, lanes, self.single)
 
     @property
     def register(self) -> Any:
@@ -53,9 +60,25 @@ def _registers(context: Any, builder: Any, kind: Any, value: Any, like: Any) -> 
     """A vector repeated, or a scalar broadcast, to the registers of the type ``like``."""
     if isinstance(kind, _VectorType):
         return [builder.extract_value(value, i % kind.registers) for i in range(like.registers)]
-    scalar = context.cast(builder, value, kind, types.float64)
+    if like.single and kind != PAIR:
+        number = context.cast(builder, value, kind, types.float32)
+        first = builder.insert_element(ir.VectorType(_F32, 4)(ir.Undefined), number, _I32(0))
+        full = _shuffled(builder, first, first, [0] * (2 * like.lanes))
+        return [builder.bitcast(full, like.register)] * like.registers
+    scalar = (
+        builder.bitcast(value, _F64)
+        if like.single
+        else context.cast(builder, value, kind, types.float64)
+    )
     single = builder.insert_element(_REGISTER(ir.Undefined), scalar, _I32(0))
     return [_shuffled(builder, single, single, [0] * like.lanes)] * like.registers
+
+
+def _numbers(builder: Any, register: Any, kind: _VectorType) -> Any:
+    """A register as the floats or doubles that it holds."""
+    return (
+        builder.bitcast(register, ir.VectorType(_F32, 2 * kind.lanes)) if kind.single else register
+    )
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:
@@ -65,6 +88,8 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
 
 def _widest(*kinds: Any) -> Any:
     vectors = [k for k in kinds if isinstance(k, _VectorType)]
+    if len({vector.single for vector in vectors}) > 1:
+        return None
     return max(vectors, key=lambda k: k.registers, default=None)
 
 
@@ -75,7 +100,8 @@ def _lanewise(operation: Callable[..., Any]) -> Callable[..., Any]:
         like = signature.return_type
         pairs = zip(signature.args, args, strict=True)
         columns = zip(*(_registers(context, builder, *pair, like) for pair in pairs), strict=True)
-        return _joined(builder, [operation(builder, *column) for column in columns])
+        results = (operation(builder, *(_numbers(builder, r, like) for r in c)) for c in columns)
+        return _joined(builder, [builder.bitcast(result, like.register) for result in results])
 
     return generate
 
@@ -133,17 +159,26 @@ def _places(context: Any, builder: Any, signature: Any, args: Any, kind: _Vector
     return [builder.gep(first, [_I64(i)]) for i in range(kind.registers)]
 
 
+def _from(base: Any, kind: _VectorType) -> _VectorType:
+    return _VectorType(kind.registers, kind.lanes, is_single(base.dtype))
+
+
 def _loader(kind: _VectorType) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         places = _places(context, builder, signature, args, kind)
-        return _joined(builder, [builder.load(place, align=8) for place in places])
+        return _joined(builder, [builder.load(place, align=4) for place in places])
 
-    return intrinsic(lambda typer, base, index: (kind(base, index), generate))
+    return intrinsic(lambda typer, base, index: (_from(base, kind)(base, index), generate))
 
 
 def _splatter(kind: _VectorType) -> Any:
     generate = _lanewise(lambda builder, a: a)
-    return intrinsic(lambda typer, value: (kind(value), generate))
+    return intrinsic(
+        lambda typer, value: (
+            _VectorType(kind.registers, kind.lanes, value == PAIR)(value),
+            generate,
+        )
+    )
 
 
 load4, load8, load12, load16 = (_loader(_VectorType(r)) for r in (1, 2, 3, 4))
@@ -154,14 +189,14 @@ wide_splat16, wide_splat24 = (_splatter(_VectorType(r, 8)) for r in (2, 3))
 
 @intrinsic
 def wide_pair(typer: Any, base: Any, index: Any) -> Any:
-    """Two doubles from memory, repeated along a wide register."""
+    """Two slots from memory, repeated along a wide register."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (place,) = _places(context, builder, signature, args, _VectorType(1, 2))
-        pair = builder.load(place, align=8)
+        pair = builder.load(place, align=4)
         return _joined(builder, [_shuffled(builder, pair, pair, [0, 1] * 4)])
 
-    return _VectorType(1, 8)(base, index), generate
+    return _from(base, _VectorType(1, 8))(base, index), generate
 
 
 @intrinsic
@@ -174,7 +209,7 @@ def interleave(typer: Any, a: Any, b: Any) -> Any:
         parts = [lanes[i : i + 8] for i in range(0, len(lanes), 8)]
         return _joined(builder, [_shuffled(builder, x, y, p) for x, y in pairs for p in parts])
 
-    return _VectorType(a.registers * a.lanes // 4, 8)(a, b), generate
+    return a.shaped(a.registers * a.lanes // 4, 8)(a, b), generate
 
 
 @intrinsic
@@ -189,7 +224,7 @@ def deinterleave(typer: Any, vector: Any) -> Any:
         ]
         return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(_VectorType(vector.registers), 2)(vector), generate
+    return types.UniTuple(vector.shaped(vector.registers), 2)(vector), generate
 
 
 @intrinsic
@@ -197,7 +232,7 @@ def store(typer: Any, base: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         places = _places(context, builder, signature, args, vector)
         for i, place in enumerate(places):
-            builder.store(builder.extract_value(args[2], i), place, align=8)
+            builder.store(builder.extract_value(args[2], i), place, align=4)
 
     return types.void(base, index, vector), generate
 
@@ -223,7 +258,7 @@ def join(typer: Any, a: Any, b: Any) -> Any:
         first = _registers(context, builder, a, args[0], a)
         return _joined(builder, first + _registers(context, builder, b, args[1], b))
 
-    return _VectorType(a.registers + b.registers)(a, b), generate
+    return a.shaped(a.registers + b.registers)(a, b), generate
 
 
 @intrinsic
@@ -235,7 +270,7 @@ def split(typer: Any, vector: Any) -> Any:
         parts = [_joined(builder, [register]) for register in registers]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_VectorType(1), vector.registers)(vector), generate
+    return types.UniTuple(vector.shaped(1), vector.registers)(vector), generate
 
 
 @intrinsic
@@ -262,7 +297,99 @@ def transpose(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
                 columns.append(_joined(builder, [_shuffled(builder, upper, lower, lanes)]))
         return context.make_tuple(builder, signature.return_type, columns)
 
-    return types.UniTuple(_VectorType(1), 4)(a, b, c, d), generate
+    return types.UniTuple(a.shaped(1), 4)(a, b, c, d), generate
+
+
+def _summed(builder: Any, register: Any, kind: _VectorType) -> Any:
+    if not kind.single:
+        return register
+    floats = _numbers(builder, register, kind)
+    halves = (_shuffled(builder, floats, floats, [*range(i, 2 * kind.lanes, 2)]) for i in (0, 1))
+    return builder.fpext(builder.fadd(*halves), kind.register)
+
+
+@intrinsic
+def widened(typer: Any, vector: Any) -> Any:
+    """Doubles, each the sum of its slot."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        registers = _registers(context, builder, vector, args[0], vector)
+        return _joined(builder, [_summed(builder, register, vector) for register in registers])
+
+    return _VectorType(vector.registers, vector.lanes)(vector), generate
+
+
+def _rounding(repeats: int) -> Any:
+    def typed(typer: Any, vector: Any, model: Any) -> Any:
+        if not is_single(model.dtype):
+            return vector(vector, model), lambda context, builder, signature, args: args[0]
+        lanes, floats = vector.lanes, ir.VectorType(_F32, vector.lanes)
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            parts = [
+                builder.fptrunc(r, floats)
+                for r in _registers(context, builder, vector, args[0], vector)
+            ]
+            order = [i // repeats for i in range(2 * lanes)]
+            pairs = (
+                zip(parts, parts, strict=True)
+                if repeats > 1
+                else zip(parts[::2], parts[1::2], strict=True)
+            )
+            return _joined(
+                builder,
+                [
+                    builder.bitcast(_shuffled(builder, a, b, order), vector.register)
+                    for a, b in pairs
+                ],
+            )
+
+        return _VectorType(vector.registers * repeats // 2, lanes, True)(vector, model), generate
+
+    return intrinsic(typed)
+
+
+#: Each takes doubles to the precision of a pointer: side by side, or each filling a slot.
+narrowed, repeated = _rounding(1), _rounding(2)
+
+
+def _row_places(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Four numbers in each of the rows that share slots."""
+    single, places = is_single(signature.args[0].dtype), []
+    for row in range(1 + single):
+        own = types.void(signature.args[row], signature.args[2])
+        first = address(context, builder, own, [args[row], args[2]], 2 if single else 4)
+        places.append(
+            builder.bitcast(first, ir.VectorType(_F32 if single else _F64, 4).as_pointer())
+        )
+    return places
+
+
+@intrinsic
+def load_rows(typer: Any, row: Any, other: Any, index: Any) -> Any:
+    """Four numbers of a row as slots. In single precision, ``other`` fills their second halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, *rest = (
+            builder.load(p, align=4) for p in _row_places(context, builder, signature, args)
+        )
+        both = _shuffled(builder, first, rest[0], [0, 4, 1, 5, 2, 6, 3, 7]) if rest else first
+        return _joined(builder, [builder.bitcast(both, _REGISTER)])
+
+    return _from(row, _VectorType(1))(row, other, index), generate
+
+
+@intrinsic
+def store_rows(typer: Any, row: Any, other: Any, index: Any, vector: Any) -> Any:
+    """The inverse of ``load_rows``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        numbers = _numbers(builder, builder.extract_value(args[3], 0), vector)
+        for way, place in enumerate(places := _row_places(context, builder, signature, args)):
+            lanes = [*range(way, 4 * len(places), len(places))]
+            builder.store(_shuffled(builder, numbers, numbers, lanes), place, align=4)
+
+    return types.void(row, other, index, vector), generate
 
 
 @intrinsic
@@ -270,7 +397,10 @@ def total(typer: Any, vector: Any) -> Any:
     """The sum of all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, *rest = _registers(context, builder, vector, args[0], vector)
+        first, *rest = (
+            _summed(builder, r, vector)
+            for r in _registers(context, builder, vector, args[0], vector)
+        )
         for register in rest:
             first = builder.fadd(first, register)
         for lanes in ([2, 3, 0, 1], [1, 0, 3, 2]):

@@ -15,6 +15,7 @@ from ..fourier.gauss_plan import northern_half
 from ..transform import synthesized
 from .geometry import grid_rings, mirrored_rows
 from .grid import GridTransform
+from .spin_plan import SCALAR, Spin
 
 
 class GaussGrid:
@@ -26,12 +27,12 @@ class GaussGrid:
         self._rings = grid_rings(cosine, sine, mirrored_rows(count), length)
         self._by_pair = weights * (2 * np.pi / length)
         self._by_row = np.concatenate([self._by_pair[::-1], self._by_pair[count % 2 :]])
-        self._transforms: dict[int, GridTransform] = {}
+        self._transforms: dict[tuple[int, Spin], GridTransform] = {}
 
-    def transform(self, degree: int) -> GridTransform:
-        if degree not in self._transforms:
-            self._transforms[degree] = GridTransform(degree, self._rings, self._by_pair)
-        return self._transforms[degree]
+    def transform(self, degree: int, kind: Spin = SCALAR) -> GridTransform:
+        if (degree, kind) not in self._transforms:
+            self._transforms[degree, kind] = GridTransform(degree, self._rings, self._by_pair, kind)
+        return self._transforms[degree, kind]
 
     def values(self, coefficients: Floats, degree: int) -> Floats:
         """Of the function with these coefficients up to a degree, which may alias on this grid."""
@@ -51,7 +52,7 @@ def gauss_grid(exactness: int) -> GaussGrid:
     return _kept(exactness) if exactness <= 512 else GaussGrid(exactness)
 
 
-def equivalent_rule(moments: Floats, degree: int) -> tuple[GridTransform, Floats]:
+def equivalent_rule(moments: Floats, degree: int, kind: Spin) -> tuple[GridTransform, Floats]:
     """A transform of this degree, and weights on its nodes that have these moments."""
     grid = gauss_grid(4 * degree)
-    return grid.transform(degree), grid.weighted(moments, 2 * degree)
+    return grid.transform(degree, kind), np.tile(grid.weighted(moments, 2 * degree), kind.rows)

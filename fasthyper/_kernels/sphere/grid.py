@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ..elementwise import last_nonzero
 from ..runtime import memory
 from ..runtime.recording import MOST_WORK, Call, Recording
 from .geometry import Rings
-from .legendre_plan import SHARE, LegendreStage, padded
+from .legendre_plan import SHARE, padded
 from .meridian import MeridianStage
 from .rings_plan import FourierStage
+from .spin_plan import SCALAR, Spin, Stage, stage
 
 #: Doubles of phases held at once: a batch goes through in pieces that stay in the last cache.
 #: Sharing the recurrence gains more than that does, so it comes first while memory allows.
@@ -25,7 +27,7 @@ _Steps = Callable[[Floats, Floats, Floats, Ints], Sequence[Call]]
 
 
 def _synthesis(
-    legendre: LegendreStage,
+    legendre: Stage,
     fourier: FourierStage,
     trim: bool,
     phases: Floats,
@@ -33,15 +35,17 @@ def _synthesis(
     samples: Floats,
     alarm: Ints,
 ) -> list[Call]:
-    degree = math.isqrt(last_nonzero(coefficients)) if trim else legendre.degree
+    degree = (
+        math.isqrt(last_nonzero(coefficients)) if trim and legendre.rows == 1 else legendre.degree
+    )
     return [
-        legendre.synthesis(degree, coefficients, phases, alarm),
-        fourier.synthesis(degree, phases, samples),
+        *legendre.synthesis(degree, coefficients, phases, alarm),
+        fourier.synthesis(degree, phases, samples.reshape(legendre.rows * len(samples), -1)),
     ]
 
 
 def _transpose(
-    legendre: LegendreStage,
+    legendre: Stage,
     fourier: FourierStage,
     weights: Floats,
     meridian: MeridianStage | None,
@@ -50,24 +54,26 @@ def _transpose(
     coefficients: Floats,
     alarm: Ints,
 ) -> list[Call]:
+    samples = samples.reshape(legendre.rows * len(samples), -1)
     return [
         fourier.analysis(weights, samples, phases, alarm),
         *([meridian.call(len(samples), phases)] if meridian else []),
-        legendre.analysis(phases, coefficients),
+        *legendre.analysis(phases, coefficients),
     ]
 
 
 class Chain:
     """Runs one direction of a transform on a batch, or replays it on one small field."""
 
-    def __init__(self, legendre: LegendreStage, steps: _Steps, fixed: _Steps | None = None) -> None:
+    def __init__(self, legendre: Stage, steps: _Steps, fixed: _Steps | None = None) -> None:
         """``fixed`` stands in for ``steps`` in a recording, if those look at their input."""
-        self._steps, self._fixed, self._size = steps, fixed or steps, legendre.size
-        self._small, self._calls = legendre.work < MOST_WORK, 0
+        self._steps, self._fixed, self._size = steps, fixed or steps, legendre.size + legendre.spare
+        plain, share = legendre.rows == 1 and legendre.dtype == np.float64, SHARE // legendre.rows
+        self._small, self._calls = plain and legendre.work < MOST_WORK, 0
         #: For one field, once there have been a few.
         self.recording: Recording | None = None
         self._piece = max(
-            1, min(SHARE, memory.MOST // self._size), _PHASE_BUDGET // self._size & -SHARE
+            1, min(share, memory.MOST // self._size), _PHASE_BUDGET // self._size & -share
         )
         self._pool = memory.pool_for(self._size + 8)
 
@@ -94,12 +100,23 @@ class Chain:
 class GridTransform:
     """A, A'W and A' on rings whose weight is ``weights[pair]`` at every distinct longitude."""
 
-    def __init__(self, degree: int, grid: Rings, weights: Floats) -> None:
-        self.dim, self.count = (degree + 1) ** 2, grid.count
-        grid, weights = grid.spaced(degree, weights)
-        self._grid, self._legendre = grid, LegendreStage(degree, grid.cosine, grid.sine)
-        self._stages = self._legendre, FourierStage(degree, grid, self._legendre.reach)
-        self._weights, self._pitch = padded(weights), int(grid.lengths[0]) + 1 if grid.seam else 0
+    def __init__(
+        self,
+        degree: int,
+        grid: Rings,
+        weights: Floats,
+        kind: Spin = SCALAR,
+        dtype: Any = np.float64,
+    ) -> None:
+        self.dim, self.count, self._spin = kind.size(degree), kind.rows * grid.count, kind.spin
+        self._grid, weights = grid.spaced(degree + kind.spin, weights)
+        self._legendre = legendre = stage(degree, self._grid.cosine, self._grid.sine, kind, dtype)
+        self._stages = (
+            legendre,
+            FourierStage(legendre.degree, self._grid, legendre.reach, dtype=dtype),
+        )
+        self._weights = padded(weights, 0, 32).astype(dtype)
+        self._pitch = int(grid.lengths[0]) + 1 if grid.seam else 0
 
     @cached
     def _synthesis(self) -> Chain:
@@ -141,5 +158,5 @@ class GridTransform:
         legendre, degree = self._legendre, self._legendre.degree
         fourier = FourierStage(degree, self._grid, np.full_like(legendre.reach, degree // 3 + 1))
         weights = (self._weights > 0) * (2 * np.pi / self._grid.lengths[0])
-        meridian = MeridianStage(degree, steps, centred, blank_poles)
+        meridian = MeridianStage(degree, steps, centred, blank_poles, self._spin)
         return Chain(legendre, partial(_transpose, legendre, fourier, weights, meridian))

@@ -14,18 +14,20 @@ parts, then the odd ones.
 load gives a factor for the cosine and sine of two successive degrees.
 """
 
-from ..runtime import In2, Pointer, at, inline, prefetch
+from ..runtime import In2, Pointer, at, inline, prefetch, zero
 from ..runtime.vectors import (
     Vector,
     join,
     load4,
     load12,
     pack,
+    repeated,
     splat4,
     splat12,
     split,
     store,
     total,
+    widened,
 )
 from .legendre_tables import STEP
 
@@ -80,10 +82,10 @@ def fold(
         upper = load4(t, 2 * (l + m + 1)) * high_above - load4(t, i - 2) * high
         here, s = join(join(scale * lower, mid), scale * upper), at(steps, STEP * k)
         row = pack(s[4], s[4], s[3], s[3]) * here + pack(s[5], s[5], 0, 0) * above
-        store(rows, 12 * k, row)
+        store(rows, 12 * k, repeated(row, rows))
         above, low_above, high_above, squares = here, low, high, squares + row * row
     used = 12 * (last + 1)
-    while used > 0 and rows[used - 1] == 0.0:
+    while used > 0 and rows[used - 1] == zero(rows):
         used -= 1
     return (used + 11) // 12, total(squares)
 
@@ -106,7 +108,7 @@ def unfold(
     carried, lower_before, upper_before = splat12(0.0), splat4(0.0), splat4(0.0)
     for k in range(count):
         l, i = m + 2 * k, 4 * k
-        s, row = at(steps, STEP * k), load12(rows, 12 * k)
+        s, row = at(steps, STEP * k), widened(load12(rows, 12 * k))
         lower, middle, upper = split(pack(s[4], s[4], s[3], s[3]) * row + carried)
         carried = pack(s[5], s[5], 0, 0) * row
         lower, upper = lower * load4(g, 2 * l), upper * load4(g, 2 * l)

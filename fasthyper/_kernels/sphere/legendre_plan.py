@@ -1,5 +1,7 @@
 """Tables for the Legendre transform, and its calls."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._support.cached import cached
@@ -13,9 +15,9 @@ SHARE = 8
 _MOST_STORED = 70_000
 
 
-def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
-    """``values`` extended to whole blocks of 16 rings."""
-    result = np.full((len(values) + 15 & -16, *values.shape[1:]), fill, values.dtype)
+def padded(values: np.ndarray, fill: float = 0, block: int = 16) -> np.ndarray:
+    """``values`` extended to whole blocks of rings."""
+    result = np.full((len(values) + block - 1 & -block, *values.shape[1:]), fill, values.dtype)
     result[: len(values)] = values
     return result
 
@@ -23,8 +25,15 @@ def padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
 class LegendreStage:
     """Between coefficients and phases."""
 
-    def __init__(self, degree: int, cosine: Floats, sine: Floats) -> None:
-        self.degree = degree
+    #: The rows of a field, and the doubles that it needs beside its phases.
+    rows, spare = 1, 0
+
+    def __init__(
+        self, degree: int, cosine: Floats, sine: Floats, dtype: Any = np.float64,
+        gains: Floats | None = None, lowest: int = 0,
+    ) -> None:  # fmt: skip
+        """``gains`` multiply each ring. The orders up to ``lowest`` have room on all of them."""
+        self.degree, self.dtype, ways = degree, np.dtype(dtype), 8 // np.dtype(dtype).itemsize
         groups = degree // 3 + 1
         offsets = np.zeros(groups + 1, np.int64)
         np.cumsum((degree - 3 * np.arange(groups, dtype=np.int64)) // 2 + 4 & -4, out=offsets[1:])
@@ -35,7 +44,7 @@ class LegendreStage:
         j = np.arange(-1.0, 2 * degree + 16).repeat(2)
         ladder = np.array([np.sqrt(j * (j + 1)), 1 / np.sqrt(np.abs(2 * j + 1))])
 
-        x, s = padded(cosine, 1.0), padded(sine)
+        x, s = padded(cosine, 1.0, 16 * ways), padded(sine, 0, 16 * ways)
         blocks = len(x) // 16
         # The kernels tell the two forms apart by the sign of a block's first y.
         polar = ((x > s) & (s > 0))[::16].repeat(16)
@@ -43,20 +52,27 @@ class LegendreStage:
         factors = np.ones((len(x), 3, 4))
         factors[:, :, 2:] = x[:, None, None]
         factors[:, 1] *= s[:, None]
+        if gains is not None:
+            factors *= padded(gains, 0, 16 * ways)[:, None, None]
         seeds = np.empty((groups, 32 * blocks))
-        starts = np.empty((groups, blocks), np.int64)
-        self.reach = np.empty(blocks, np.int64)
+        starts, reach = np.diff(offsets)[:, None].repeat(blocks, axis=1), np.empty(blocks, np.int64)
         #: Multiply-adds for one field.
         self.work = 14 * len(x) * int(offsets[-1]) + 16 * (degree + 1) ** 2
-        legendre_tables.climb(
-            offsets, steps, geometry, seeds, starts, self.reach, work=self.work // 3
+        legendre_tables.climb(offsets, steps, geometry, seeds, starts, reach, work=self.work // 3)
+        #: For each block, the groups that it has phases for.
+        self.reach = np.maximum(reach.reshape(-1, ways).max(axis=1), min(lowest // 3 + 1, groups))
+        by_ring = (
+            factors.reshape(-1, ways, 12).swapaxes(1, 2).astype(dtype, "C").reshape(-1, 12 * ways)
         )
-        by_ring = factors.reshape(-1, 12)
         self._tables = offsets, steps, ladder, geometry, by_ring, seeds, starts, self.reach
         #: Doubles in one field's phases.
-        self.size = 12 * groups * len(x)
+        self.size = 12 * groups * len(x) // ways
         self._rings = x, s
-        self._is_stored = legendre_stored.table_size(degree, len(x)) <= _MOST_STORED
+        self._is_stored = (
+            gains is None
+            and ways == 1
+            and legendre_stored.table_size(degree, len(x)) <= _MOST_STORED
+        )
 
     @cached
     def _stored(self) -> Floats:
@@ -66,20 +82,22 @@ class LegendreStage:
         legendre_stored.fill(self.degree, np.array([s, *parts]), table, work=0)
         return table
 
-    def synthesis(self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints) -> Call:
+    def synthesis(
+        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints
+    ) -> list[Call]:
         share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
-        arrays = coefficients, phases, alarm
+        arrays = coefficients, phases.view(self.dtype), alarm
         if self._is_stored:
             tables = self._stored, self.reach, self.degree
-            return Call(legendre_stored.synthesize, (*tables, degree, *arrays), work)
+            return [Call(legendre_stored.synthesize, (*tables, degree, *arrays), work)]
         arguments = (*self._tables, degree, share, *arrays)
-        return Call(legendre.synthesize, arguments, work, self._scratch[share])
+        return [Call(legendre.synthesize, arguments, work, self._scratch[share])]
 
-    def analysis(self, phases: Floats, coefficients: Floats) -> Call:
+    def analysis(self, phases: Floats, coefficients: Floats) -> list[Call]:
         share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
         if self._is_stored:
             tables = self._stored, self.reach, self.degree
             room = legendre_stored.scratch_size(16 * len(self.reach))
-            return Call(legendre_stored.analyze, (*tables, phases, coefficients), work, room)
-        arguments = (*self._tables, self.degree, share, phases, coefficients)
-        return Call(legendre.analyze, arguments, work, self._scratch[share])
+            return [Call(legendre_stored.analyze, (*tables, phases, coefficients), work, room)]
+        arguments = (*self._tables, self.degree, share, phases.view(self.dtype), coefficients)
+        return [Call(legendre.analyze, arguments, work, self._scratch[share])]

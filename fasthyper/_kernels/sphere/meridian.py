@@ -1,10 +1,10 @@
 """Exact weights for equiangular rings, up to the highest degree that they determine.
 
 Along a meridian and on through the poles, order ``m`` is a trigonometric polynomial ``F`` with
-``F(-theta) = (-1)^m F(theta)``. Its product with a harmonic needs a rule with twice as many rings.
-So ``F`` is moved half a step by ``S``, and the phases become ``W F + S' V S F``, where ``W`` and
-``V`` are the weights of Clenshaw and Curtis on the given rings and on those between. The Legendre
-stage then runs on the given rings alone.
+``F(-theta) = (-1)^(m + spin) F(theta)``. Its product with a harmonic needs a rule with twice as
+many rings. So ``F`` is moved half a step by ``S``, and the phases become ``W F + S' V S F``, where
+``W`` and ``V`` are the weights of Clenshaw and Curtis on the given rings and on those between. The
+Legendre stage then runs on the given rings alone.
 
 Two neighbouring groups have opposite parities in every lane, so their sum rides in one FFT.
 """
@@ -63,7 +63,8 @@ def _move(
 
 @inline
 def _fill_poles(z: Pointer, roots: In1, steps: int) -> None:
-    """The mean at each pole that leaves order 0 without its two highest frequencies."""
+    """The value at each pole that leaves the even part of one lane without its two highest
+    frequencies. Only the order that equals the spin is not zero there."""
     top = below = 0.0
     for j in range(2 * steps):
         term = -z[8 * j] if j & 1 else z[8 * j]
@@ -87,6 +88,7 @@ def _weigh(
     weights: In2,
     centred: int,
     blank_poles: bool,
+    spin: int,
     groups: int,
     fields: int,
     phases: Out1,
@@ -99,6 +101,7 @@ def _weigh(
     kept = scratch(team)
     z, moved = at(kept, 8 * size), at(kept, 16 * size)
     parity = join(pack(1.0, -1.0, 1.0, 1.0), pack(1.0, -1.0, 1.0, 1.0))  # Of an even group.
+    parity = -1.0 * parity if spin & 1 else parity
     for task in tasks(team, fields * halves):
         g = 2 * (task % halves)
         first = at(aligned(phases, 0), (task // halves * groups + g) * room)
@@ -115,7 +118,8 @@ def _weigh(
                 store(z, 8 * mirror, parity * (a - b))
                 store(z, 8 * j, 0.5 * (a + b + parity * (a - b)) if j == mirror else a + b)
         if blank_poles and g == 0:
-            _fill_poles(z, roots, steps)
+            for sine in range(1 + (spin > 0)):
+                _fill_poles(at(z, spin % 3 + 4 * sine), roots, steps)
         for j in range(size):
             store(kept, 8 * j, weights[0, j] * load8(z, 8 * j))
         for back in range(2):
@@ -141,7 +145,9 @@ class MeridianStage:
     With ``blank_poles`` the poles hold zeros, not data.
     """
 
-    def __init__(self, degree: int, steps: int, centred: bool, blank_poles: bool) -> None:
+    def __init__(
+        self, degree: int, steps: int, centred: bool, blank_poles: bool, spin: int
+    ) -> None:
         size = 2 * steps
         k = (np.arange(size, dtype=np.int64) + steps) % size - steps
         shift = np.where(k == -steps, 0, fft_plan.unit_roots(-k, 2 * size)) / size
@@ -157,6 +163,7 @@ class MeridianStage:
             weights,
             int(centred),
             blank_poles,
+            spin,
             groups,
         )
         self._work, self._scratch = 400 * size * groups, _scratch_size(size)

@@ -15,6 +15,7 @@ from ..._support.types import Floats
 from ..fourier.gauss_plan import gauss_legendre
 from ..transform import analyzed, synthesized
 from .density import gauss_grid
+from .spin_plan import SCALAR, Spin
 
 
 def octaves(degree: int, top: float, lowest: float, split: int = 1) -> list[Floats]:
@@ -29,8 +30,9 @@ def octaves(degree: int, top: float, lowest: float, split: int = 1) -> list[Floa
     return [np.cos(np.pi / 2 * t) * (t < 1) for t in distances]
 
 
-def _by_term(by_degree: Floats) -> Floats:
-    return by_degree.repeat(2 * np.arange(len(by_degree)) + 1)
+def _by_term(by_degree: Floats, kind: Spin = SCALAR) -> Floats:
+    l = np.arange(len(by_degree))
+    return by_degree.repeat(kind.rows * (2 * l + 1) * (l >= kind.spin))
 
 
 def _squared(window: Floats) -> Floats:
@@ -44,7 +46,7 @@ def _squared(window: Floats) -> Floats:
 
 
 class Needlets:
-    def __init__(self, moments: Floats, degree: int, lowest: int) -> None:
+    def __init__(self, moments: Floats, degree: int, lowest: int, kind: Spin) -> None:
         """``moments`` of the weights go to twice the degree. Below ``lowest`` is left out."""
         self._bands = []
         for window in octaves(degree, degree, 0.5 * lowest)[:-1]:
@@ -54,7 +56,9 @@ class Needlets:
             blurred = moments[: (2 * top + 1) ** 2] * _by_term(_squared(window))
             density = grid.values(blurred, 2 * top)
             density = np.maximum(density, 1e-13 * density.max())
-            self._bands.append((_by_term(window), grid.transform(top), density))
+            self._bands.append(
+                (_by_term(window, kind), grid.transform(top, kind), np.tile(density, kind.rows))
+            )
 
     def preconditioner(self, penalty: Floats) -> Callable[[Floats, Floats], None]:
         """A function that adds its result, for rows of residuals, to its second argument."""

@@ -15,8 +15,8 @@ from ..fourier import fft_plan, window
 from ..runtime import memory
 from . import interpolation, resample
 from .geometry import Rings, grid_rings, mirrored_rows
-from .legendre_plan import LegendreStage
 from .rings_plan import FourierStage
+from .spin_plan import SCALAR, Spin, stage
 
 #: Rows beyond each pole. Columns start 7 cells west of longitude 0, and repeat after a turn.
 _HALO, _WEST, _WRAP = 8, 7, 20
@@ -71,13 +71,15 @@ class SortedPoints:
 class NonuniformTransform:
     """The part that does not depend on the points."""
 
-    def __init__(self, degree: int) -> None:
-        self._degree = degree
+    def __init__(self, degree: int, kind: Spin = SCALAR) -> None:
+        """The points must be sorted for the degree plus the spin."""
+        own, degree = degree, degree + kind.spin
+        self._degree, self._spin = degree, kind.spin
         few, self._rings = fft_plan.fast_length(degree + 1, 2), fine_rings(degree)
         coarse = _cell_centres(few)
         fine = _cell_centres(self._rings, 2 * self._rings + _WRAP)
         self._shape = self._rings + 2 * _HALO, 2 * self._rings + _WRAP
-        self._legendre = LegendreStage(degree, coarse.cosine, coarse.sine)
+        self._legendre = stage(own, coarse.cosine, coarse.sine, kind)
 
         k = np.arange(degree + 1)
         gain = window.gains(degree, self._rings)
@@ -95,11 +97,11 @@ class NonuniformTransform:
 
     @contextlib.contextmanager
     def _buffers(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Coarse phases, fine phases and the grid, which reuses the coarse phases' memory."""
-        cells = math.prod(self._shape)
-        shared = max(self._legendre.size + 8, cells)
+        """Coarse phases, fine phases and the grid, which may reuse the coarse phases' memory."""
+        cells, phases = math.prod(self._shape), self._legendre.size + self._legendre.spare + 8
+        shared = phases + cells if self._spin else max(phases, cells)
         spare = memory.borrow(shared + self._fine_size + 8)
-        yield spare[:shared], spare[shared:], spare[:cells].reshape(self._shape)
+        yield spare[:shared], spare[shared:], spare[shared - cells : shared].reshape(self._shape)
         memory.give_back(spare)
 
     def _beyond_poles(self, grid: Floats) -> list[tuple[Floats, Floats]]:
@@ -112,34 +114,54 @@ class NonuniformTransform:
         east, west = slice(0, half), slice(half, 2 * half)
         return [(a[:, i], b[:, j]) for a, b in poles for i, j in ((east, west), (west, east))]
 
+    def _rows(self, phases: Floats, values: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each component's phases and values."""
+        for i, row in enumerate(values.reshape(rows := self._legendre.rows, -1)):
+            yield phases[i * self._legendre.size // rows :], row
+
     def evaluate(self, coefficients: Floats, points: SortedPoints, out: Floats) -> None:
         n, (few, many), reach = self._degree, self._plans, self._legendre.reach
         gains = self._gains.view(float)
         sizes = {"work": 700 * out.shape[1], "scratch": interpolation.WINDOWS_SCRATCH}
         with self._buffers() as (coarse, fine, grid):
-            for field, values in zip(coefficients, out, strict=True):
-                self._legendre.synthesis(n, field[None], coarse, _UNHEARD)()
-                resample.resample(*few, *many, gains, reach, coarse, fine, **self._resampling)
-                self._fourier.synthesis(n, fine, grid.reshape(1, -1))()
-                for halo, inside in self._beyond_poles(grid):
-                    halo[:] = inside
-                grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
-                interpolation.interpolate(window.table(), points.places, grid, values, **sizes)
+            for field, both in zip(coefficients, out, strict=True):
+                for call in self._legendre.synthesis(n, field[None], coarse, _UNHEARD):
+                    call()
+                for phases, values in self._rows(coarse, both):
+                    resample.resample(
+                        *few, *many, gains, reach, self._spin, phases, fine, **self._resampling
+                    )
+                    self._fourier.synthesis(n, fine, grid.reshape(1, -1))()
+                    for halo, inside in self._beyond_poles(grid):
+                        halo[:] = (-1) ** self._spin * inside
+                    grid[:, -_WRAP:] = grid[:, :_WRAP].copy()
+                    interpolation.interpolate(window.table(), points.places, grid, values, **sizes)
 
     def adjoint(self, values: Floats, points: SortedPoints, out: Floats) -> None:
         (few, many), gains = self._plans, self._gains.conj().view(float)
         ones = np.ones(16 * len(self._reach))
         sizes = {"work": 500 * values.shape[1], "scratch": interpolation.WINDOWS_SCRATCH}
         with self._buffers() as (coarse, fine, grid):
-            for field, coefficients in zip(values, out, strict=True):
-                grid[:] = 0.0
-                for odd in (0, 1):
-                    interpolation.spread(
-                        window.table(), points.places, points.bands, odd, field, grid, **sizes
+            for both, coefficients in zip(values, out, strict=True):
+                for phases, field in self._rows(coarse, both):
+                    grid[:] = 0.0
+                    for odd in (0, 1):
+                        interpolation.spread(
+                            window.table(), points.places, points.bands, odd, field, grid, **sizes
+                        )
+                    grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
+                    for halo, inside in self._beyond_poles(grid):
+                        inside += (-1) ** self._spin * halo
+                    self._fourier.analysis(ones, grid.reshape(1, -1), fine, _UNHEARD)()
+                    resample.resample(
+                        *many,
+                        *few,
+                        gains,
+                        self._reach,
+                        self._spin,
+                        fine,
+                        phases,
+                        **self._resampling,
                     )
-                grid[:, :_WRAP] += grid[:, -_WRAP:].copy()
-                for halo, inside in self._beyond_poles(grid):
-                    inside += halo
-                self._fourier.analysis(ones, grid.reshape(1, -1), fine, _UNHEARD)()
-                resample.resample(*many, *few, gains, self._reach, fine, coarse, **self._resampling)
-                self._legendre.analysis(coarse, coefficients[None])()
+                for call in self._legendre.analysis(coarse, coefficients[None]):
+                    call()

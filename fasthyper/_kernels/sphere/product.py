@@ -6,7 +6,8 @@ from ..._support.types import Floats
 from ..transform import synthesized
 from .geometry import grid_rings, mirrored
 from .grid import GridTransform
-from .legendre_plan import LegendreStage, padded
+from .legendre_plan import padded
+from .spin_plan import SCALAR, Spin, stage
 
 
 def _lattice(lon: Floats) -> tuple[int, np.ndarray] | None:
@@ -21,8 +22,11 @@ def _lattice(lon: Floats) -> tuple[int, np.ndarray] | None:
     return length, steps.round().astype(np.int64) % length
 
 
-def evaluate(degree: int, coefficients: Floats, lat: Floats, lon: Floats) -> Floats:
-    """``(fields, lat, lon)``, for coordinates in degrees and coefficients of just this degree.
+def evaluate(
+    degree: int, coefficients: Floats, lat: Floats, lon: Floats, kind: Spin = SCALAR
+) -> Floats:
+    """``(fields * components, lat, lon)``, for coordinates in degrees and coefficients of just this
+    degree.
 
     The Legendre stage runs on the given rings. Then comes an FFT round each whole ring or, for
     uneven longitudes and narrow windows, a matrix product.
@@ -34,31 +38,30 @@ def evaluate(degree: int, coefficients: Floats, lat: Floats, lon: Floats) -> Flo
     lattice = _lattice(lon)
     if lattice and 100 * lattice[0] < (degree + 1) * len(lon):
         rings = grid_rings(*geometry, lattice[0], origin=np.radians(lon[0] % 360))
-        values = synthesized(GridTransform(degree, rings, np.ones(len(rows))), coefficients)
-        values = values.reshape(len(coefficients), len(distinct), -1)
+        values = synthesized(GridTransform(degree, rings, np.ones(len(rows)), kind), coefficients)
+        values = values.reshape(kind.rows * len(coefficients), len(distinct), -1)
         if not np.array_equal(lattice[1], np.arange(lattice[0])):
             values = values.take(lattice[1], axis=2)
         return values if np.array_equal(lat, distinct) else values.take(back, axis=1)
 
-    rings = grid_rings(*geometry, 1).spaced(degree, np.ones(len(rows)))[0]
-    legendre, starts = LegendreStage(degree, rings.cosine, rings.sine), padded(rings.starts, -1)
+    rings = grid_rings(*geometry, 1).spaced(degree + kind.spin, np.ones(len(rows)))[0]
+    legendre, starts = stage(degree, rings.cosine, rings.sine, kind), padded(rings.starts, -1)
     pairs, sides = np.divmod(np.argsort(starts.ravel())[-len(distinct) :][back], 2)
-    orders = np.arange(3 * (degree // 3 + 1))
+    orders = np.arange(3 * (legendre.degree // 3 + 1))
     angles = np.radians(np.outer(orders, lon % 360) % 360)
     waves = (
         np.stack([np.cos(angles), np.sin(angles)], axis=1)
         * np.where(orders, 2**0.5, 1)[:, None, None]
     )
-    out = np.empty((len(coefficients), len(lat), len(lon)))
+    out = np.empty((len(coefficients), kind.rows * len(lat), len(lon)))
     for field, values in zip(coefficients, out, strict=True):
-        memory = np.zeros(legendre.size + 8)  # What the stage leaves alone is negligible.
-        legendre.synthesis(degree, field[None], memory, np.zeros(1, np.int64))()
-        phases = memory[-memory.ctypes.data // 8 % 8 :][: legendre.size].reshape(
-            -1, len(starts), 3, 2, 2
-        )
-        even, odd = phases[:, pairs].transpose(3, 1, 0, 2, 4).reshape(2, len(lat), -1)
+        memory = np.zeros(legendre.size + legendre.spare + 8)  # What it leaves alone is negligible.
+        for call in legendre.synthesis(legendre.degree, field[None], memory, np.zeros(1, np.int64)):
+            call()
+        phases = memory[-memory.ctypes.data // 8 % 8 :][: legendre.size]
+        phases = phases.reshape(kind.rows, -1, len(starts), 3, 2, 2)[:, :, pairs]
+        even, odd = phases.transpose(4, 0, 2, 1, 3, 5).reshape(2, kind.rows, len(lat), -1)
         with np.errstate(invalid="ignore", over="ignore"):
-            np.matmul(
-                even + (1 - 2 * sides[:, None]) * odd, waves.reshape(-1, len(lon)), out=values
-            )
-    return out
+            rings_of = (even + (1 - 2 * sides[:, None]) * odd).reshape(len(values), -1)
+            np.matmul(rings_of, waves.reshape(-1, len(lon)), out=values)
+    return out.reshape(-1, len(lat), len(lon))

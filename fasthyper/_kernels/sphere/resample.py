@@ -1,8 +1,8 @@
 """Move phases (see ``legendre``) between two cell-centred grids, with a gain per frequency.
 
 Along a meridian and on through the poles, order ``m`` is a trigonometric polynomial of degree ``n``
-with ``F(-theta) = (-1)^m F(theta)``. The six functions of a group ride in one vector FFT. With the
-grids swapped, the same kernel is its own transpose.
+with ``F(-theta) = (-1)^(m + spin) F(theta)``. The six functions of a group ride in one vector FFT.
+With the grids swapped, the same kernel is its own transpose.
 """
 
 from ..fourier.fft import fft, rotate
@@ -26,6 +26,7 @@ def resample(
     new_slots: Ints1,
     gains: In1,
     reach: Ints1,
+    spin: int,
     source: In1,
     target: Out1,
 ) -> None:
@@ -39,7 +40,7 @@ def resample(
     z = scratch(team)
     new, spare = at(z, 8 * size), at(z, 8 * (size + new_size))
     for g in tasks(team, n // 3 + 1):
-        sign = -1.0 if g & 1 else 1.0
+        sign = -1.0 if (g + spin) & 1 else 1.0
         parity = join(pack(sign, sign, -sign, -sign), pack(sign, sign, 0.0, 0.0))
         for ring in range(pairs):
             even = odd = splat8(0.0)

@@ -11,38 +11,48 @@ That can be done at any length that is long enough, and so at the same one for a
 ``rows[ring]`` is where the northern and the southern ring start in a field, or -1 for none, and
 then their length. ``plans[quad]`` has the columns below. All tables hold elements of ``fft``:
 ``turns[m]`` is ``exp(i m origin)`` times half the harmonic's normalisation.
+
+In single precision each lane has two rings, so a "quad" is eight.
 """
 
 import math
 
 from ..fourier.fft import cross, fft
 from ..runtime import (
-    In1,
-    In2,
     Ints1,
     Ints2,
     Kernel,
-    Out1,
-    Out2,
     Pointer,
+    RealIn1,
+    RealIn2,
+    RealOut1,
+    RealOut2,
     Team,
     aligned,
     at,
+    flush_subnormals,
     inline,
     prefetch,
+    reals_like,
+    restore_mode,
     runs,
     scratch,
+    slots_like,
     tasks,
+    ways,
+    zero,
 )
 from ..runtime.vectors import (
     Vector,
     join,
     load4,
     load8,
+    load_rows,
     splat8,
     splat12,
     split,
     store,
+    store_rows,
     total,
     transpose,
 )
@@ -74,23 +84,28 @@ def _times_conjugate(z: Vector, w: Vector) -> Vector:
 
 @inline
 def _four_rows(
-    field: Pointer, rows: Ints2, quad: int, side: int, missing: Pointer
+    field: Pointer, rows: Ints2, quad: int, side: int, way: int, missing: Pointer
 ) -> tuple[Pointer, Pointer, Pointer, Pointer]:
-    start = at(rows, 12 * quad + side)
+    start, i = at(rows, 12 * ways(field) * quad + 3 * way + side), 3 * ways(field)
     return (
         at(field, start[0]) if start[0] >= 0 else missing,
-        at(field, start[3]) if start[3] >= 0 else missing,
-        at(field, start[6]) if start[6] >= 0 else missing,
-        at(field, start[9]) if start[9] >= 0 else missing,
+        at(field, start[i]) if start[i] >= 0 else missing,
+        at(field, start[2 * i]) if start[2 * i] >= 0 else missing,
+        at(field, start[3 * i]) if start[3 * i] >= 0 else missing,
     )
 
 
 @inline
+def _table(tables: RealIn1, start: int) -> Pointer:
+    return slots_like(at(tables, start), tables)
+
+
+@inline
 def _transform(
-    z: Pointer, plan: Pointer, passes: Ints2, slots: Ints1, tables: In1, forward: bool
+    z: Pointer, plan: Pointer, passes: Ints2, slots: Ints1, tables: RealIn1, forward: bool
 ) -> Pointer:
     """The FFT of ``z``, or its convolution for Bluestein's method. Entry k is at ``slots[k]``."""
-    size, slot, spectrum = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[SPECTRUM])
+    size, slot, spectrum = plan[SIZE], at(slots, plan[SLOTS]), _table(tables, plan[SPECTRUM])
     result = z
     for second in range(1 + (plan[CHIRP] >= 0)):
         if second:  # Reversing the frequencies makes this FFT an inverse.
@@ -105,10 +120,17 @@ def _transform(
 
 @Kernel
 def fill_chirps(
-    team: Team, plans: Ints2, passes: Ints2, slots: Ints1, rows: Ints2, orders: Ints1, tables: Out1
+    team: Team,
+    plans: Ints2,
+    passes: Ints2,
+    slots: Ints1,
+    rows: Ints2,
+    orders: Ints1,
+    tables: RealOut1,
 ) -> None:
     """Write the chirp and the spectrum of each quad that has them."""
-    z = scratch(team)
+    z, lanes = slots_like(scratch(team), tables), 4 * ways(tables)
+    reals = reals_like(z, tables)
     for quad in tasks(team, len(plans)):
         plan = at(plans, quad * plans.shape[1])
         if plan[CHIRP] < 0:
@@ -116,19 +138,20 @@ def fill_chirps(
         size, top, chirp = plan[SIZE], orders[quad] - 1, at(tables, plan[CHIRP])
         for j in range(size):
             store(z, 8 * j, splat8(0.0))
-        for lane in range(4):
-            length = rows[4 * quad + lane, 2]
+        for lane in range(lanes):
+            length = rows[lanes * quad + lane, 2]
             for t in range(plan[LONGEST] + top):
                 angle = math.pi * ((t * t + length) % (2 * length) - length) / length
                 c, s = math.cos(angle), math.sin(angle)
-                z[8 * t + lane], z[8 * t + 4 + lane] = c / size, s / size
+                i, mirror = 2 * lanes * t + lane, 2 * lanes * (size - t) + lane
+                reals[i], reals[i + lanes] = c / size, s / size
                 if 0 < t <= top:
-                    z[8 * (size - t) + lane], z[8 * (size - t) + 4 + lane] = c / size, s / size
+                    reals[mirror], reals[mirror + lanes] = c / size, s / size
                 if t < max(plan[LONGEST], top + 1):
-                    chirp[8 * t + lane], chirp[8 * t + 4 + lane] = c, -s
+                    chirp[i], chirp[i + lanes] = c, -s
         fft(z, passes[plan[FIRST] : plan[LAST]], tables[plan[ROOTS] :], at(z, 8 * size))
         for q in range(size):
-            store(tables, plan[SPECTRUM] + 8 * q, load8(z, slots[plan[SLOTS] + q]))
+            store(_table(tables, plan[SPECTRUM]), 8 * q, load8(z, slots[plan[SLOTS] + q]))
 
 
 @Kernel
@@ -138,27 +161,28 @@ def synthesize(
     passes: Ints2,
     slots: Ints1,
     rows: Ints2,
-    tables: In1,
+    tables: RealIn1,
     reach: Ints1,
     direction: float,
     groups: int,
     n: int,
-    phases: In1,
-    samples: Out2,
+    phases: RealIn1,
+    samples: RealOut2,
 ) -> None:
     """Write every ring from the orders up to ``n``. Phases have room for ``groups``."""
-    quads, z = len(plans), scratch(team)
+    quads, z = len(plans), slots_like(scratch(team), tables)
+    lanes, mode = 4 * ways(tables), flush_subnormals(tables)
     for task in runs(team, len(samples) * quads, 4 * plans[0, SIZE] + 1):
         f, quad = task // quads, task % quads
         plan = at(plans, quad * plans.shape[1])
-        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[TURNS])
+        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), _table(tables, plan[TURNS])
         if size == 0:
             continue
-        chirped, chirp = plan[CHIRP] >= 0, at(tables, plan[CHIRP])
+        chirped, chirp = plan[CHIRP] >= 0, _table(tables, plan[CHIRP])
         orders, stride = min(n + 1, 3 * reach[quad >> 2]), 48 * quads
         for j in range(min(orders, (size + 1) >> 1), size - min(orders, (size + 1) >> 1) + 1):
             store(z, 8 * j, splat8(0.0))
-        source = at(aligned(phases, 0), f * groups * stride + 48 * quad)
+        source = at(slots_like(aligned(phases, 0), phases), f * groups * stride + 48 * quad)
         for base in range(0, orders, 3):
             for i in range(0, 48, 8):
                 prefetch(source, _AHEAD * stride + i)
@@ -172,7 +196,7 @@ def synthesize(
                     c = load8(chirp, 8 * m)
                     negative, positive = _times(negative, c), _times(positive, c)
                 if m == 0:
-                    store(z, 0, (2.0 * turns[0]) * a)
+                    store(z, 0, (2.0 * tables[plan[TURNS]]) * a)
                 elif 2 * m < size:
                     store(z, 8 * m, positive)
                     store(z, 8 * (size - m), negative)
@@ -187,21 +211,24 @@ def synthesize(
             store(result, slot[j], _times(load8(result, slot[j]), load8(chirp, 8 * j)))
         field, shortest = at(samples, f * samples.shape[1]), plan[SHORTEST]
         for side in range(2):
-            r0, r1, r2, r3 = _four_rows(field, rows, quad, side, at(z, 16 * size))
+            unused = reals_like(at(z, 16 * size), tables)
+            r0, r1, r2, r3 = _four_rows(field, rows, quad, side, 0, unused)
+            s0, s1, s2, s3 = _four_rows(field, rows, quad, side, ways(field) - 1, unused)
             part = at(result, 4 * side)
             for j in range(0, shortest - 3, 4):
                 v0, v1 = load4(part, slot[j]), load4(part, slot[j + 1])
                 v0, v1, v2, v3 = transpose(
                     v0, v1, load4(part, slot[j + 2]), load4(part, slot[j + 3])
                 )
-                store(r0, j, v0)
-                store(r1, j, v1)
-                store(r2, j, v2)
-                store(r3, j, v3)
-            for lane in range(4 if plan[LONGEST] > shortest & -4 else 0):
-                start = rows[4 * quad + lane, side]
-                for j in range(shortest & -4, rows[4 * quad + lane, 2] if start >= 0 else 0):
-                    field[start + j] = part[slot[j] + lane]
+                store_rows(r0, s0, j, v0)
+                store_rows(r1, s1, j, v1)
+                store_rows(r2, s2, j, v2)
+                store_rows(r3, s3, j, v3)
+            for lane in range(lanes if plan[LONGEST] > shortest & -4 else 0):
+                start = rows[lanes * quad + lane, side]
+                for j in range(shortest & -4, rows[lanes * quad + lane, 2] if start >= 0 else 0):
+                    field[start + j] = reals_like(at(part, slot[j]), field)[lane]
+    restore_mode(mode)
 
 
 @Kernel
@@ -211,16 +238,16 @@ def analyze(
     passes: Ints2,
     slots: Ints1,
     rows: Ints2,
-    tables: In1,
+    tables: RealIn1,
     reach: Ints1,
     direction: float,
     groups: int,
     n: int,
     longest: int,
-    weights: In1,
+    weights: RealIn1,
     seam: bool,
-    samples: In2,
-    phases: Out1,
+    samples: RealIn2,
+    phases: RealOut1,
     alarm: Ints1,
 ) -> None:
     """The transpose of ``synthesize``, times a weight per ring. ``longest`` is that of any FFT.
@@ -228,42 +255,47 @@ def analyze(
     With ``seam``, each ring ends in a repeat of its first sample, and the two are averaged.
     ``alarm[0]`` is set if a sample is not finite, or may be a fill marker.
     """
-    quads, z = len(plans), scratch(team)
-    zeros = at(z, 24 * longest)
+    quads, z = len(plans), slots_like(scratch(team), tables)
+    lanes, mode = 4 * ways(tables), flush_subnormals(tables)
+    zeros = reals_like(at(z, 24 * longest), tables)
     for j in range(longest + 1):
         zeros[j] = 0.0
     for task in runs(team, len(samples) * quads, 4 * longest):
         f, quad = task // quads, task % quads
         plan = at(plans, quad * plans.shape[1])
-        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), at(tables, plan[TURNS])
-        chirped, chirp, result = plan[CHIRP] >= 0, at(tables, plan[CHIRP]), z
+        size, slot, turns = plan[SIZE], at(slots, plan[SLOTS]), _table(tables, plan[TURNS])
+        chirped, chirp, result = plan[CHIRP] >= 0, _table(tables, plan[CHIRP]), z
         if size:
             field, shortest = at(samples, f * samples.shape[1]), plan[SHORTEST]
             for j in range(shortest & -4, size):
                 store(z, 8 * j, splat8(0.0))
             for side in range(2):
-                r0, r1, r2, r3 = _four_rows(field, rows, quad, side, zeros)
+                r0, r1, r2, r3 = _four_rows(field, rows, quad, side, 0, zeros)
+                s0, s1, s2, s3 = _four_rows(field, rows, quad, side, ways(field) - 1, zeros)
                 part = at(z, 4 * side)
                 for j in range(0, shortest - 3, 4):
                     v0, v1, v2, v3 = transpose(
-                        load4(r0, j), load4(r1, j), load4(r2, j), load4(r3, j)
+                        load_rows(r0, s0, j),
+                        load_rows(r1, s1, j),
+                        load_rows(r2, s2, j),
+                        load_rows(r3, s3, j),
                     )
                     store(part, 8 * j, v0)
                     store(part, 8 * j + 8, v1)
                     store(part, 8 * j + 16, v2)
                     store(part, 8 * j + 24, v3)
-                for lane in range(4 if seam or plan[LONGEST] > shortest & -4 else 0):
-                    start, length = rows[4 * quad + lane, side], rows[4 * quad + lane, 2]
+                for lane in range(lanes if seam or plan[LONGEST] > shortest & -4 else 0):
+                    start, length = rows[lanes * quad + lane, side], rows[lanes * quad + lane, 2]
                     for j in range(shortest & -4, length if start >= 0 else 0):
-                        part[8 * j + lane] = field[start + j]
+                        reals_like(at(part, 8 * j), field)[lane] = field[start + j]
                     if seam and start >= 0:
-                        part[lane] = 0.5 * (field[start] + field[start + length])
+                        reals_like(part, field)[lane] = 0.5 * (field[start] + field[start + length])
             for j in range(plan[LONGEST] if chirped else 0):
                 store(z, 8 * j, _times(load8(z, 8 * j), load8(chirp, 8 * j)))
             result = _transform(z, plan, passes, slots, tables, True)
         orders, stride = n + 1 if size else 0, 48 * quads
-        weight, squares, k = load4(weights, 4 * quad), splat8(0.0), 0
-        target = at(aligned(phases, 0), f * groups * stride + 48 * quad)
+        weight, squares, k = load4(weights, lanes * quad), splat8(zero(z)), 0
+        target = at(slots_like(aligned(phases, 0), phases), f * groups * stride + 48 * quad)
         for base in range(0, 3 * reach[quad >> 2], 3):
             for i in range(0, 48, 8):
                 prefetch(target, _AHEAD * stride + i)
@@ -292,3 +324,4 @@ def analyze(
             target = at(target, stride)
         if not total(squares) < MARKED:
             alarm[0] = 1
+    restore_mode(mode)

@@ -10,6 +10,7 @@ from ..._support.types import Floats
 from ..elementwise import few_nonzero, is_moderate, last_nonzero
 from ..transform import MARKED
 from . import harmonics_plan, nonuniform, sparse
+from .spin_plan import SCALAR, Spin
 
 # The tables cost about one transform and 10 n^2 bytes; evaluation tends to repeat one degree.
 _plan = functools.lru_cache(maxsize=3)(nonuniform.NonuniformTransform)
@@ -18,24 +19,26 @@ _plan = functools.lru_cache(maxsize=3)(nonuniform.NonuniformTransform)
 class ScatteredTransform:
     """A, A'W and A' at fixed points."""
 
-    def __init__(self, degree: int, points: Floats, weights: Floats | float = 1.0) -> None:
-        self._degree, self._points, self._weights = degree, points, weights
-        self.dim, self.count = (degree + 1) ** 2, len(points)
+    def __init__(
+        self, degree: int, points: Floats, weights: Floats | float = 1.0, kind: Spin = SCALAR
+    ) -> None:
+        self._degree, self._points, self._weights, self._kind = degree, points, weights, kind
+        self.dim, self.count = kind.size(degree), kind.rows * len(points)
 
     @cached
     def _sorted(self) -> nonuniform.SortedPoints:
-        return nonuniform.SortedPoints(self._degree, self._points)
+        return nonuniform.SortedPoints(self._degree + self._kind.spin, self._points)
 
     def _is_direct(self, fields: int) -> bool:
         sizes = self._degree, len(self._points), fields
-        return harmonics_plan.cost(*sizes) <= nonuniform.cost(*sizes)
+        return not self._kind.spin and harmonics_plan.cost(*sizes) <= nonuniform.cost(*sizes)
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         """Degrees above this transform's are ignored."""
         if self._is_direct(len(coefficients)):
             harmonics_plan.evaluate(self._degree, coefficients, self._points, out)
         else:
-            _plan(self._degree).evaluate(coefficients, self._sorted, out)
+            _plan(self._degree, self._kind).evaluate(coefficients, self._sorted, out)
         return is_moderate(coefficients)
 
     def adjoint(self, samples: Floats, out: Floats) -> bool:
@@ -43,7 +46,7 @@ class ScatteredTransform:
             if self._is_direct(len(samples)):
                 out[:] = harmonics_plan.adjoint(self._degree, samples, self._points)
             else:
-                _plan(self._degree).adjoint(samples, self._sorted, out)
+                _plan(self._degree, self._kind).adjoint(samples, self._sorted, out)
         return is_moderate(samples, MARKED)
 
     def analyze(self, samples: Floats, out: Floats) -> bool:

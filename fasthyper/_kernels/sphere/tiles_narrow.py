@@ -4,8 +4,8 @@ A tile is ``[step, ring]``, the sums of a block are ``[ring, 12]`` and the rows 
 ``tiles_wide`` has the same functions, with layouts of its own.
 """
 
-from ..runtime import Pointer, at, inline
-from ..runtime.vectors import Vector, load12, load16, splat12, store
+from ..runtime import Pointer, at, inline, zero
+from ..runtime.vectors import Vector, load12, load16, narrowed, splat12, store
 
 load_rings = load16
 
@@ -13,7 +13,7 @@ load_rings = load16
 @inline
 def _product(out: Pointer, a: Pointer, row: int, step: int, b: Pointer, count: int) -> None:
     """``out[r, :] += sum_t a[r * row + t * step] b[t, :]`` on 4 rows of 12."""
-    r0 = r1 = r2 = r3 = splat12(0.0)  # Adding `out` last hides the wait for it.
+    r0 = r1 = r2 = r3 = splat12(zero(out))  # Adding `out` last hides the wait for it.
     for t in range(count):
         column, factor = load12(b, 12 * t), at(a, t * step)
         r0 += factor[0] * column
@@ -45,10 +45,10 @@ take_phases = put_phases  # A block has the same layout on both sides.
 
 
 @inline
-def put_steps(tile: Pointer, first: Vector, second: Vector) -> None:
-    """Store two steps as ``sum_rings`` reads them."""
-    store(tile, 0, first)
-    store(tile, 16, second)
+def put_steps(tile: Pointer, part: int, first: Vector, second: Vector) -> None:
+    """Store two steps of 16 rings as ``sum_rings`` reads them. Floats have a second ``part``."""
+    store(tile, 8 * part, narrowed(first, tile))
+    store(tile, 8 * part + 16, narrowed(second, tile))
 
 
 @inline

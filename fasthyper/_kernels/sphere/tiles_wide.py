@@ -5,13 +5,14 @@ the rings, and its sums are ``[12, ring]``. Analysis takes steps in pairs: its t
 ``[pair, ring, 2]``, its rows are ``[pair, 12, 2]``, and each value of a block stands twice.
 """
 
-from ..runtime import Pointer, at, inline, prefetch
+from ..runtime import Pointer, at, inline, prefetch, zero
 from ..runtime.vectors import (
     Vector,
     deinterleave,
     interleave,
     load4,
     load12,
+    narrowed,
     store,
     transpose,
     wide_load16,
@@ -43,7 +44,7 @@ def sum_steps(
     would stall.
     """
     phases, order, l, stride = soon
-    r0 = r1 = r2 = r3 = r4 = r5 = r6 = r7 = r8 = r9 = r10 = r11 = wide_splat16(0.0)
+    r0 = r1 = r2 = r3 = r4 = r5 = r6 = r7 = r8 = r9 = r10 = r11 = wide_splat16(zero(sums))
     for k in range(count):
         prefetch(phases, 8 * min(k, 23))
         prefetch(order, l * l + l)
@@ -77,8 +78,8 @@ def take_phases(values: Pointer, phases: Pointer, factors: Pointer) -> None:
 
 
 @inline
-def put_steps(tile: Pointer, first: Vector, second: Vector) -> None:
-    store(tile, 0, interleave(first, second))
+def put_steps(tile: Pointer, part: int, first: Vector, second: Vector) -> None:
+    store(tile, 16 * part, interleave(narrowed(first, tile), narrowed(second, tile)))
 
 
 @inline
@@ -88,7 +89,7 @@ def sum_rings(rows: Pointer, tile: Pointer, values: Pointer, count: int) -> None
         store(tile, 16 * i, wide_splat16(0.0))
     for i in range(0, count, 8):
         out, pairs = at(rows, 12 * i), at(tile, 16 * i)
-        r0 = r1 = r2 = r3 = wide_splat24(0.0)
+        r0 = r1 = r2 = r3 = wide_splat24(zero(rows))
         for ring in range(16):
             value = wide_load24(values, 24 * ring)
             r0 += wide_pair(pairs, 2 * ring) * value

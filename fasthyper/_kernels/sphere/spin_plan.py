@@ -1,0 +1,138 @@
+"""The Legendre stage of a spin field, as that of two scalars of a few degrees more."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support.types import Floats, Ints
+from ..runtime.recording import Call
+from . import spin_lift, spin_polar
+from .legendre_plan import LegendreStage, padded
+
+#: By the size of a number: the least ``sin(theta)^s`` that a ring is divided by.
+_DIVISOR = {8: 2e-3, 4: 0.05}
+
+
+class Spin(NamedTuple):
+    """A kind of field with two components. With spin 0 it is a scalar, and has one."""
+
+    spin: int = 0
+    #: Whether the components are east and north, and not Q and U.
+    vector: bool = False
+    #: Whether the terms come degree by degree, E then B, with none below the spin. Otherwise all
+    #: of E comes first, and each part is laid out as a scalar.
+    graded: bool = False
+
+    @property
+    def rows(self) -> int:
+        return 2 if self.spin else 1
+
+    def size(self, degree: int) -> int:
+        return self.rows * ((degree + 1) ** 2 - self.graded * self.spin**2)
+
+    def centres(self, degree: int) -> Ints:
+        """As ``spin_lift`` has them."""
+        l, part = np.arange(degree + 1, dtype=np.int64), np.arange(2)[:, None]
+        if not self.graded:
+            return part * (degree + 1) ** 2 + l * (l + 1)
+        return np.where(l < self.spin, -1, 2 * (l * l - self.spin**2) + part * (2 * l + 1) + l)
+
+
+SCALAR = Spin()
+
+
+class SpinStage:
+    """Like ``LegendreStage``. The lifted coefficients wait in the memory after the phases."""
+
+    rows = 2
+
+    def __init__(self, degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any) -> None:
+        s, self.dtype = kind.spin, np.dtype(dtype)
+        is_polar = sine**s < _DIVISOR[self.dtype.itemsize]
+        gains = -np.where(is_polar, 0, 1 / np.where(is_polar, 1, sine**s))
+        self._inner = inner = LegendreStage(degree + s, cosine, sine, dtype, gains, s)
+        self.degree, self.reach, self.size, self.work = (
+            degree + s,
+            inner.reach,
+            2 * inner.size,
+            2 * inner.work,
+        )
+        self._lifted = (degree + s + 1) ** 2 * self.dtype.itemsize // 4 + 1
+        self.spare = min(s, 2) * self._lifted
+
+        self._roots = np.sqrt(np.abs(np.arange(-2.0 * self.degree - 2, 2 * self.degree + 3)))
+        self._centres = [kind.centres(degree), *(Spin(s).centres(degree + i + 1) for i in range(s))]
+        factors = [spin_lift.factors(degree + i, s - i) for i in range(s)]
+        self._gains = [[spin_lift.by_target(f, way) for f in factors] for way in (False, True)]
+        self._turns = [int(kind.vector), *[0] * s]
+
+        rings = np.flatnonzero(is_polar).astype(np.int64)
+        block, self._polar_work = 128 // self.dtype.itemsize, 0
+        if len(rings):
+            places = padded(rings, -1, 4).reshape(-1, 4)
+            theta = padded(np.arctan2(sine, cosine)[rings], 0, 4)
+            # Past its turning point an order falls as a Bessel function does.
+            turning = (degree + 1) * np.sin(theta.reshape(-1, 4).max(axis=1))
+            orders = np.minimum(turning + 12 * np.cbrt(turning) + 8 + s, degree + 1).astype(
+                np.int64
+            )
+            room = np.where(places < 0, degree + 1, 3 * self.reach[places // block])
+            orders = np.minimum(orders, room.min(axis=1))
+            self._polar = (
+                2 * np.sin(theta.reshape(-1, 4) / 2) ** 2, np.column_stack([places, orders]),
+                spin_polar.seeds_at(s, int(orders.max()), theta), self._centres[0], s, kind.vector,
+                self.degree // 3 + 1, block * len(self.reach),
+            )  # fmt: skip
+            self._polar_work = 100 * int(orders.sum()) * degree
+
+    def _steps(self, coefficients: Floats, phases: Floats) -> list[Floats]:
+        """The coefficients at each spin. They take turns between two arrays."""
+        fields, spare = len(coefficients), phases[len(coefficients) * self.size + 8 :]
+        other = spare[fields * self._lifted :]
+        arrays = []
+        for i, centres in enumerate(self._centres[:0:-1]):
+            memory, size = (other if i % 2 else spare).view(self.dtype), 2 * centres.shape[1] ** 2
+            arrays.append(memory[: fields * size].reshape(fields, size))
+        return [coefficients, *arrays[::-1]]
+
+    def _lifts(self, arrays: list[Floats], way: int) -> list[Call]:
+        """Down in spin if ``way`` is 1, or their transposes if it is -1."""
+        calls = []
+        for i, gains in enumerate(self._gains[way < 0]):
+            centres, ends = self._centres[i : i + 2][::way], arrays[i : i + 2][::way]
+            arguments = self._roots, gains, *centres, way * self._turns[i], *ends
+            calls.append(Call(spin_lift.lift, arguments, 20 * ends[0].size))
+        return calls[::way]
+
+    def _near_poles(self, kernel: Any, fields: int, *arrays: Floats) -> list[Call]:
+        if not self._polar_work:
+            return []
+        room = spin_polar.scratch_size(self.degree)
+        return [Call(kernel, (*self._polar, *arrays), fields * self._polar_work, room)]
+
+    def synthesis(
+        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints
+    ) -> list[Call]:
+        arrays, fields = self._steps(coefficients, phases), len(coefficients)
+        return [
+            *self._lifts(arrays, 1),
+            *self._inner.synthesis(degree, arrays[-1].reshape(2 * fields, -1), phases, alarm),
+            *self._near_poles(spin_polar.synthesize, fields, coefficients, phases.view(self.dtype)),
+        ]
+
+    def analysis(self, phases: Floats, coefficients: Floats) -> list[Call]:
+        arrays, fields = self._steps(coefficients, phases), len(coefficients)
+        return [
+            *self._inner.analysis(phases, arrays[-1].reshape(2 * fields, -1)),
+            *self._lifts(arrays, -1),
+            *self._near_poles(spin_polar.analyze, fields, phases.view(self.dtype), coefficients),
+        ]
+
+
+Stage = LegendreStage | SpinStage
+
+
+def stage(degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any = np.float64) -> Stage:
+    if kind.spin:
+        return SpinStage(degree, cosine, sine, kind, dtype)
+    return LegendreStage(degree, cosine, sine, dtype)
