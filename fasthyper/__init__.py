@@ -17,7 +17,7 @@ from .spaces import Cube, Region, Space, Sphere, SphericalTriangle, SpinSphere, 
 from .storage import load
 
 if TYPE_CHECKING:
-    from . import interop, jit, plot
+    from . import healpy, interop, jit, plot
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "chebyshev_basis",
     "examples",
     "from_latlon",
+    "healpy",
     "interop",
     "jit",
     "load",
@@ -48,7 +49,7 @@ __all__ = [
     "threshold_path",
     "to_latlon",
 ]
-_EDGES = "interop", "jit", "plot"
+_EDGES = "healpy", "interop", "jit", "plot"
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input import checks
+from ._kernels.sphere import alm as layout
 from ._support.types import Floats, Values
 from .expansion import Expansion
 from .rules import Rule
@@ -105,16 +106,6 @@ def from_shtools(
     return Expansion(space, c)
 
 
-def _orders(n: int) -> list[tuple[slice, Values, float]]:
-    """For each order: its part of ``alm``, our index of each ``(l, 0)``, and the factor."""
-    centres = np.arange(n + 1) * np.arange(1, n + 2)
-    starts = [m * (2 * n + 3 - m) // 2 for m in range(n + 2)]
-    return [
-        (slice(starts[m], starts[m + 1]), centres[m:], (-1) ** m * math.sqrt(0.5) if m else 1.0)
-        for m in range(n + 1)
-    ]
-
-
 def to_healpy(p: Expansion) -> Values:
     """The complex ``alm`` of healpy and ducc0: ``m >= 0`` by order, with ``mmax = lmax = n``.
 
@@ -127,13 +118,9 @@ def to_healpy(p: Expansion) -> Values:
     -------
     (..., (n + 1)(n + 2) / 2) complex ndarray
     """
-    c, n = _coefficients(p, Sphere), p.space.degree
-    alm = np.zeros((*c.shape[:-1], (n + 1) * (n + 2) // 2), complex)
-    for m, (part, centres, factor) in enumerate(_orders(n)):
-        alm.real[..., part] = factor * c[..., centres + m]
-        if m:
-            alm.imag[..., part] = -factor * c[..., centres - m]
-    return alm
+    c = _coefficients(p, Sphere)
+    rows = layout.to_alm(np.ascontiguousarray(c).reshape(-1, p.space.dim), p.space.degree)
+    return rows.reshape(*c.shape[:-1], rows.shape[1])
 
 
 def from_healpy(
@@ -160,25 +147,11 @@ def from_healpy(
         if mmax is not None:
             raise TypeError(f"rule must be a fasthyper Rule where mmax is given, got {rule}")
         mmax, rule = int(rule), None
-    alm = checks.finite(alm, "alm", True)
-    size = alm.shape[-1] if alm.ndim else 0
-    if mmax is None:
-        n = top = (math.isqrt(8 * size + 1) - 3) // 2
-    else:
-        top = checks.integer(mmax, "mmax", checks.MAX_SPHERE_DEGREE)
-        n = (2 * size // (top + 1) + top - 2) // 2
-    if not 0 <= top <= n or (top + 1) * (2 * n + 2 - top) != 2 * size:
-        given = "lmax; give mmax if it is lower" if mmax is None else top
-        raise ValueError(
-            f"alm must have (mmax + 1)(2 lmax + 2 - mmax) / 2 entries, got {alm.shape} with "
-            f"mmax = {given}"
-        )
-    space = Sphere(n, rule)
-    c = np.zeros((*alm.shape[:-1], space.dim))
-    for m, (part, centres, factor) in enumerate(_orders(n)[: top + 1]):
-        c[..., centres - m] = alm[..., part].imag / -factor
-        c[..., centres + m] = alm[..., part].real / factor
-    return Expansion(space, c)
+    alm = checks.finite(alm, "alm", True).astype(complex, copy=False)
+    n, top = checks.alm_degrees(alm.shape, None, mmax)
+    space, rows = Sphere(n, rule), alm.reshape(-1, alm.shape[-1])
+    c = checks.no_overflow(layout.from_alm(rows, top, np.ones(n + 1)), "alm")
+    return Expansion._adopt(space, c.reshape(*alm.shape[:-1], space.dim))
 
 
 def _chebyshev_scales(space: Cube) -> Floats:

@@ -62,7 +62,9 @@ class Row:
 
 
 def _norm(values: np.ndarray) -> float:
-    return float(np.sqrt(np.square(values).sum()))  # BLAS would leave its threads spinning.
+    return float(
+        np.sqrt(np.square(np.abs(values), dtype=float).sum())
+    )  # BLAS would leave its threads spinning.
 
 
 def measure(job: Job, threads: int, rounds: int) -> Row:
@@ -86,7 +88,7 @@ def _machine(dgemm: float, threads: int) -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     installed = {d.name.lower(): d.version for d in metadata.distributions()}
-    packages = "numba", "numpy", "scipy", "ducc0", "shtns", "sphericart"
+    packages = "numba", "numpy", "scipy", "ducc0", "shtns", "sphericart", "healpy", "prysm"
     versions = ", ".join(f"{name} {installed.get(name, 'missing')}" for name in packages)
     return (
         f"Measured on {threads} threads of {found[1] if found else platform.processor()} "

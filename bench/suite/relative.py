@@ -34,7 +34,8 @@ def _calibration():
 
 
 def _transform(space, forward):
-    c = random(space.dim)
+    c = random(*getattr(space, "components", ()), space.dim).astype(getattr(space, "dtype", float))
+    c[..., :4] = 0
     samples = space.synthesize(c)
     return (
         (lambda: space.analyze(samples, out=c))
@@ -67,6 +68,11 @@ JOBS = {
     "scattered evaluation": lambda: _evaluation(fh.Sphere(100), directions(15_000)),
     "harmonics": _matrix,
 }
+if hasattr(fh, "SpinSphere"):  # asv also runs this file on commits that have none of these.
+    JOBS |= {
+        "spin 2 synthesis": lambda: _transform(fh.SpinSphere(255, 2), False),
+        "float32 analysis": lambda: _transform(fh.Sphere(383, dtype=np.float32), True),
+    }
 
 
 def _seconds(job):

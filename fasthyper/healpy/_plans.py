@@ -1,0 +1,92 @@
+"""The spaces behind healpy's functions, kept between calls, and the sums on them."""
+
+import os
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._estimation.gram import ConjugateGradients, dots
+from .._input import checks, units
+from .._kernels.sphere import alm as layout
+from .._support.types import Floats
+from ..errors import AccuracyWarning, warn
+from ..rules import healpix
+from ..rules.ragged import MAX_NSIDE
+from ..spaces import Space, Sphere, SpinSphere
+
+#: The bytes that the kept spaces may hold between them, and how many they may be.
+MOST_BYTES, _MOST_SPACES = 4 << 30, 16
+#: The relative residual at which the sums count as exact, and the most steps to get there.
+_EXACT, _MOST_STEPS = 1e-13, 100
+
+_kept: dict[tuple[int, int, int, np.dtype], Space] = {}
+_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+def _bytes(nside: int, lmax: int, spin: int, dtype: np.dtype) -> int:
+    """At most: the tables, and the work arrays and results that a space recycles."""
+    side = max(lmax + 1, 3 * nside)
+    return (30 + (2 if spin else 1) * 8 * dtype.itemsize) * side**2 + (1 << 20)
+
+
+def space_for(nside: Any, lmax: int, spin: int, dtype: np.dtype) -> Space:
+    """Those that were used longest ago make room."""
+    key = checks.integer(nside, "nside", MAX_NSIDE, 1), lmax, spin, dtype
+    with _lock:  # A new space is cheap: its tables are made on first use.
+        if (space := _kept.pop(key, None)) is None:
+            rule = healpix(key[0])
+            space = (SpinSphere(lmax, spin, rule) if spin else Sphere(lmax, rule)).astype(dtype)
+        if _bytes(*key) <= MOST_BYTES:
+            _kept[key] = space
+        while len(_kept) > _MOST_SPACES or sum(_bytes(*k) for k in _kept) > MOST_BYTES:
+            del _kept[next(iter(_kept))]
+    return space
+
+
+def synthesize(coefficients: Floats, nside: int, spin: int, out: Floats) -> None:
+    """Rows of scalars, or E and B, whose terms below the spin are set to 0."""
+    lmax = int(coefficients.shape[1] ** 0.5) - 1
+    if lmax < spin:
+        out[:] = 0
+        return
+    coefficients[:, : spin**2] = 0
+    space_for(nside, lmax, spin, out.dtype).synthesize(coefficients, out)
+
+
+def analyze(maps: Floats, nside: int, lmax: int, mmax: int, spin: int, steps: int | None) -> Floats:
+    """The plain sums, and then so many of Jacobi's steps, or with None the least-squares fit."""
+    if lmax < spin:
+        return np.zeros((len(maps), (lmax + 1) ** 2), maps.dtype)
+    space = space_for(nside, lmax, spin, maps.dtype)
+    first, values = space.analyze(maps), np.empty_like(maps)
+    if steps is None:
+        return _solved(space, first)
+    c = first
+    for _ in range(steps):
+        if mmax < lmax:
+            c = layout.from_alm(layout.to_alm(c, mmax), mmax, np.ones(lmax + 1))
+        step = space.analyze(space.synthesize(c, values))
+        c = np.add(c, np.subtract(first, step, out=step), out=step)
+    return c
+
+
+def _solved(space: Space, sums: Floats) -> Floats:
+    """A'WA c = sums, in double precision."""
+    space = space.astype(float)
+    right, unit = units.scaled(sums.reshape(1 if space.components else len(sums), -1).astype(float))
+    solver = ConjugateGradients(space.sampling.gram, right)
+    goal = _EXACT**2 * dots(right, right)
+    if not solver.run(goal, _MOST_STEPS) and np.any(solver.error > 1e6 * goal):
+        warn(
+            f"the sums are not exact at lmax={space.degree}: these pixels barely determine the "
+            "highest degrees; give an lmax of up to 2.5 nside",
+            AccuracyWarning,
+        )
+    return checks.in_precision(units.restored(solver.x, unit), sums.dtype, "alm").reshape(
+        sums.shape
+    )
