@@ -81,7 +81,9 @@ def test_from_maps(seed, nside, lmax, fields, form, steps, beam):
     more = {"mmax": 2 if seed % 3 == 0 else None, "gal_cut": [0, 0, 20, 30][seed % 4], **common}
     beam = beam or {"beam_window": rng.random(seed + 1)}
     nest = seed % 2 == 1 and form in [*FORMS][:5]  # healpy misplaces a nested map's blanks.
-    assert np.array_equal(np.asarray(hp.smoothing(a, pol=pol, nest=True)) < -1e30, np.asarray(a) < -1e30)
+    assert np.array_equal(
+        np.asarray(hp.smoothing(a, pol=pol, nest=True)) < -1e30, np.asarray(a) < -1e30
+    )
     for call in (
         lambda m: m.map2alm(a, **more),
         lambda m: m.anafast(a, b if seed % 2 else None, alm=seed % 5 < 2, **more),

@@ -21,6 +21,7 @@ from .demo import demo
 from .evaluate import evaluate
 from .fit import denoise, fit
 from .nodes import nodes
+from .precompile import precompile
 
 _LATER_FLAGS = "--smoothing", "--robust", "--lat", "--lon", "--keep-gaps", "--error", "--vector"
 #: The library's advice, and the same for the command line.
@@ -154,6 +155,7 @@ def _parser() -> argparse.ArgumentParser:
         help="copy these columns of the table, or with no names all the others")  # fmt: skip
     add("--grid", type=float, metavar="STEP", help="in place of points; degrees on the sphere")
     add("-o", "--output", type=Path, help=f"{written}; with --grid also .nc")
+    command(precompile)
     return parser
 
 

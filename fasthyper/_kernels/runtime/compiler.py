@@ -1,6 +1,7 @@
 """Compile options, the disk cache, and what we must ask of Numba's own state."""
 
 import contextlib
+import gc
 import hashlib
 import os
 import pickle
@@ -33,11 +34,17 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-class _Ingredient(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    """A kernel's code. Numba's first round of optimisation gains nothing on it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Ingredient(_Library):
     """The code of a function that only other compiled code calls.
 
     Numba would optimise it and make machine code of it, and then do both again in each caller.
-    Leaving that to the kernels halves the time to compile them.
     """
 
     @property
@@ -56,10 +63,51 @@ class _Ingredient(codegen.JITCodeLibrary):
         return 0
 
 
-class _IngredientCompiler(compiler.Compiler):
+class _Typing:
+    """Numba's typing context, with a memory.
+
+    For each ``+`` it tries dozens of templates in turn, and again in each round of inference.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        if isinstance(function, numba.types.Dispatcher):  # Not once more for each constant.
+            args = tuple(map(numba.types.unliteral, args))
+        if kws:
+            return self._context.resolve_function_type(function, args, kws)
+        if (key := (function, tuple(args))) not in _resolved:
+            _resolved[key] = self._context.resolve_function_type(function, args, kws)
+        return _resolved[key]
+
+
+_resolved: dict[Any, Any] = {}
+#: Passes for what no kernel has: closures, comprehensions and expressions of arrays.
+_IDLE_PASSES = "InlineClosureLikes", "NopythonRewrites"
+
+
+class _Compiler(compiler.Compiler):
+    library = _Library
+
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self.state.library = _Ingredient(self.state.targetctx.codegen(), "fasthyper")
+        self.state.library = self.library(self.state.targetctx.codegen(), "fasthyper")
+        self.state.library.enable_object_caching()
+        self.state.typingctx = _Typing(self.state.typingctx)
+
+    def define_pipelines(self) -> Any:
+        (manager,) = super().define_pipelines()
+        manager.passes = [p for p in manager.passes if p[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
+
+class _IngredientCompiler(_Compiler):
+    library = _Ingredient
 
 
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _IngredientCompiler}
@@ -126,9 +174,23 @@ class _CacheFile:
             draft.unlink(missing_ok=True)
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for cycles in them costs a tenth."""
+    with global_compiler_lock:
+        enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if enabled:
+                gc.enable()
+
+
+@_without_collection()
 def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(copy)
+    dispatcher = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS)(copy)
     if (texts := sources.behind(function.__code__.co_filename)) is not None:
         machine = dispatcher.targetctx.codegen().magic_tuple()
         versions = numba.__version__, llvmlite.__version__, sys.version
@@ -142,7 +204,7 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     try:
         dispatcher.compile(signature)
     except OSError:  # The cache's folder has gone.
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(copy)
+        dispatcher = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS)(copy)
         dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
@@ -159,6 +221,10 @@ def compiled(function: Any, signature: tuple[Any, ...]) -> Any:
         return _compile(function, signature)
     # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
     return interruptibly(lambda: _compile(function, signature))
+
+
+def is_cached(dispatcher: Any) -> bool:
+    return dispatcher._cache.cache_path is not None
 
 
 def entry_point(dispatcher: Any) -> int:

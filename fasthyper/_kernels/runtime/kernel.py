@@ -85,14 +85,23 @@ class Kernel:
 
     def frame(self, *args: Any) -> _Ints:
         """This call, team included, as a frame. The caller must keep the arguments alive."""
-        write = self._code.get(("write", single := self._is_single(args)))
-        if write is None:
-            serial = self._serial(single)
-            signature = types.int64[::1], types.int64, types.Tuple(serial.signatures[0])
-            write = self._code["write", single] = compiled(_write, signature), entry_point(serial)
+        write = self._writer(self._is_single(args))
         frame = np.zeros(FRAME_HEADER + _ARGUMENT * len(args), _INT64)
         write[0](frame, write[1], args)
         return frame
+
+    def prepare(self) -> None:
+        """Compile all that any call could need."""
+        for single in (False, True)[: 1 + bool(self._reals)]:
+            self._writer(single)
+        _compiled_lead()
+
+    def _writer(self, single: bool) -> Any:
+        if (write := self._code.get(("write", single))) is None:
+            serial = self._serial(single)
+            signature = types.int64[::1], types.int64, types.Tuple(serial.signatures[0])
+            write = self._code["write", single] = compiled(_write, signature), entry_point(serial)
+        return write
 
     def _run(self, workers: int, team: _Ints, args: tuple[Any, ...]) -> None:
         if workers == 1:

@@ -45,7 +45,7 @@ def _replay(script: Any, board: Any, helpers: int, source: Any, target: Any) -> 
 
 
 @functools.cache
-def _compiled_replay() -> Any:
+def compiled_replay() -> Any:
     ints, source = types.int64[::1], types.Array(types.float64, 1, "C", readonly=True)
     return compiled(_replay, (ints, ints, types.int64, source, types.float64[::1]))
 
@@ -56,7 +56,7 @@ class Recording:
 
     def __init__(self, calls: Callable[..., Sequence[Call]], sources: int, targets: int) -> None:
         self._calls, self._sizes = calls, (sources, targets)
-        self._replay = _compiled_replay()
+        self._replay = compiled_replay()
         self._shared = (
             min(call.work for call in self._list(np.zeros(1, np.int64))[1]) > PARALLEL_WORK
         )

@@ -91,7 +91,7 @@ def lead(board: Any, frame: int, helpers: int) -> None:
 
 
 @functools.cache
-def _compiled_help() -> Any:
+def compiled_help() -> Any:
     return compiled(_help, (types.int64[::1],))
 
 
@@ -120,7 +120,7 @@ class Crew:
             if bell.locked():
                 bell.release()
         while len(self._bells) < helpers:
-            arguments = threading.Lock(), _compiled_help(), self.board
+            arguments = threading.Lock(), compiled_help(), self.board
             try:
                 threading.Thread(None, _serve, "fasthyper", arguments, daemon=True).start()
             except RuntimeError:  # No more threads: those that we have share the work.
