@@ -1,16 +1,18 @@
 """The matrix ``G = A'UA`` of a weighted fit: its products, its corners, and conjugate gradients."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
+from .._kernels.elementwise import multiply
 from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
 from .._kernels.transform import Transform, analyzed, synthesized, transposed
 from .._sampling.base import Density, Sampling
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 
 #: A linear map of each row.
 Operator: TypeAlias = Callable[[Floats], Floats]
@@ -32,9 +34,19 @@ def _product(transform: Transform, weights: Floats | None, coefficients: Floats)
         if weights is None:
             transform.analyze(values, out[part])
         else:
-            transform.adjoint(np.multiply(values, weights, out=values), out[part])
+            multiply(values, weights)
+            transform.adjoint(values, out[part])
         memory.give_back(spare)
     return out
+
+
+def _restricted(product: Operator, terms: Ints, dim: int) -> Operator:
+    def on_terms(rows: Floats) -> Floats:
+        full = np.zeros((len(rows), dim))
+        full[:, terms] = rows
+        return product(full)[:, terms]
+
+    return on_terms
 
 
 class Gram:
@@ -42,6 +54,7 @@ class Gram:
 
     def __init__(self, sampling: Sampling, weights: Floats | None = None) -> None:
         self.sampling, self._weights = sampling, weights
+        self._lower: dict[int, tuple[Transform, Floats]] = {}
 
     @property
     def weights(self) -> Floats:
@@ -88,6 +101,18 @@ class Gram:
         if 1 < len(coefficients) <= 3:  # One at a time stays in the cache, and can be replayed.
             return np.concatenate([_product(*self._cheapest, row[None]) for row in coefficients])
         return _product(*self._cheapest, coefficients)
+
+    def among(self, terms: Ints) -> Operator:
+        """The rows and columns of G at these ascending terms. Low ones need only a small grid."""
+        sampling = self.sampling
+        degree = max(1 << int(sampling.basis.degrees[terms].max(initial=0)).bit_length(), 16)
+        if sampling.has_density and 1.4 * degree < sampling.degree:
+            if degree not in self._lower:
+                self._lower[degree] = self.density.rule(degree)
+            return _restricted(
+                partial(_product, *self._lower[degree]), terms, sampling.offsets[degree + 1]
+            )
+        return _restricted(self, terms, sampling.dim)
 
     def values(self, coefficients: Floats) -> Floats:
         """A c for each row."""
@@ -149,10 +174,14 @@ class ConjugateGradients:
         right: Floats,
         precondition: Operator | None = None,
         start: Floats | None = None,
+        image: Floats | None = None,
     ) -> None:
+        """``image`` is ``operator(start)``, if that is known."""
         self._operator, self._precondition = operator, precondition or (lambda rows: rows)
         self.x = np.zeros_like(right) if start is None else start.copy()
-        self.residual = right.copy() if start is None else right - operator(self.x)
+        if image is None and start is not None:
+            image = operator(self.x)
+        self.residual = right.copy() if image is None else right - image
         self._direction = self._precondition(self.residual).copy()
         #: ``r'Mr`` for each row: with a good preconditioner, about the error's ``e'Ge``.
         self.error = dots(self.residual, self._direction)

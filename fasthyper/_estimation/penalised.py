@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from . import tuning
 from .gram import ConjugateGradients, Gram, Operator, dots, inverse
 
@@ -30,6 +30,13 @@ class Penalised:
     def product(self, rows: Floats) -> Floats:
         return rows @ self._corner if self.is_direct else self.gram(rows)
 
+    def among(self, terms: Ints) -> Operator:
+        """``product``, on these terms alone."""
+        if not self.is_direct:
+            return self.gram.among(terms)
+        block = self._corner[np.ix_(terms, terms)]
+        return lambda rows: rows @ block
+
     def _preconditioner(self, penalty: Floats) -> Operator:
         size, exact, shift = len(self._corner), None, 1e-14 * self._corner.diagonal().max()
         while exact is None:  # Rounding can leave the matrix short of definite.
@@ -51,14 +58,15 @@ class Penalised:
         return precondition
 
     def solver(
-        self, penalty: Floats, right: Floats, start: Floats | None = None
+        self, penalty: Floats, right: Floats, start: "Trial | None" = None
     ) -> ConjugateGradients:
         """An iteration that has yet to be run."""
+        known = () if start is None else (start.rows, start.products + penalty * start.rows)
         return ConjugateGradients(
             lambda rows: self.product(rows) + penalty * rows,
             right,
             self._preconditioner(penalty),
-            start,
+            *known,
         )
 
 
@@ -68,6 +76,8 @@ class Trial(NamedTuple):
     penalty: Floats
     #: A row for each part of the field, then one for each probe.
     rows: Floats
+    #: ``A'UA`` times each row.
+    products: Floats
     #: The weighted sum of the squared residuals.
     misfit: float
     #: Each term's share of the degrees of freedom, and the number of samples less their sum.
@@ -118,7 +128,7 @@ class Trials:
     def __call__(self, penalty: Floats, start: Trial | None = None, final: bool = False) -> Trial:
         parts, used = self.parts, self.system.gram.used
         tolerance, steps = tuning.FINAL if final else tuning.TRIAL
-        solver = self.system.solver(penalty, self.right, None if start is None else start.rows)
+        solver = self.system.solver(penalty, self.right, start)
         least = self.energy if start is None else start.misfit
         spare = 0.9 * used if start is None else start.spare
         while True:  # The goals depend on the result, so they are set again until they hold.
@@ -133,4 +143,7 @@ class Trials:
             least, spare = misfit + dots(c * c, penalty).sum(), max(used - freedom.sum(), 1e-3)
             if least >= 0.5 * before[0] and spare >= 0.5 * before[1]:
                 correlation = self._correlation(c, misfit)
-                return Trial(penalty, solver.x, misfit, freedom, spare, correlation, converged)
+                products = self.right - solver.residual - penalty * solver.x
+                return Trial(
+                    penalty, solver.x, products, misfit, freedom, spare, correlation, converged
+                )

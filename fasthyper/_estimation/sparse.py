@@ -33,11 +33,10 @@ def _levels(trials: Trials, sizes: Floats) -> Floats:
 
 def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float) -> Floats:
     system, c = trials.system, np.zeros_like(start)
+    among = system.among(kept)
 
     def product(rows: Floats) -> Floats:
-        full = np.zeros((len(rows), c.shape[1]))
-        full[:, kept] = rows
-        return system.product(full)[:, kept] + ridge * rows
+        return among(rows) + ridge * rows
 
     scale, right = 1 / (system.gram.diagonal[kept] + ridge), trials.right[: len(c), kept]
     solver = ConjugateGradients(product, right, lambda rows: rows * scale, start[:, kept])
@@ -69,17 +68,19 @@ def pursue(
         kept = chosen
         own = sigma**2 / np.square(alone[:, kept]).sum(axis=0)
         ridge = tuning.RIDGE * np.minimum(penalty[kept], own)
-        c = _refit(trials, kept, c, ridge, 0.01 * (sigma * max(bar, 1)) ** 2)
+        error = tuning.REFIT_ERROR * max(len(kept) / tuning.REFIT_TERMS, 1)
+        c = _refit(trials, kept, c, ridge, error * (sigma * max(bar, 1)) ** 2)
     return c, float(levels.max())
 
 
 def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
     """Fit a few terms exactly, and drop those that the others can stand in for."""
-    kept, dim = np.flatnonzero(c.any(axis=0)), c.shape[1]
+    kept = np.flatnonzero(c.any(axis=0))
     if not 0 < len(kept) <= tuning.POLISHED_TERMS:
         return c
     levels = _levels(trials, term_sizes(trials, c)[1] / sigma)
-    matrix = np.array([trials.system.product(np.eye(1, dim, int(i)))[0, kept] for i in kept])
+    among = trials.system.among(kept)
+    matrix = np.concatenate([among(row[None]) for row in np.eye(len(kept))])
     covariance = inverse(matrix + 1e-13 * np.diag(matrix.diagonal()))
     if covariance is None:
         return c

@@ -25,6 +25,8 @@ ROUGHNESS_SHARE = 0.7
 
 #: Rounds of the pursuit, the steps of each refit, and the factor by which its bar falls.
 PURSUIT_ROUNDS, REFIT_STEPS, BAR_FALL = 60, 12, 2.5
+#: The squared error allowed in a refit, in units of the bar, for each so many terms.
+REFIT_ERROR, REFIT_TERMS = 0.01, 10
 #: It has settled when this share of the terms changes, and a sparse field has by this bar.
 SETTLED_SHARE, LOWEST_BAR = 0.02, 0.05
 #: The share of the posterior's penalty that keeps many terms from running wild in a hole.

@@ -1,9 +1,9 @@
-"""One pass over an array: its size, its last term, or a threshold."""
+"""One pass over an array: its size, its last term, a product or a threshold."""
 
 import numpy as np
 
 from .._support.types import Floats, Ints, Values
-from .runtime import Kernel, Out1, RealIn1, RealOut1, Team, at, tasks, ways, zero
+from .runtime import In1, Kernel, Out1, Out2, RealIn1, RealOut1, Team, at, tasks, ways, zero
 from .runtime.vectors import load16, splat16, total
 from .transform import OVERFLOWING
 
@@ -32,6 +32,23 @@ def _threshold(team: Team, values: RealIn1, level: float, shrink: float, out: Re
         for i in range(min(_CHUNK, values.size - task * _CHUNK)):
             a = p[i]
             q[i] = a - (shrink if a > 0.0 else -shrink) if abs(a) > level else 0.0
+
+
+@Kernel
+def _multiply(team: Team, factors: In1, rows: Out2) -> None:
+    for task in tasks(team, (len(factors) + _CHUNK - 1) // _CHUNK):
+        for f in range(len(rows)):
+            p, q = at(factors, task * _CHUNK), at(rows, f * len(factors) + task * _CHUNK)
+            for i in range(min(_CHUNK, len(factors) - task * _CHUNK)):
+                q[i] *= p[i]
+
+
+def multiply(rows: Floats, factors: Floats) -> None:
+    """In place, by a factor for each column."""
+    if rows.size < 1 << 17:
+        rows *= factors
+    else:
+        _multiply(np.ascontiguousarray(factors).reshape(rows.shape[1]), rows, work=8 * rows.size)
 
 
 def threshold(values: Floats, level: float, shrink: float) -> Floats:
