@@ -13,7 +13,18 @@ from .errors import AccuracyWarning, ExactnessWarning
 from .expansion import Expansion
 from .path import ThresholdPath, threshold_path
 from .rules import Rule
-from .spaces import Cube, Region, Space, Sphere, SphericalTriangle, SpinSphere, VectorSphere
+from .spaces import (
+    Box,
+    Cube,
+    Disk,
+    Region,
+    Space,
+    Sphere,
+    SphericalCap,
+    SphericalTriangle,
+    SpinSphere,
+    VectorSphere,
+)
 from .storage import load
 
 if TYPE_CHECKING:
@@ -23,14 +34,17 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Bounds",
+    "Box",
     "Cube",
     "Denoised",
+    "Disk",
     "ExactnessWarning",
     "Expansion",
     "Region",
     "Rule",
     "Space",
     "Sphere",
+    "SphericalCap",
     "SphericalTriangle",
     "SpinSphere",
     "ThresholdPath",

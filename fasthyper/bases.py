@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input import checks
-from ._kernels.cube import chebyshev_plan
+from ._kernels.cube import chebyshev_plan, terms
 from ._kernels.runtime import memory
 from ._kernels.sphere import gradient, harmonics_plan
 from ._support.types import Floats
@@ -109,7 +109,7 @@ def chebyshev_basis(degree: int, points: ArrayLike, out: Floats | None = None) -
     return _fill(
         chebyshev_plan.matrix,
         degree,
-        (chebyshev_plan.dimension(degree),),
+        (terms.dimension(degree),),
         checks.in_box(points),
         out,
     )

@@ -12,8 +12,8 @@ from ._input import checks
 from ._kernels.sphere import alm as layout
 from ._support.types import Floats, Values
 from .expansion import Expansion
-from .rules import Rule
-from .spaces import Cube, Space, Sphere
+from .rules import Rule, cube
+from .spaces import Box, Cube, Space, Sphere
 
 __all__ = [
     "from_healpy",
@@ -30,7 +30,8 @@ _ROOT_AREA = math.sqrt(4 * math.pi)
 def _coefficients(p: Expansion, kind: type[Space], real: bool = True) -> Values:
     if not isinstance(p, Expansion) or not isinstance(p.space, kind):
         got = p.space if isinstance(p, Expansion) else p
-        raise TypeError(f"p must be an Expansion on a {kind.__name__}, got {type(got).__name__}")
+        name = "Cube or a Box" if kind is Box else kind.__name__
+        raise TypeError(f"p must be an Expansion on a {name}, got {type(got).__name__}")
     if real and p.coefficients.dtype.kind == "c":
         raise TypeError("p must be real, got complex coefficients; convert each part on its own")
     return p.coefficients
@@ -154,27 +155,28 @@ def from_healpy(
     return Expansion._adopt(space, c.reshape(*alm.shape[:-1], space.dim))
 
 
-def _chebyshev_scales(space: Cube) -> Floats:
+def _chebyshev_scales(space: Box) -> Floats:
     return math.sqrt(2) ** np.count_nonzero(space.indices, axis=1)
 
 
 def to_numpy_chebyshev(p: Expansion) -> Values:
-    """The array that ``numpy.polynomial.chebyshev.chebval3d`` takes.
+    """The array that NumPy's ``chebval``, ``chebval2d`` or ``chebval3d`` takes.
 
-    On a box, it takes coordinates that are mapped to ``[-1, 1]``.
+    They take coordinates that are mapped to ``[-1, 1]``.
 
     Parameters
     ----------
     p : Expansion
-        On the cube.
+        In a ``Box`` or on a ``Cube``.
 
     Returns
     -------
-    (..., n + 1, n + 1, n + 1) ndarray
+    (..., n + 1, ..., n + 1) ndarray
+        With an axis for each of the box's.
     """
-    c, space = _coefficients(p, Cube, real=False), p.space
-    assert isinstance(space, Cube)
-    series = np.zeros((*c.shape[:-1], *[space.degree + 1] * 3), c.dtype)
+    c, space = _coefficients(p, Box, real=False), p.space
+    assert isinstance(space, Box)
+    series = np.zeros((*c.shape[:-1], *[space.degree + 1] * space.ambient), c.dtype)
     series[..., *space.indices.T] = c * _chebyshev_scales(space)
     return series
 
@@ -184,19 +186,24 @@ def from_numpy_chebyshev(series: ArrayLike, box: ArrayLike | None = None) -> Exp
 
     Parameters
     ----------
-    series : (..., i, j, k) array_like
-    box : (3, 2) array_like, optional
+    series : array_like
+        Its last axes are the box's, and any others are a batch.
+    box : (s, 2) array_like, optional
+        By default ``[-1, 1]`` along each axis of ``series``, or along the last three.
 
     Returns
     -------
     Expansion
     """
     series = checks.finite(series, "series", True)
-    if series.ndim < 3 or not series.size:
-        raise ValueError(f"series must have shape (..., I, J, K), got {series.shape}")
-    used = np.argwhere(series.reshape(-1, *series.shape[-3:]).any(axis=0))
-    space = Cube(int(used.sum(axis=1).max(initial=0)), box)
-    present = (space.indices < series.shape[-3:]).all(axis=1)
-    c = np.zeros((*series.shape[:-3], space.dim), series.dtype)
+    region = cube.Box([[-1, 1]] * min(series.ndim or 1, 3) if box is None else box)
+    if series.ndim < (s := region.ambient) or not series.size:
+        raise ValueError(
+            f"series must have shape (..., {', '.join('IJKLMN'[:s])}), got {series.shape}"
+        )
+    used = np.argwhere(series.reshape(-1, *series.shape[-s:]).any(axis=0))
+    space = (Cube if s == 3 else Box)(int(used.sum(axis=1).max(initial=0)), region.parameters)
+    present = (space.indices < series.shape[-s:]).all(axis=1)
+    c = np.zeros((*series.shape[:-s], space.dim), series.dtype)
     c[..., present] = series[..., *space.indices[present].T]
     return Expansion(space, c / _chebyshev_scales(space))

@@ -49,9 +49,8 @@ def _one_field(space: Space, data: Function | ArrayLike, name: str) -> Values:
 
 def _finer(space: Space, rule: Rule | None) -> Space:
     if rule is None and (domain := space.sampling.basis.domain) is not None:
-        degree = space.degree + max(20, space.degree // 4)
-        most = checks.MAX_CUBE_DEGREE if domain.kind == "box" else checks.MAX_SPHERE_DEGREE
-        rule = domain.rule(2 * min(degree, most))
+        degree = space.degree + max(20 if space.ambient < 4 else 4, space.degree // 4)
+        rule = domain.rule(2 * min(degree, domain.max_degree))
     return space if rule is None or rule is space.rule else space.restricted(rule=rule)
 
 

@@ -125,22 +125,22 @@ def _whole_job(ducc0: Any, threads: int) -> Race:
     return Race(lambda: space.fit(samples).hard(lam).values(), theirs, np.ravel)
 
 
-def _cube(n: int, forward: bool, ducc0: Any, threads: int) -> Race:
-    space, side = fh.Cube(n), n + 2
-    full, out = np.zeros((side,) * 3), np.zeros((side,) * 3)
-    even, odd = (slice(0, None, 2),) * 3, (slice(1, None, 2),) * 3
+def in_box(s: int, n: int, forward: bool, ducc0: Any, threads: int) -> Race:
+    space, side = fh.Box(n, [[-1, 1]] * s), n + 2
+    full, out = np.zeros((side,) * s), np.zeros((side,) * s)
+    even, odd = (slice(0, None, 2),) * s, (slice(1, None, 2),) * s
     scales = np.sqrt(2) ** np.count_nonzero(space.indices, axis=1)
     theirs = partial(ducc0.fft.dct, full, type=1, out=out, nthreads=threads)
 
     def set_up() -> Any:
-        transform: Any = fh.Cube(n).sampling.transform
+        transform: Any = fh.Box(n, space.box).sampling.transform
         return transform._analysis if forward else transform._synthesis
 
     if forward:
         samples = random(len(space.rule))
         split = full[even].size
         full[even].flat, full[odd].flat = samples[:split], samples[split:]
-        scales /= 2 * (n + 1) ** 3
+        scales /= 2 * (n + 1) ** s
         return Race(
             one_way(space, None, samples, True),
             theirs,
@@ -240,7 +240,7 @@ def all_jobs() -> Iterator[Job]:
             yield Job(f"scattered {way}", f"{n}, 1,000,000 points", "ducc0", "ducc0", 1, prepare)
     for forward, way in ways:
         for n, target in (127, 3), (255, 3), (511, 3), (100, 10), (400, 10):
-            prepare = partial(_cube, n, forward)
+            prepare = partial(in_box, 3, n, forward)
             yield Job(f"cube {way}", f"{n}", "ducc0 DCT-I", "ducc0", target, prepare)
     for peer, module, target, make in (
         ("sphericart", "sphericart", 1, _sphericart),

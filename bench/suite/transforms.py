@@ -93,6 +93,34 @@ class Cube(_Transform):
     make = fh.Cube
 
 
+class Square(_Transform):
+    params = [sizes(100, 1000), THREADS]
+
+    def make(self, n):
+        return fh.Box(n, [[-1, 1]] * 2)
+
+
+class FiveDimensions(_Transform):
+    params = [sizes(8, 24), THREADS]
+
+    def make(self, n):
+        return fh.Box(n, [[-1, 1]] * 5)
+
+
+class Disk(_Transform):
+    params = [sizes(60, 800), THREADS]
+
+    def make(self, n):
+        return fh.Disk(n)
+
+
+class Cap(_Transform):
+    params = [sizes(60, 800), THREADS]
+
+    def make(self, n):
+        return fh.SphericalCap(n, [1, 1, 1], 30)
+
+
 class _WholeJob(Benchmark):
     def prepare(self, degree):
         self.space, self.points = self.make(degree), np.cos(random(1000, 3))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._input import checks
 from .._kernels.region.dense import row_blocks
 from .._support.cached import cached
-from .._support.types import Floats, Ints, State, Values
+from .._support.types import AXES, Floats, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import from_latlon
 from ..rules.domain import Domain
@@ -94,7 +94,7 @@ class Basis(ABC):
     @property
     def axis_names(self) -> tuple[str, ...]:
         """Of the vectors that ``on_grid`` takes."""
-        return ("lat", "lon") if self.is_spherical else tuple("xyz"[: self.ambient])
+        return ("lat", "lon") if self.is_spherical else AXES[: self.ambient]
 
     def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
         mesh = [axis.ravel() for axis in np.meshgrid(*vectors, indexing="ij")]
@@ -146,7 +146,7 @@ class Basis(ABC):
         self.unsupported("derivative", "use gradient(points)")
 
     def laplacian(self, coefficients: Floats) -> Floats:
-        self.unsupported("laplacian", "it is on the sphere and the cube")
+        self.unsupported("laplacian", "it is on the sphere and in a box")
 
     def rotate(self, coefficients: Floats, rotation: Any) -> Floats:
         self.unsupported("rotate", "it is on the sphere")

@@ -1,14 +1,16 @@
 """Products of Chebyshev polynomials on a box."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks
-from .._kernels.cube import chebyshev_plan, nonuniform
-from .._kernels.cube.tensor import chebyshev_matrix, contracted, unpacked
+from .._kernels.cube import chebyshev_plan, nonuniform, terms
+from .._kernels.cube.points import PointTransform, columns
+from .._kernels.cube.tensor import contracted
 from .._kernels.elementwise import few_nonzero, last_nonzero
 from .._kernels.region.dense import row_blocks
 from .._support.cached import cached
@@ -17,13 +19,16 @@ from ..bounds import Bounds
 from ..rules.cube import Box
 from .base import Basis
 
+#: Entries of an array that is made although it is far larger than the input and the result.
+_LARGE = 1 << 25
+
 
 class Chebyshev(Basis):
     domain: Box
 
     def __init__(self, degree: int, domain: Box) -> None:
-        self.domain, self.box, d = domain, domain.parameters, np.arange(degree + 2, dtype=np.int64)
-        super().__init__(d * (d + 1) * (d + 2) // 6, 1.0)
+        self.domain, self.box, self.ambient = domain, domain.parameters, domain.ambient
+        super().__init__(terms.simplex(degree, self.ambient)[0], 1.0)
 
     def at_degree(self, degree: int) -> Self:
         return type(self)(degree, self.domain)
@@ -36,23 +41,21 @@ class Chebyshev(Basis):
 
     @cached
     def indices(self) -> Ints:
-        r, k = np.tril_indices(self.degree + 1)
-        indices = np.empty((self.dim, 3), np.int64)
-        for d, block in enumerate(np.split(indices, self.offsets[1:-1])):
-            size = len(block)
-            block[:, 0], block[:, 1], block[:, 2] = d - r[:size], r[:size] - k[:size], k[:size]
-        return checks.frozen(indices)
+        return checks.frozen(terms.indices(self.degree, self.ambient))
 
     @cached
     def bounds(self) -> Bounds:
-        n = self.degree
-        c_n = math.sqrt((2 * n + 1) * (2 * n * n + 2 * n + 3) // 3)
+        """At a corner, where each axis with a degree doubles a square."""
+        n, s = self.degree, self.ambient
+        c_n = math.sqrt(sum(2**j * math.comb(s, j) * math.comb(n, j) for j in range(s + 1)))
         return Bounds(c_n, math.nextafter(c_n, math.inf), self.volume)
 
     def points(self, points: ArrayLike) -> Floats:
         return checks.in_box(points, self.box)
 
     def matrix(self, points: Floats) -> Floats:
+        if self.ambient != 3:
+            return np.ascontiguousarray(columns(self.degree, points).T)
         out = np.empty((len(points), self.dim))
         chebyshev_plan.matrix(self.degree, points, out)
         return out
@@ -61,11 +64,14 @@ class Chebyshev(Basis):
         return int(np.searchsorted(self.offsets, index, side="right")) - 1
 
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
-        """From the terms that are not zero, by the cheapest of three methods."""
+        """From the terms that are not zero, on the cube by the cheapest of three methods."""
         out, places = np.empty((len(coefficients), len(points))), few_nonzero(coefficients)
         degree = self._degree_of(
             last_nonzero(coefficients) if places is None else places.max(initial=0)
         )
+        if self.ambient != 3:
+            PointTransform(degree, points).synthesize(coefficients, out)
+            return out
         direct, fast = (
             way.cost(degree, len(points), len(out)) for way in (chebyshev_plan, nonuniform)
         )
@@ -85,48 +91,59 @@ class Chebyshev(Basis):
         for index, coordinates in enumerate(vectors):
             points = np.tile(self.box[:, 0], (len(coordinates), 1))
             points[:, index] = coordinates
-            matrices.append(chebyshev_matrix(degree, self.points(points)[:, index]))
+            matrices.append(columns(degree, self.points(points)[:, [index]]).T.copy())
         return matrices
+
+    def suits_tensors(self, degree: int, vectors: Sequence[Floats]) -> bool:
+        """Whether a full array of coefficients, and a matrix for each axis, are small enough."""
+        sizes, full = [len(vector) for vector in vectors], (degree + 1) ** self.ambient
+        most = max(_LARGE, 6 * terms.dimension(degree, self.ambient), 2 * math.prod(sizes))
+        return max(full, (degree + 1) * max(sizes)) <= most
 
     def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
         degree = self._degree_of(last_nonzero(coefficients))
         out = np.empty((len(coefficients), math.prod(map(len, vectors))))
+        if not self.suits_tensors(degree, vectors):
+            return super().on_grid(coefficients, vectors)
         matrices = self.axis_matrices(degree, vectors)
         for field, values in zip(coefficients, out, strict=True):
-            contracted(unpacked(degree, field), matrices, values)
+            contracted(terms.unpacked(degree, field, self.ambient), matrices, values)
         return out
 
     def derivatives(self, coefficients: Floats, axis: int | None = None) -> Floats:
         if axis is None:
             return np.stack([self.derivatives(coefficients, a) for a in range(self.ambient)], 1)
         low, high = self.box[axis] / 2
-        return chebyshev_plan.differentiate(self.degree, axis, 1 / float(high - low), coefficients)
+        scale = 1 / float(high - low)
+        return terms.differentiate(self.degree, self.ambient, axis, scale, coefficients)
 
     def laplacian(self, coefficients: Floats) -> Floats:
         axes = range(self.ambient)
         return np.sum([self.derivatives(self.derivatives(coefficients, a), a) for a in axes], 0)
 
     def christoffel(self, points: Floats) -> Floats:
-        """A truncated convolution of the three axes' squares: O(n^2) a point, not O(n^3)."""
+        """A truncated convolution of the axes' squares: at most O(n^2) a point."""
         n, result = self.degree, np.empty(len(points))
         for part in row_blocks(len(points), 16 * (n + 1)):
-            squares = np.polynomial.chebyshev.chebvander(points[part].T, n) ** 2
-            squares[..., 1:] *= 2
-            x, y, z = squares
-            # below[:, r] sums the z terms that fit beside degree r in x and y.
-            below = np.cumsum(z, axis=1)[:, ::-1]
-            result[part] = sum(
-                x[:, i] * np.einsum("pj,pj->p", y[:, : n + 1 - i], below[:, i:])
-                for i in range(n + 1)
-            )
+            first, *rest = (columns(n, x[:, None]) ** 2 for x in points[part].T)
+            # below[r] sums the terms of the later axes up to degree r.
+            below = np.cumsum(rest.pop(), axis=0) if rest else np.ones_like(first)
+            for axis in rest:
+                below = np.array(
+                    [np.einsum("ip,ip->p", axis[: r + 1], below[r::-1]) for r in range(n + 1)]
+                )
+            result[part] = np.einsum("ip,ip->p", first, below[::-1])
         return result
 
-    def neighbourhood(self, terms: Floats) -> Floats:
-        """The mean over the terms whose three indices each differ by at most 1."""
+    def neighbourhood(self, values: Floats) -> Floats:
+        """The mean over the terms whose indices each differ by at most 1."""
         from scipy.ndimage import correlate1d
 
-        full, places = np.zeros((2, *[self.degree + 1] * 3)), (slice(None), *self.indices.T)
-        full[places] = terms, np.ones_like(terms)
+        full, places = (
+            np.zeros((2, *[self.degree + 1] * self.ambient)),
+            (slice(None), *self.indices.T),
+        )
+        full[places] = values, np.ones_like(values)
         for axis in range(1, full.ndim):  # A running sum would lose small terms beside a large one.
             full = correlate1d(full, np.ones(3), axis, mode="constant")
         sums, counts = full[places]

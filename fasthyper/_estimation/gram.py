@@ -132,7 +132,7 @@ class Gram:
         """The rows and columns of G up to a degree."""
         sampling, dim = self.sampling, int(self.sampling.offsets[degree + 1])
         corner = np.zeros((dim, dim))
-        if sampling.has_density and self.used > 100 * (degree + 10):
+        if (sampling.has_density or sampling.costly) and self.used > 100 * (degree + 10):
             rule = self.density.rule(degree)
             for part in row_blocks(dim, dim):
                 corner[part] = _product(*rule, np.eye(len(corner[part]), dim, part.start))

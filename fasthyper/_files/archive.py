@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._input.checks import MAX_NODES
-from .._support.types import State
+from .._support.types import AXES, State
 from .atomic import replacing
 
 FORMAT, VERSION = "fasthyper.expansion", 3
@@ -22,6 +22,7 @@ _MOST_INFLATED = 1 << 28
 _MOST_SPARSE = 1 << 31
 #: What version 1 lacks. A file without any of these is written as version 1.
 _NEW_ENTRIES = {"sparse.shape", "denoised.outliers", "space.basis.far"}
+_OLD_SPACES = "sphere", "cube", "region", "triangle"
 _OLD_RULES = "grid", "cube", "nodes"
 #: What version 2 lacks.
 _NEWER_ENTRIES = {"space.rule.order", "empty", "denoised.draws", "space.spin", "space.bits"}
@@ -31,8 +32,8 @@ _RULE = {
     **dict.fromkeys(["kind", "family", "count", "longitudes", "northward", "origin"], 1),
     **dict.fromkeys(["westward", "seam", "exactness", "degree", "nside", "nest"], 1),
     **dict.fromkeys(["latitudes", "counts"], 1 << 17),
-    **dict.fromkeys("xyz", MAX_NODES),
-    **{"box": 6, "nodes": 3 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
+    **dict.fromkeys(AXES, MAX_NODES),
+    **{"box": 12, "nodes": 6 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
 }
 _BASIS = {
     **dict.fromkeys(["volume", "error", "constant", "spherical"], 1),
@@ -41,7 +42,7 @@ _BASIS = {
 }
 #: Every entry of every version, and the most values that it can hold.
 _LIMITS = {
-    **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 6},
+    **{"format": 1, "version": 1, "space.kind": 1, "space.degree": 1, "space.box": 12},
     **{"sparse.shape": 64, "sparse.places": _MOST_SPARSE, "sparse.values": _MOST_SPARSE},
     **dict.fromkeys(["coefficients", "denoised.sigma", "denoised.method"], 1 << 40),
     **dict.fromkeys(["denoised.threshold", "denoised.outliers", "denoised.draws"], 1 << 40),
@@ -83,7 +84,14 @@ def _nested(entries: dict[str, Any]) -> State:
 
 def _version(entries: dict[str, Any]) -> int:
     """The first that has all these entries, so that as many releases as can will open the file."""
-    if _NEWER_ENTRIES & entries.keys():
+    rule, domain = entries["space.rule.kind"], entries.get("space.rule.domain")
+    if (
+        _NEWER_ENTRIES & entries.keys()
+        or entries["space.kind"] not in _OLD_SPACES
+        or domain in ("annulus", "cap")
+        or (rule == "tensor" and "space.rule.z" not in entries)
+        or (rule == "cube" and len(entries["space.rule.box"]) != 3)
+    ):
         return 3
     return (
         1 if entries["space.rule.kind"] in _OLD_RULES and not _NEW_ENTRIES & entries.keys() else 2

@@ -12,7 +12,9 @@ from .._kernels.sphere.directions import are_directions
 from .._support.types import Floats, Values
 
 MAX_SPHERE_DEGREE = 16383
-MAX_CUBE_DEGREE = 1023
+MAX_CUBE_DEGREE, MAX_ROUND_DEGREE = 1023, 4095
+#: By the number of dimensions. From four on, it is the limit on nodes that binds.
+MAX_BOX_DEGREES = {1: (1 << 22) - 1, 2: 16383, 3: MAX_CUBE_DEGREE, 4: 302, 5: 109, 6: 54}
 MAX_NODES = 1 << 30
 MAX_MATRIX_ENTRIES = 1 << 31
 
@@ -224,21 +226,26 @@ def unit_vectors(value: ArrayLike, name: str = "points") -> Floats:
 
 
 def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
-    """Points of a box, by default the cube itself, mapped to ``[-1, 1]^3``."""
-    array = finite(points(value, 3), "points")
-    if box is None:
-        box = np.array([[-1.0, 1.0]] * 3)
+    """Points of a box, by default the cube itself, mapped to ``[-1, 1]^s``."""
+    box = np.array([[-1.0, 1.0]] * 3) if box is None else box
+    array = finite(points(value, len(box)), "points")
     centre, half = box[:, 0] / 2 + box[:, 1] / 2, box[:, 1] / 2 - box[:, 0] / 2
     mapped = np.empty(array.shape)
     with np.errstate(over="ignore"):
-        for axis in range(3):  # Broadcasting over so short a last axis is several times slower.
+        for axis in range(len(box)):  # Broadcasting over a short last axis is much slower.
             column = np.subtract(array[..., axis], centre[axis], out=mapped[..., axis])
             column /= half[axis]
     if mapped.size and max(mapped.max(), -mapped.min()) > 1:
         single = getattr(value, "dtype", _FLOAT).str[1:] == "f4"
         slack = (2.4e-7 if single else 4e-15) * np.abs(box).max(axis=1) / half
         outside = (np.abs(mapped) > 1 + slack).any(axis=-1)
-        refuse(outside, "points", "point(s) outside the cube", f"coordinates within {box.tolist()}")
+        region = "cube" if len(box) == 3 else "box"
+        refuse(
+            outside,
+            "points",
+            f"point(s) outside the {region}",
+            f"coordinates within {box.tolist()}",
+        )
         np.clip(mapped, -1, 1, out=mapped)
     return mapped
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._bases.base import Basis
 from .._kernels.region.dense import DenseTransform, row_blocks
 from .._kernels.single import SingleTransform, widened
-from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized
+from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized, transposed
 from .._support.cached import cached
 from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
@@ -41,7 +41,7 @@ class Sampling:
     costly = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
-    #: Whether there is a ``density``, and a ``neighbourhood``.
+    #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
     has_density = has_neighbours = False
 
     def __init__(self, basis: Basis, rule: Rule) -> None:
@@ -181,8 +181,17 @@ class Sampling:
         """Whether these are the nodes, and a transform of the derivatives beats ``gradient``."""
         return False
 
+    def is_dear(self) -> bool:
+        """For loose nodes: whether they are so many that the general ``density`` saves time."""
+        domain = self.basis.domain
+        return (
+            domain is not None
+            and 2 * self.degree <= domain.max_degree
+            and self.count > max(self.dim, 2000)
+        )
+
     def density(self, weights: Floats) -> Density:
-        raise NotImplementedError
+        return _Moments(self, weights)
 
     def power_above(self, weighted: Floats) -> Floats | None:
         """The mean square of the terms just above the degree in A' of these rows, if known."""
@@ -195,3 +204,25 @@ class Sampling:
     def is_covered(self, used: Values) -> bool:
         """Whether these nodes are known to be evenly spread. A hole may be refused at once."""
         return False
+
+
+class _Moments:
+    """A ``Density`` on any region that has fast transforms on its own rules.
+
+    A product of two polynomials has twice the degree, so A'UA depends only on the weights' moments
+    up to there. The polynomial with those moments, on an exact rule, gives the same matrix.
+    """
+
+    def __init__(self, sampling: Sampling, weights: Floats) -> None:
+        self._sampling = sampling
+        self._moments = transposed(sampling.variant(2 * sampling.degree).transform, weights)
+
+    def rule(self, degree: int) -> tuple[Transform, Floats]:
+        own = self._sampling
+        assert own.basis.domain is not None
+        double = own.variant(2 * degree, rule := own.basis.domain.rule(4 * degree))
+        values = synthesized(double.transform, self._moments[: double.dim])
+        return own.variant(degree, rule).transform, rule.weights * values
+
+    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
+        raise NotImplementedError

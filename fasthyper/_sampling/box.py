@@ -1,4 +1,4 @@
-"""Chebyshev products on the cube's own rule, on a tensor grid or at any points."""
+"""Chebyshev products on a box's own rule, on a tensor grid or at any points."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from .._bases.base import Basis
 from .._bases.box import Chebyshev
-from .._kernels.cube import nonuniform
-from .._kernels.cube.slabs_plan import CubeTransform
+from .._kernels.cube import nonuniform, terms
+from .._kernels.cube.grid import CubeTransform, LineTransform
+from .._kernels.cube.points import PointTransform
 from .._kernels.cube.tensor import TensorTransform
 from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.single import SingleTransform, rescaled, widened
@@ -22,7 +23,7 @@ from .voxels import Voxels
 
 class BoxSampling(Sampling):
     basis: Chebyshev
-    homogeneous = has_neighbours = True
+    homogeneous = True
 
     def __init__(self, basis: Basis, rule: Rule) -> None:
         super().__init__(basis, checked_rule(rule, basis.ambient))
@@ -32,19 +33,27 @@ class BoxSampling(Sampling):
             and rule.degree >= self.degree
             and np.array_equal(rule.box.parameters, self.basis.box)
         )
+        self.has_neighbours = self.basis.suits_tensors(self.degree, [np.zeros(1)])
+        self.costly = basis.ambient < 3 and not (self.trusted or self._is_tensor) and self.is_dear()
+
+    @property
+    def _is_tensor(self) -> bool:
+        rule = self.rule
+        return isinstance(rule, TensorRule) and self.basis.suits_tensors(self.degree, rule.vectors)
 
     @cached
     def transform(self) -> Transform:
-        rule = self.rule
-        if isinstance(rule, TensorRule):
-            return TensorTransform(self.basis.axis_matrices(self.degree, list(rule.vectors)))
+        rule, n = self.rule, self.degree
+        if isinstance(rule, TensorRule) and self._is_tensor:
+            return TensorTransform(self.basis.axis_matrices(n, list(rule.vectors)))
         if isinstance(rule, CubeRule) and self.trusted:
             return self._on_own_rule(rule, np.float64)
+        if rule.ambient != 3:
+            return PointTransform(n, self.basis.points(rule.nodes), self.weights)
         # A product with a stored matrix waits for memory, and one that is too large is remade.
-        if nonuniform.cost(self.degree, self.count) > 8 * self.dim * self.count:
+        if nonuniform.cost(n, self.count) > 8 * self.dim * self.count:
             return self._dense()
-        nodes = self.basis.points(rule.nodes)
-        return nonuniform.NonuniformTransform(self.degree, nodes, self.weights)
+        return nonuniform.NonuniformTransform(n, self.basis.points(rule.nodes), self.weights)
 
     @cached
     def single(self) -> Transform:
@@ -53,17 +62,18 @@ class BoxSampling(Sampling):
         return SingleTransform(self._on_own_rule(self.rule, np.float32), rescaled)
 
     def _on_own_rule(self, rule: CubeRule, dtype: Any) -> Transform:
-        whole = CubeTransform(rule.degree, dtype)
+        n, s = rule.degree, rule.ambient
+        whole: Transform = LineTransform(n) if s == 1 else CubeTransform(n, dtype, s)
         return whole if rule.degree == self.degree else PrefixTransform(whole, self.dim)
 
     @cached
     def direct(self) -> Voxels | None:  # type: ignore[override]
-        if not isinstance(self.rule, TensorRule):
+        if not self._is_tensor:
             return None
         return Voxels(self.basis, self.rule, self.transform)
 
-    def neighbourhood(self, terms: Floats) -> Floats:
-        return self.basis.neighbourhood(terms)
+    def neighbourhood(self, values: Floats) -> Floats:
+        return self.basis.neighbourhood(values)
 
     @cached
     def variances(self) -> Floats:
@@ -72,15 +82,10 @@ class BoxSampling(Sampling):
             return np.full(self.dim, 1 / self.count)
         if not (isinstance(rule, CubeRule) and self.trusted):
             return self._summed_squares(self.weights**2)
-        n, size = self.degree, rule.degree + 1
-        r, k = np.tril_indices(n + 1)
-        result = np.zeros(self.dim)
+        k, size, s, result = np.arange(self.degree + 1), rule.degree + 1, rule.ambient, 0.0
         for g in (0, 1):  # On each sub-grid the sum is a product over the axes.
-            angles = np.outer(np.arange(n + 1), np.arange(g, size + 1, 2) * (np.pi / size))
-            axis = (
-                np.cos(angles) ** 2 @ end_weights(size, g) ** 2 * np.where(np.arange(n + 1), 2, 1)
-            )
-            plane = axis[r - k] * axis[k] * (16 / size**6)
-            for d, block in enumerate(np.split(result, self.offsets[1:-1])):
-                block += axis[d - r[: len(block)]] * plane[: len(block)]
-        return result
+            aliased = np.where(k, (2 * k == size) * (-1) ** g, 1)
+            ends = np.count_nonzero(end_weights(size, g) < 1)
+            axis = np.where(k, 2, 1) * (size * (1 + aliased) - ends) / size**2
+            result += terms.products([axis] * s) / 4
+        return np.asarray(result)

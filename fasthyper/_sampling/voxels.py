@@ -8,7 +8,8 @@ axis.
 import numpy as np
 
 from .._bases.box import Chebyshev
-from .._kernels.cube.tensor import TensorTransform, contracted, pack, unpacked
+from .._kernels.cube.tensor import TensorTransform, contracted
+from .._kernels.cube.terms import pack, unpacked
 from .._kernels.transform import Transform, analyzed
 from .._support.cached import cached
 from .._support.types import Floats, Values
@@ -65,7 +66,7 @@ class Voxels(Sampling):
         changes = [change[: degree + 1, : degree + 1] for _, change in self._factors]
         with np.errstate(invalid="ignore", over="ignore"):
             for row in rows:
-                pack(contracted(unpacked(degree, row), changes), row)
+                pack(contracted(unpacked(degree, row, len(changes)), changes), row)
         return rows.reshape(coefficients.shape)
 
     def solve(self, samples: Floats) -> Floats:
@@ -76,9 +77,10 @@ class Voxels(Sampling):
         """The largest norm over the whole box of a polynomial of the grid's own basis."""
         if self._distinct <= self.degree:
             return np.inf
-        x, y, z = (np.maximum.accumulate(np.linalg.norm(r, axis=0)) for _, r in self._factors)
-        n = self.degree
-        return float(max((x[i] * y[: n + 1 - i] * z[n - i :: -1]).max() for i in range(n + 1)))
+        *others, best = (np.maximum.accumulate(np.linalg.norm(r, axis=0)) for _, r in self._factors)
+        for axis in others:  # For each total degree, the best way to share it out.
+            best = np.array([(axis[: d + 1] * best[d::-1]).max() for d in range(len(best))])
+        return float(best[-1])
 
     @property
     def is_sound(self) -> bool:

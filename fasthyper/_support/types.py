@@ -13,3 +13,6 @@ Values: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[[Floats], ArrayLike]
 #: What rebuilds a rule or a space: names to strings, numbers and arrays.
 State: TypeAlias = dict[str, Any]
+
+#: The names of the coordinates.
+AXES = "x", "y", "z", "x4", "x5", "x6"

@@ -5,7 +5,7 @@ import numpy as np
 from .. import rules
 from .._files.tables.columns import Records
 from .._input import checks
-from .._kernels.cube.slabs_plan import node_count
+from .._kernels.cube.grid import node_count
 from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
 from ..spaces import Cube

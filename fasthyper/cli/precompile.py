@@ -11,7 +11,8 @@ from .progress import stage
 
 def precompile() -> None:
     """Compile every kernel now, so that no later run has to."""
-    start, kernels = time.monotonic(), {}
+    start = time.monotonic()
+    kernels: dict[Kernel, None] = {}
     for found in pkgutil.walk_packages(_kernels.__path__, f"{_kernels.__name__}."):
         members = vars(importlib.import_module(found.name)).values()
         kernels |= dict.fromkeys(member for member in members if isinstance(member, Kernel))

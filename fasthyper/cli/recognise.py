@@ -9,7 +9,7 @@ import numpy as np
 from .. import rules
 from .._files.tables.columns import Records, require_degrees
 from .._input import checks
-from .._kernels.cube.chebyshev_plan import dimension
+from .._kernels.cube.terms import dimension
 from .._observations import survey
 from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints

@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks
-from .._kernels.cube.slabs_plan import node_count
+from .._kernels.cube.grid import node_count
 from .._kernels.fourier.cosine_plan import end_weights
-from .._support.types import Floats, State
+from .._support.types import AXES, Floats, State
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
-
-#: The names of the coordinates.
-AXES = "x", "y", "z", "x4", "x5", "x6"
 
 
 def _product(vectors: Any) -> Iterator[Floats]:
@@ -29,18 +27,19 @@ def _product(vectors: Any) -> Iterator[Floats]:
 
 
 class Box(Domain, kind="box"):
-    ambient = 3
-
-    def __init__(self, box: ArrayLike | None) -> None:
+    def __init__(self, box: ArrayLike | None, ambient: int | None = None) -> None:
         box = checks.finite([[-1, 1]] * 3 if box is None else box, "box")
-        if box.shape != (3, 2):
-            raise ValueError(f"box must have shape (3, 2), low and high per axis, got {box.shape}")
+        box = box[None] if box.shape == (2,) and ambient is None else box
+        if box.shape[1:] != (2,) or len(box) not in ([ambient] if ambient else range(1, 7)):
+            shape = f"({ambient}, 2)" if ambient else "(s, 2) for s from 1 to 6"
+            raise ValueError(f"box must have shape {shape}, low and high per axis, got {box.shape}")
         if not np.all(box[:, 0] < box[:, 1]):
             raise ValueError(f"box must have low < high on every axis, got {box.tolist()}")
         super().__init__(box)
+        self.ambient, self.max_degree = len(box), checks.MAX_BOX_DEGREES[len(box)]
 
     def stretch(self, points: Floats) -> Floats:
-        """From ``[-1, 1]^3`` to the box, faces to faces exactly."""
+        """From ``[-1, 1]^s`` to the box, faces to faces exactly."""
         low, high = self.parameters.T
         inside = np.clip(low / 2 + high / 2 + (high / 2 - low / 2) * points, low, high)
         return np.where(points == 1, high, np.where(points == -1, low, inside))
@@ -49,22 +48,21 @@ class Box(Domain, kind="box"):
         return CubeRule(exactness // 2, self)
 
     def patches(self) -> list[Patch]:
-        return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * 3)]
+        return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * self.ambient)]
 
 
 class CubeRule(ProductRule, kind="cube"):
-    """The all-even and then the all-odd points of the ``(degree + 2)^3`` Chebyshev-Lobatto grid.
+    """The all-even and then the all-odd points of the ``(degree + 2)^s`` Chebyshev-Lobatto grid.
 
-    Each sub-grid runs from high to low coordinates, z fastest.
+    Each sub-grid runs from high to low coordinates, the last fastest.
     """
 
-    _ambient = 3
     _domain: Box
 
     def __init__(self, degree: int, box: Box) -> None:
-        self._degree = checks.integer(degree, "degree", checks.MAX_CUBE_DEGREE)
-        self._domain = box
-        self._shape, self._exactness = (node_count(self.degree),), 2 * self.degree + 1
+        self._degree = checks.integer(degree, "degree", box.max_degree)
+        self._domain, self._ambient = box, box.ambient
+        self._shape, self._exactness = (node_count(self.degree, box.ambient),), 2 * self.degree + 1
 
     @property
     def degree(self) -> int:
@@ -84,21 +82,17 @@ class CubeRule(ProductRule, kind="cube"):
     def _layers(self) -> Iterator[Floats]:
         size = self.degree + 1
         lobatto = np.sin((size - 2 * np.arange(size + 1)) * (np.pi / (2 * size)))
-        axes = self.box.stretch(lobatto[:, None].repeat(3, axis=1))
+        axes = self.box.stretch(lobatto[:, None].repeat(self._ambient, axis=1))
         for g in (0, 1):
-            x, y, z = axes[g::2].T
-            plane = np.stack(np.broadcast_arrays(0.0, y[:, None], z), axis=-1).reshape(-1, 3)
-            for value in x:
-                plane[:, 0] = value
-                yield plane.copy()
+            yield from _product(axes[g::2].T)
 
     def has_unused_nodes(self) -> bool:
         return False
 
     def _all_weights(self) -> Floats:
-        size = self.degree + 1
-        ends = [end_weights(size, g) for g in (0, 1)]
-        return np.concatenate([np.outer(np.outer(e * (4 / size**3), e), e).ravel() for e in ends])
+        size, s = self.degree + 1, self._ambient
+        grids = (reduce(np.multiply.outer, [end_weights(size, g)] * s) for g in (0, 1))
+        return np.concatenate([grid.ravel() * (2 ** (s - 1) / size**s) for grid in grids])
 
 
 class TensorRule(ProductRule, kind="tensor"):
@@ -133,15 +127,17 @@ class TensorRule(ProductRule, kind="tensor"):
         return np.full(len(self), 1 / len(self))
 
 
-def tensor_grid(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Rule:
-    """The product of three coordinate vectors, such as the centres of voxels.
+def tensor_grid(
+    x: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None, *more: ArrayLike
+) -> Rule:
+    """The product of one to six coordinate vectors, such as the centres of pixels or voxels.
 
-    On ``Cube(degree, rule=...)``, least squares on it is direct.
+    In a ``Box`` or a ``Cube``, least squares on it is direct.
 
     Parameters
     ----------
-    x, y, z : vector
-        In any order and at any spacing. Samples have shape ``(..., len(x), len(y), len(z))``.
+    x, y, z, *more : vector
+        In any order and at any spacing. Samples have shape ``(..., len(x), len(y), ...)``.
 
     Returns
     -------
@@ -153,4 +149,6 @@ def tensor_grid(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Rule:
     >>> tensor_grid(range(64), range(64), [0, 1, 5]).shape
     (64, 64, 3)
     """
-    return TensorRule(x, y, z)
+    given = [x, y, z, *more][: 3 + len(more) if more or z is not None else 1 if y is None else 2]
+    checks.integer(len(given), "the number of axes", len(AXES))
+    return TensorRule(*given)  # type: ignore[arg-type]

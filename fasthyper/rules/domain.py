@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._input.checks import finite, frozen
+from .._input.checks import MAX_SPHERE_DEGREE, finite, frozen
 from .._support.types import Floats, State
 
 
@@ -34,12 +34,14 @@ class Domain(ABC):
     kind: ClassVar[str]
     #: Coordinates of a point.
     ambient: int
+    #: The highest degree of a space on it.
+    max_degree = MAX_SPHERE_DEGREE
     #: Whether this is a part of the unit sphere, where a vector stands for its direction.
     spherical: ClassVar[bool] = False
 
-    def __init_subclass__(cls, kind: str) -> None:
-        cls.kind = kind
-        Domain.kinds[kind] = cls
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            cls.kind, Domain.kinds[kind] = kind, cls
 
     def __init__(self, parameters: Floats | None = None) -> None:
         self._parameters = frozen(np.zeros(0) if parameters is None else parameters.copy())

@@ -1,16 +1,20 @@
 """Spaces: an orthonormal basis and a quadrature rule on a region."""
 
 from .base import Space, restore
-from .cube import Cube
+from .cube import Box, Cube
 from .region import Region, SphericalTriangle
+from .round import Disk, SphericalCap
 from .sphere import Sphere
 from .spin import SpinSphere, VectorSphere
 
 __all__ = [
+    "Box",
     "Cube",
+    "Disk",
     "Region",
     "Space",
     "Sphere",
+    "SphericalCap",
     "SphericalTriangle",
     "SpinSphere",
     "VectorSphere",

@@ -63,8 +63,10 @@ class _Remembered:
 
 def _is_noise(p: Expansion, function: Function, probes: Floats, most: int) -> bool:
     """Whether the error changes between points too close for any degree allowed to tell apart."""
-    moved = probes + (np.roll(probes, 1, axis=0) - probes) * (0.3 / min(most, 2047))
+    moved = probes + (np.roll(probes, 1, axis=0) - probes) * (0.3 / most)
     moved = checks.unit_vectors(moved) if p.space.sampling.basis.is_spherical else moved
+    if hasattr(domain := p.space.sampling.basis.domain, "outside"):  # It may have a hole.
+        moved = np.where(domain.outside(moved)[:, None] > 0, probes, moved)  # type: ignore[union-attr]
     here, there = (function(points) - p(points) for points in (probes, moved))
     return bool(np.median(np.abs(here - there)) > 0.7 * np.median(np.abs(here)))
 
@@ -84,9 +86,12 @@ def approximate(
     if not 0 < (tol := checks.scalar(tol, "tol")) < 1:
         raise ValueError(f"tol must be between 0 and 1, got {tol}")
     budget = 1 << 62 if max_calls is None else checks.integer(max_calls, "max_calls", 1 << 62, 8)
+    domain = make(0).sampling.basis.domain
+    assert domain is not None
+    most = checks.integer(most, "max_degree", domain.max_degree)
     function, probes = _Remembered(given), probes[: budget // 8]
     expected = checks.finite(function(probes), "f", True)
-    degree, before = min(_FIRST, most), np.inf
+    degree, before = min(_FIRST, 3 * _FIRST // probes.shape[1], most), np.inf
     while degree and function.calls + len(make(degree).rule) > budget:
         degree -= 1
     space = make(degree)

@@ -12,7 +12,7 @@ from .._input import checks
 from .._kernels.elementwise import is_moderate
 from .._kernels.runtime.memory import Pool
 from .._kernels.transform import Step
-from .._support.types import Floats, Values
+from .._support.types import AXES, Floats, Values
 from ..coordinates import in_degrees
 
 Shapes = tuple[tuple[int, ...], ...]
@@ -95,12 +95,13 @@ def of_coefficients(
     return checks.in_precision(result, dtype, "the result")[()]
 
 
-def axis_index(axis: Any) -> int:
-    if isinstance(axis, str):
-        if axis not in ("x", "y", "z"):
-            raise ValueError(f"axis must be 0, 1, 2, 'x', 'y' or 'z', got {axis!r}")
-        return "xyz".index(axis)
-    return checks.integer(axis, "axis", 2, -3) % 3
+def axis_index(axis: Any, count: int) -> int:
+    if not isinstance(axis, str):
+        return checks.integer(axis, "axis", count - 1, -count) % count
+    if axis not in AXES[:count]:
+        *others, last = map(repr, (*range(count), *AXES[:count]))
+        raise ValueError(f"axis must be {', '.join(others)} or {last}, got {axis!r}")
+    return AXES.index(axis)
 
 
 def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats], tuple[int, ...]]:

@@ -527,7 +527,7 @@ class Space:
 
     def differentiate(self, coefficients: ArrayLike, axis: int | str) -> tuple[Any, Values]:
         """``Expansion.derivative`` on plain arrays: its space, and its coefficients."""
-        index = arrays.axis_index(axis)
+        index = arrays.axis_index(axis, self.ambient)
         space = self if self._basis.derived is self._basis else self._derived
         return space, self._map(
             lambda c: self._basis.derivatives(c, index), coefficients, (space.dim,)

@@ -1,4 +1,4 @@
-"""Polynomials on a cube or a box."""
+"""Polynomials in a box of one to six dimensions."""
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,6 +14,9 @@ from ..rules.rule import Rule, checked_rule
 from . import adaptive
 from .base import Space
 
+#: By the number of dimensions: the degree at which ``approximate`` gives up, unless told otherwise.
+_USUAL_MOST = {1: 65535, 2: 2047, 3: 255, 4: 63, 5: 31, 6: 19}
+
 
 def _corners(rule: Rule) -> Floats:
     """The lowest and the highest coordinates that a rule covers."""
@@ -23,8 +26,123 @@ def _corners(rule: Rule) -> Floats:
     return np.array([[axis.min(), axis.max()] for axis in axes]).T
 
 
-class Cube(Space, kind="cube"):
+class Box(Space, kind="box"):
     """Products of Chebyshev polynomials, orthonormal for the Chebyshev measure of mass 1.
+
+    Parameters
+    ----------
+    degree : int
+        The total degree. In one to six dimensions it is up to 4194303, 16383, 1023, 302, 109 or 54.
+    box : (s, 2) array_like
+        Low and high per axis, for ``s`` from 1 to 6. With a rule it may be None, for its extent.
+    rule : Rule, optional
+        Any nodes in the box, such as ``rules.tensor_grid``. By default the box's own exact rule.
+    dtype : float64 or float32
+        The precision of coefficients and values. float32 is faster, and good to about 1e-6.
+
+    Examples
+    --------
+    >>> p = Box(30, [[0, 1], [0, 2]]).fit(lambda x: np.exp(x[:, 0] * x[:, 1]))
+    >>> print(f"{p([0.5, 2]):.10f}")
+    2.7182818285
+    """
+
+    _basis: Chebyshev
+    #: The number of dimensions, if it is fixed.
+    _ambient: int | None = None
+
+    def __init__(
+        self,
+        degree: int,
+        box: ArrayLike | None = None,
+        rule: Rule | None = None,
+        *,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        if rule is None:
+            rule = CubeRule(degree, self._region(box))
+        corners = _corners(checked_rule(rule, self._ambient))
+        region = self._region(corners.T if box is None else box)
+        degree = checks.integer(degree, "degree", region.max_degree)
+        checked_rule(rule, region.ambient)
+        low, high = region.parameters.T
+        slack = 4e-15 * np.abs(region.parameters).max(axis=1)
+        if (corners[0] < low - slack).any() or (corners[1] > high + slack).any():
+            raise ValueError(
+                f"rule has nodes outside the box {region.parameters.tolist()}: they span "
+                f"{corners.T.tolist()}"
+            )
+        self._set_up(BoxSampling(Chebyshev(degree, region), rule), dtype)
+
+    @classmethod
+    def _region(cls, box: ArrayLike | None) -> cube.Box:
+        if box is None and cls._ambient is None:
+            raise TypeError("box must be given: low and high per axis, as in [[0, 1], [-1, 1]]")
+        return cube.Box(box, cls._ambient)
+
+    @classmethod
+    def approximate(
+        cls,
+        f: Function,
+        box: ArrayLike | None = None,
+        tol: float = 1e-13,
+        max_degree: int | None = None,
+        max_calls: int | None = None,
+    ) -> Expansion:
+        """A function to a relative error, at about the lowest degree that gives it.
+
+        Parameters
+        ----------
+        f : function
+            Of ``(M, s)`` points in the box.
+        box : (s, 2) array_like
+            On a ``Cube`` it is optional.
+        tol : float
+            In the L2 norm. The result is also checked at points that are not nodes.
+        max_degree : int, optional
+            In one to six dimensions, by default 65535, 2047, 255, 63, 31 or 19.
+        max_calls : int, optional
+            The most points at which to call ``f``. It is never called twice at a point.
+
+        Returns
+        -------
+        Expansion
+
+        Warns
+        -----
+        AccuracyWarning
+            If a limit stops it, as at a kink, or if the error stops falling, as with noise.
+
+        Examples
+        --------
+        >>> p = Cube.approximate(lambda x: np.exp(x.sum(axis=1)), [[0, 1]] * 3, tol=1e-8)
+        >>> print(f"{p([1, 0, 0]):.6f}")
+        2.718282
+        """
+        region = cls._region(box)
+        most = _USUAL_MOST[region.ambient] if max_degree is None else max_degree
+        probes = region.stretch(np.random.default_rng(0).uniform(-1, 1, (1000, region.ambient)))
+        return adaptive.approximate(
+            lambda degree: cls(degree, box), f, probes, tol, most, max_calls
+        )
+
+    @property
+    def box(self) -> Floats:
+        """``(s, 2)``: low and high per axis."""
+        return self._basis.box
+
+    @property
+    def indices(self) -> Ints:
+        """``(dim, s)``: the degree of each product along each axis."""
+        return self._basis.indices
+
+    @classmethod
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        return cls(state["degree"], state["box"]).restricted(rule=rule)
+
+
+class Cube(Box, kind="cube"):
+    """A ``Box`` in three dimensions, by default ``[-1, 1]^3``.
 
     Parameters
     ----------
@@ -45,88 +163,4 @@ class Cube(Space, kind="cube"):
     (1771, 2662)
     """
 
-    _basis: Chebyshev
-
-    def __init__(
-        self,
-        degree: int,
-        box: ArrayLike | None = None,
-        rule: Rule | None = None,
-        *,
-        dtype: DTypeLike = np.float64,
-    ) -> None:
-        degree = checks.integer(degree, "degree", checks.MAX_CUBE_DEGREE)
-        if rule is None:
-            rule = CubeRule(degree, cube.Box(box))
-        corners = _corners(checked_rule(rule, 3))
-        region = cube.Box(corners.T if box is None else box)
-        low, high = region.parameters.T
-        slack = 4e-15 * np.abs(region.parameters).max(axis=1)
-        if (corners[0] < low - slack).any() or (corners[1] > high + slack).any():
-            raise ValueError(
-                f"rule has nodes outside the box {region.parameters.tolist()}: they span "
-                f"{corners.T.tolist()}"
-            )
-        self._set_up(BoxSampling(Chebyshev(degree, region), rule), dtype)
-
-    @classmethod
-    def approximate(
-        cls,
-        f: Function,
-        box: ArrayLike | None = None,
-        tol: float = 1e-13,
-        max_degree: int | None = None,
-        max_calls: int | None = None,
-    ) -> Expansion:
-        """A function to a relative error, at about the lowest degree that gives it.
-
-        Parameters
-        ----------
-        f : function
-            Of ``(M, 3)`` points in the box.
-        box : (3, 2) array_like, optional
-        tol : float
-            In the L2 norm. The result is also checked at points that are not nodes.
-        max_degree : int, optional
-            By default 255.
-        max_calls : int, optional
-            The most points at which to call ``f``. It is never called twice at a point.
-
-        Returns
-        -------
-        Expansion
-
-        Warns
-        -----
-        AccuracyWarning
-            If a limit stops it, as at a kink, or if the error stops falling, as with noise.
-
-        Examples
-        --------
-        >>> p = Cube.approximate(lambda x: np.exp(x.sum(axis=1)), [[0, 1]] * 3, tol=1e-8)
-        >>> print(f"{p([1, 0, 0]):.6f}")
-        2.718282
-        """
-        most = (
-            255
-            if max_degree is None
-            else checks.integer(max_degree, "max_degree", checks.MAX_CUBE_DEGREE)
-        )
-        probes = cube.Box(box).stretch(np.random.default_rng(0).uniform(-1, 1, (1000, 3)))
-        return adaptive.approximate(
-            lambda degree: cls(degree, box), f, probes, tol, most, max_calls
-        )
-
-    @property
-    def box(self) -> Floats:
-        """``(3, 2)``: low and high per axis."""
-        return self._basis.box
-
-    @property
-    def indices(self) -> Ints:
-        """``(dim, 3)``: the degrees ``(i, j, k)`` in x, y and z of each product."""
-        return self._basis.indices
-
-    @classmethod
-    def _restored(cls, state: State, rule: Rule) -> Space:
-        return cls(state["degree"], state["box"]).restricted(rule=rule)
+    _ambient = 3

@@ -77,11 +77,7 @@ class Sphere(Space, kind="sphere"):
         >>> Sphere.approximate(lambda x: x[:, 0] * x[:, 2] ** 2).space.degree
         3
         """
-        most = (
-            2047
-            if max_degree is None
-            else checks.integer(max_degree, "max_degree", checks.MAX_SPHERE_DEGREE)
-        )
+        most = 2047 if max_degree is None else max_degree
         probes = checks.unit_vectors(np.random.default_rng(0).standard_normal((1000, 3)))
         return adaptive.approximate(cls, f, probes, tol, most, max_calls)
 

@@ -136,22 +136,3 @@ def evaluate_terms(team: Team, n: int, points: In2, indices: Ints2, terms: In2, 
                 store(sums, 0, result)
                 for lane in range(min(16, count - first)):
                     out[f, first + lane] = sums[lane]
-
-
-@Kernel
-def differentiate(
-    team: Team, n: int, axis: int, scale: float, coefficients: In2, out: Out2
-) -> None:
-    """``scale`` times the derivative along an axis.
-
-    Along each line of terms ``d_k = d_(k+2) + 2 (k + 1) c_(k+1)``, and ``d_0`` is over ``sqrt(2)``.
-    """
-    for task in tasks(team, len(out) * (n + 1)):
-        f, a = task // (n + 1), task % (n + 1)
-        for b in range(n + 1 - a):
-            above = two_above = term = 0.0
-            for t in range(n - a - b, -1, -1):
-                i, j, k = (t, a, b) if axis == 0 else (a, t, b) if axis == 1 else (a, b, t)
-                place, here = run_start(i, j + k) + k, two_above + 2.0 * (t + 1) * term
-                out[f, place] = scale * (here if t else here / _ROOT2)
-                above, two_above, term = here, above, coefficients[f, place]

@@ -1,14 +1,11 @@
-"""The Chebyshev basis at any points, by direct sums."""
+"""The Chebyshev basis at any points of the cube, by direct sums."""
 
 import numpy as np
 
 from ..._support.types import Floats, Ints
 from ..runtime.memory import rows_per_task
 from . import chebyshev
-
-
-def dimension(degree: int) -> int:
-    return (degree + 1) * (degree + 2) * (degree + 3) // 6
+from .terms import dimension
 
 
 def matrix(degree: int, points: Floats, out: Floats) -> None:
@@ -43,9 +40,3 @@ def evaluate_terms(
     chebyshev.evaluate_terms(
         n, points, indices, coefficients.take(places, 1), out, work=work, scratch=room
     )
-
-
-def differentiate(degree: int, axis: int, scale: float, coefficients: Floats) -> Floats:
-    out = np.empty_like(coefficients)
-    chebyshev.differentiate(degree, axis, scale, coefficients, out, work=40 * out.size)
-    return out

@@ -37,8 +37,8 @@ from ..runtime import (
 )
 from ..runtime.vectors import load16, splat16, store, total, wide_load16, wide_splat16
 from ..transform import MARKED
-from .chebyshev_plan import dimension
-from .tensor import contracted, pack, unpacked
+from .tensor import contracted
+from .terms import dimension, pack, unpacked
 
 #: Doubles in a slab of the grid, unless two layers of tiles are more.
 _SLAB = 1 << 25

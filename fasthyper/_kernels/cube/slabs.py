@@ -1,13 +1,6 @@
-"""The 3D cosine transform on the two sub-grids of the Chebyshev-Lobatto grid.
+"""The last two axes of the cosine transform in three dimensions; see ``axes`` for the layout.
 
-With ``N = n + 1``, a field is the all-even sub-grid, a cube of side ``N // 2 + 1``, and then the
-all-odd one, of side ``(N + 1) // 2``. Each has a square cosine transform per axis, giving ``E`` and
-``O``. An index ``k > N / 2`` aliases to ``N - k``, with a sign on the odd grid, and a total degree
-below ``N`` leaves room for one such index: the coefficient is ``E + O`` with none, else ``E - O``.
-
-``along_x`` transforms the first axis. ``analyze_slabs`` and ``synthesize_slabs`` do the other two
-and the reordering for one first index at a time, so the data crosses memory twice in all.
-``places[g]`` and ``factors[g]`` are the tables of ``cosine`` for sub-grid ``g``.
+A task does both, and the reordering, for one first index. So the data crosses memory twice in all.
 """
 
 from ..fourier.cosine import transform_columns
@@ -32,29 +25,17 @@ from ..runtime import (
 from ..runtime.vectors import load8, load_rows, splat8, store, transpose
 from .chebyshev import run_start
 
-#: Slots copied at once for the first axis, and their pitch, which avoids a power of two.
-_PANEL, _PANEL_PITCH = 128, 136
-
 
 def scratch_size(n: int, length: int) -> int:
     """Doubles per thread, for FFTs of this length."""
     side = (n + 1) // 2 + 1
-    return 24 * (length + 1) + side * max(3 * (side + 32), _PANEL_PITCH)
+    return 24 * (length + 1) + 3 * side * (side + 32)
 
 
 @inline
 def _sub_grid(n: int, g: int) -> tuple[int, int]:
     """The side of a sub-grid, and where it starts in a field."""
     return (n + 3 - g) >> 1, g * ((n + 3) >> 1) ** 3
-
-
-@inline
-def _copy(source: Pointer, target: Pointer, count: int) -> None:
-    line = 8 * ways(source)
-    for j in range(0, count - line + 1, line):
-        store(target, j, load8(source, j))
-    for j in range(count & -line, count):
-        target[j] = source[j]
 
 
 @inline
@@ -112,46 +93,6 @@ def _slabs(z: Pointer, n: int, length: int) -> tuple[int, int, Pointer, Pointer,
 
 
 @Kernel
-def along_x(
-    team: Team,
-    places: Ints2,
-    factors: RealIn2,
-    passes: Ints2,
-    roots: RealIn1,
-    slots: Ints1,
-    spectrum: RealIn1,
-    n: int,
-    source: RealIn2,
-    target: RealOut2,
-) -> None:
-    """Transform the first axis of both sub-grids. ``target`` may be ``source``."""
-    z, line = slots_like(scratch(team), roots), 8 * ways(roots)
-    panel = reals_like(at(z, 24 * (len(slots) + 1)), z)
-    across, pitch = _PANEL * ways(z), _PANEL_PITCH * ways(z)
-    panels = (((n + 3) >> 1) ** 2 + across - 1) // across
-    for task in runs(team, 2 * panels * len(source), across * ((n + 3) >> 1)):
-        f, g, first = task // (2 * panels), task // panels & 1, task % panels * across
-        side, start = _sub_grid(n, g)
-        area, start = side * side, start + f * source.shape[1] + first
-        width = min(across, area - first)
-        if width <= 0:
-            continue
-        for i in range(side):
-            for j in range(0, across, line):
-                prefetch(source, start + (i + 2) * area + j)
-            store(panel, i * pitch + (width & -line), splat8(0.0))
-            _copy(at(source, start + i * area), at(panel, i * pitch), width)
-        place, factor = at(places, g * places.shape[1]), at(factors, g * factors.shape[1])
-        transform_columns(
-            panel, pitch, side, width, place, factor, passes, roots, slots, spectrum, z
-        )
-        for i in range(side):
-            for j in range(0, across, line):
-                prefetch(target, start + (i + 2) * area + j)
-            _copy(at(panel, i * pitch), at(target, start + i * area), width)
-
-
-@Kernel
 def analyze_slabs(
     team: Team,
     places: Ints2,
@@ -159,13 +100,13 @@ def analyze_slabs(
     passes: Ints2,
     roots: RealIn1,
     slots: Ints1,
-    spectrum: RealIn1,
+    spectrum: RealIn2,
     n: int,
     scale: float,
     source: RealIn2,
     coefficients: RealOut2,
 ) -> None:
-    """Finish an analysis after ``along_x``, times ``scale``."""
+    """Finish an analysis after the first axis, times ``scale``."""
     z, line = slots_like(scratch(team), roots), 8 * ways(roots)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
     for task in runs(team, height * len(source), height * height):
@@ -176,14 +117,13 @@ def analyze_slabs(
             if i == side:  # Index N / 2 vanishes on the odd grid.
                 _clear_margin(slab, pitch, 0, height)
                 continue
-            place, factor = at(places, g * places.shape[1]), at(factors, g * factors.shape[1])
             origin, origin_pitch = at(source, f * source.shape[1] + start + i * side * side), side
             for axis in range(2):
                 target = slab if axis else turned
                 _transposed(origin, origin_pitch, target, pitch, side)
                 _clear_margin(target, pitch, side, height)
                 transform_columns(
-                    target, pitch, side, side, place, factor, passes, roots, slots, spectrum, z
+                    target, pitch, side, side, g, places, factors, passes, roots, slots, spectrum, z
                 )
                 origin, origin_pitch = target, pitch
         _butterfly(plain, aliased, pitch, height, scale)
@@ -213,12 +153,12 @@ def synthesize_slabs(
     passes: Ints2,
     roots: RealIn1,
     slots: Ints1,
-    spectrum: RealIn1,
+    spectrum: RealIn2,
     n: int,
     coefficients: RealIn2,
     target: RealOut2,
 ) -> None:
-    """Begin a synthesis, for ``along_x`` to finish."""
+    """Begin a synthesis, for the first axis to finish."""
     z, line = slots_like(scratch(team), roots), 8 * ways(roots)
     height, pitch, plain, aliased, turned = _slabs(z, n, len(slots))
     for task in runs(team, height * len(target), height * height):
@@ -245,13 +185,12 @@ def synthesize_slabs(
             side, start = _sub_grid(n, g)
             if i == side:
                 continue
-            place, factor = at(places, g * places.shape[1]), at(factors, g * factors.shape[1])
             origin = aliased if g else plain
             out = at(target, f * target.shape[1] + start + i * side * side)
             for axis in range(2):
                 _clear_margin(origin, pitch, side, side)
                 transform_columns(
-                    origin, pitch, side, side, place, factor, passes, roots, slots, spectrum, z
+                    origin, pitch, side, side, g, places, factors, passes, roots, slots, spectrum, z
                 )
                 _transposed(origin, pitch, out if axis else turned, side if axis else pitch, side)
                 origin = turned

@@ -24,11 +24,11 @@ from .kernel import (
     RealOut2,
     Team,
 )
-from .pointers import Pointer, aligned, at, prefetch, reals_like, slots_like, ways, zero
+from .pointers import Pointer, aligned, at, integers, prefetch, reals_like, slots_like, ways, zero
 
 __all__ = [
     "In1", "In2", "Ints1", "Ints2", "Kernel", "Out1", "Out2", "Pointer", "RealIn1", "RealIn2",
     "RealOut1", "RealOut2", "Team", "aligned", "at", "cancelled", "flush_subnormals", "helper",
-    "inline", "prefetch", "public", "reals_like", "restore_mode", "runs", "scratch", "slots_like",
-    "tasks", "ways", "zero",
+    "inline", "integers", "prefetch", "public", "reals_like", "restore_mode", "runs", "scratch",
+    "slots_like", "tasks", "ways", "zero",
 ]  # fmt: skip

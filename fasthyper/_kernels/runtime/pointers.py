@@ -144,6 +144,12 @@ def slots_like(typer: Any, base: Any, model: Any) -> Any:
 
 
 @intrinsic
+def integers(typer: Any, base: Any) -> Any:
+    """The same memory, as integers."""
+    return _pointer_to(types.int64)(base), _cast(types.int64)
+
+
+@intrinsic
 def ways(typer: Any, model: Any) -> Any:
     """The numbers in a slot of this precision, as a constant."""
     return types.int64(model), lambda *_: _I64(1 + is_single(model.dtype))

@@ -1,0 +1,1 @@
+"""Polynomials on a disk, an annulus, a spherical cap or a band."""

@@ -1,0 +1,185 @@
+"""Polynomials on a disk or an annulus, and on a spherical cap or band."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._bases.round import RoundBasis
+from .._input import checks
+from .._sampling.round import RoundSampling
+from .._support.types import Floats, Function, Ints, State
+from ..expansion import Expansion
+from ..rules.circular import Annulus, Cap, Round
+from ..rules.domain import Domain
+from ..rules.rule import Rule
+from . import adaptive
+from .base import Space
+
+
+def _region(kind: type[Round], centre: ArrayLike, radius: float, inner: float) -> Round:
+    radii = checks.scalar(inner, "inner"), checks.scalar(radius, "radius")
+    return kind(np.append(radii, checks.vector(centre, "centre")))
+
+
+def _cap(centre: ArrayLike, radius: float, inner: float) -> Round:
+    angles = (a.to("deg") if hasattr(a, "to") else a for a in (radius, inner))
+    radius, inner = (getattr(a, "magnitude", getattr(a, "value", a)) for a in angles)
+    if np.shape(centre) != (3,):
+        raise ValueError(
+            f"centre must be a vector, such as from_latlon makes; got shape {np.shape(centre)}"
+        )
+    return _region(Cap, centre, radius, inner)
+
+
+class _RoundSpace(Space):
+    _basis: RoundBasis
+
+    def _build(self, degree: int, domain: Round, rule: Rule | None) -> "_RoundSpace":
+        degree = checks.integer(degree, "degree", domain.max_degree)
+        rule = domain.rule(2 * degree) if rule is None else rule
+        return self._set_up(RoundSampling(RoundBasis(degree, domain), rule))
+
+    @classmethod
+    def _approximate(
+        cls, domain: Round, f: Function, tol: float, max_degree: int | None, max_calls: int | None
+    ) -> Expansion:
+        t, phi = np.random.default_rng(0).random((2, 1000)) * [[1], [2 * np.pi]]
+        probes = domain.place(t, np.cos(phi), np.sin(phi))
+        return adaptive.approximate(
+            lambda degree: cls.__new__(cls)._build(degree, domain, None),
+            f, probes, tol, 1023 if max_degree is None else max_degree, max_calls,
+        )  # fmt: skip
+
+    @property
+    def centre(self) -> Floats:
+        """As it was given."""
+        return self._basis.domain.centre
+
+    @property
+    def radius(self) -> float:
+        """Of the outer edge."""
+        return self._basis.domain.radius
+
+    @property
+    def inner(self) -> float:
+        """The radius of the hole, or 0."""
+        return self._basis.domain.inner
+
+    @property
+    def indices(self) -> Ints:
+        """``(dim, 2)``: the degree and the order of each term. A negative order is a sine."""
+        return self._basis.indices
+
+    @classmethod
+    def _restored(cls, state: State, rule: Rule) -> Space:
+        if not isinstance(
+            domain := Domain.restore(state["basis"]), Annulus if cls is Disk else Cap
+        ):
+            raise ValueError("the basis has lost its region")
+        return cls.__new__(cls)._build(state["degree"], domain, rule)
+
+
+class Disk(_RoundSpace, kind="disk"):
+    """Zernike's polynomials, orthonormal for area, in the order of OSA and ANSI.
+
+    ``(n, m)`` stands at ``(n (n + 2) + m) / 2``, ``m < 0`` is the sine, and each radial part is
+    positive at the rim. With a hole they are the annular polynomials.
+
+    Parameters
+    ----------
+    degree : int
+        Up to 4095.
+    rule : Rule, optional
+        Any nodes in the region. By default its own exact rule of rings.
+    radius : float
+        Of the disk.
+    centre : (2,) array_like
+        Of the disk.
+    inner : float
+        The radius of a hole.
+
+    Examples
+    --------
+    >>> p = Disk(4).fit(lambda x: 2 * (x**2).sum(axis=1) - 1)
+    >>> p.space.indices[np.abs(p.coefficients) > 1e-12].tolist()
+    [[2, 0]]
+    """
+
+    def __init__(
+        self,
+        degree: int,
+        rule: Rule | None = None,
+        *,
+        radius: float = 1,
+        centre: ArrayLike = (0, 0),
+        inner: float = 0,
+    ) -> None:
+        self._build(degree, _region(Annulus, centre, radius, inner), rule)
+
+    @classmethod
+    def approximate(
+        cls,
+        f: Function,
+        tol: float = 1e-13,
+        max_degree: int | None = None,
+        max_calls: int | None = None,
+        *,
+        radius: float = 1,
+        centre: ArrayLike = (0, 0),
+        inner: float = 0,
+    ) -> Expansion:
+        """As ``Sphere.approximate``, by default up to degree 1023."""
+        domain = _region(Annulus, centre, radius, inner)
+        return cls._approximate(domain, f, tol, max_degree, max_calls)
+
+
+class SphericalCap(_RoundSpace, kind="cap"):
+    """The sphere's polynomials on a cap or a band, orthonormal for its area.
+
+    ``(l, m)`` stands at ``l^2 + l + m``, and ``m < 0`` is the sine. The angle runs from south to
+    east at the centre, so round the north pole it is the longitude.
+
+    Parameters
+    ----------
+    degree : int
+        Up to 4095.
+    centre : (3,) array_like
+        A vector that is not zero, such as ``from_latlon`` makes.
+    radius : float
+        In degrees, up to 180.
+    rule : Rule, optional
+        Any nodes in the region. By default its own exact rule of rings.
+    inner : float
+        The radius of a hole, in degrees. Round a pole, that makes a band of latitudes.
+
+    Examples
+    --------
+    >>> tropics = SphericalCap(6, [0, 0, 1], 120, inner=60)
+    >>> round(tropics.fit(lambda x: x[:, 2] ** 2).integral() / np.pi * 6, 12)
+    1.0
+    """
+
+    def __init__(
+        self,
+        degree: int,
+        centre: ArrayLike,
+        radius: float,
+        rule: Rule | None = None,
+        *,
+        inner: float = 0,
+    ) -> None:
+        self._build(degree, _cap(centre, radius, inner), rule)
+
+    @classmethod
+    def approximate(
+        cls,
+        f: Function,
+        centre: ArrayLike,
+        radius: float,
+        tol: float = 1e-13,
+        max_degree: int | None = None,
+        max_calls: int | None = None,
+        *,
+        inner: float = 0,
+    ) -> Expansion:
+        """As ``Sphere.approximate``, by default up to degree 1023."""
+        return cls._approximate(_cap(centre, radius, inner), f, tol, max_degree, max_calls)
