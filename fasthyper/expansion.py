@@ -507,7 +507,7 @@ class Expansion:
     def __mul__(self, factor: Expansion | complex) -> Expansion:
         """The product with a number, or exactly with an expansion: its degree is the sum."""
         if isinstance(factor, Expansion):
-            second, first = sorted((factor, self), key=lambda p: (len(p._shape), p._space.dim))
+            second, first = sorted((factor, self), key=lambda p: (p.space.components, p.space.dim))
             return first._space.multiply(first, second)
         if not _is_scalar(factor):
             return NotImplemented

@@ -59,3 +59,15 @@ def test_summaries_against_quadrature(rng, kind):
     assert error(low.values(), space.synthesize(p.coefficients * (space.degrees <= 2))) < 1e-13
     assert error(p.spectrum()[:, :3].sum(axis=1), low.norm() ** 2) < 1e-14
     assert p.nnz.tolist() == [space.dim] * 3
+
+
+@pytest.mark.parametrize("make", [fh.Sphere, fh.Cube])
+def test_numbers_products_and_indices(rng, make):
+    p = fh.Expansion(make(5), rng.standard_normal((2, 3, make(5).dim)))
+    q, x = fh.Expansion(make(2), rng.standard_normal(make(2).dim)), rng.uniform(-1, 1, (7, 3))
+    np.testing.assert_allclose((273.15 - p + 1)(x), 274.15 - p(x))
+    np.testing.assert_allclose((q * p)(x), p(x) * q(x))
+    np.testing.assert_allclose(p[1, ::2](x), p(x)[1, ::2])
+    assert (p * q).space.degree == 7
+    with pytest.raises(TypeError, match="one field"):
+        q[0]

@@ -79,3 +79,46 @@ def test_slices_of_a_flat_box_keep_their_height(ax):
     fh.plot.slices(p, ax=ax, axis="y", at=5000.25).figure.canvas.draw()
     assert ax.get_window_extent().height > 100
     assert ax.get_title() == "y = 5000.25"
+
+
+def test_a_data_array_has_its_name_and_units(ax):
+    xarray, lat, lon = pytest.importorskip("xarray"), np.arange(-85, 90, 10), np.arange(0, 360, 10)
+    values = np.broadcast_to(lat, (2, 36, 18)).astype(float)
+    coordinates = {"time": [0, 1], "lon": lon, "lat": lat}
+    data = xarray.DataArray(values, coordinates, name="t", attrs={"units": "K"})
+    mesh = fh.plot.field(data[1]).collections[0]
+    assert mesh.colorbar.ax.get_ylabel() == "t (K)"
+    assert mesh.get_array()[240].tolist() == [35] * 720
+    assert "120°E" in [label.get_text() for label in mesh.axes.get_xticklabels()]
+    with pytest.raises(ValueError, match=r"isel\(time=0"):
+        fh.plot.field(data)
+
+
+def test_winds_are_arrows_over_their_speed(ax):
+    westerly = fh.VectorSphere(3).fit(lambda x: [np.hypot(x[:, 0], x[:, 1]), 0 * x[:, 2]])
+    mesh, arrows = fh.plot.field(westerly, ax=ax).collections
+    assert mesh.get_array().max() == pytest.approx(1, abs=1e-3)
+    np.testing.assert_allclose(arrows.U, np.cos(np.radians(arrows.Y)))
+    np.testing.assert_allclose(arrows.V, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        fh.Box(5, [0, 2]),
+        fh.Box(5, [[0, 2], [1, 2]]),
+        fh.Disk(5, inner=0.3),
+        fh.SphericalCap(5, [1, 1, 1], 20),
+        fh.SphericalCap(5, [0, 0, 1], 120, inner=60),
+    ],
+    ids=repr,
+)
+def test_regions_and_their_errors_render(ax, rng, space):
+    p = space.denoise(samples := rng.normal(space.nodes[:, 0], 0.1), sigma=0.1, draws=4)
+    for drawn in (
+        fh.plot.field(p, resolution=20),
+        fh.plot.field(p.std),
+        fh.plot.samples(space, samples),
+    ):
+        drawn.figure.canvas.draw()
+        assert drawn.has_data()

@@ -41,15 +41,20 @@ def test_names_and_signatures(released):
             continue
         new = today[name]
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+        required = [p[0] for p in old if p[2] is None]  # These may gain a default.
+        new = [[*p[:2], None] if p[0] in required else p for p in new]
         assert new[: len(positional)] == positional, name
         assert all(p in new for p in old), name
-        assert all(p[2] is not None for p in new if p not in old), f"{name} needs more arguments"
+        assert all(p[2] or p[1] == "VAR_POSITIONAL" for p in new if p not in old), (
+            f"{name} needs more arguments"
+        )
 
 
 def test_command_line_flags(released):
     today = interface.flags()
     for name, (arity, required, choices) in ((k, v) for k, v in released.items() if " " in k):
-        assert today[name][0] == arity or (arity, today[name][0]) == (None, "?"), name
+        joined = name.endswith("--box")  # Its numbers now become one argument.
+        assert today[name][0] == arity or (arity, today[name][0]) == (None, "?") or joined, name
         assert today[name][1] <= required, name
         assert set(today[name][2]) >= set(choices), name
     commands = {name.split()[0] for name in released if " " in name}

@@ -23,7 +23,11 @@ from .fit import denoise, fit
 from .nodes import nodes
 from .precompile import precompile
 
-_LATER_FLAGS = "--smoothing", "--robust", "--lat", "--lon", "--keep-gaps", "--error", "--vector"
+#: The flags that came after the second release, and after the first.
+_NEWEST = "--lat", "--lon", "--keep-gaps", "--error", "--vector", "--radius", "--centre", "--inner"
+_NEWER = "--smoothing", "--robust", *_NEWEST
+_REGIONS = "sphere", "cube", "box", "triangle", "disk", "cap"
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 #: The library's advice, and the same for the command line.
 _ADVICE = {
     "data.fasthyper(lat=NAME, lon=NAME)": "--lat NAME and --lon NAME",
@@ -42,10 +46,7 @@ class _Parser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> list[Any]:
         """An abbreviation that a released flag once had to itself still means that flag."""
         found = super()._get_option_tuples(option_string)
-        for later in (
-            _LATER_FLAGS,
-            _LATER_FLAGS[2:],
-        ):  # Those after the first release, and the second.
+        for later in _NEWER, _NEWEST:
             if earlier := [match for match in found if match[1] not in later]:
                 return earlier
         return found
@@ -61,15 +62,34 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
+def ends(text: str) -> list[float]:
+    if len(numbers := [float(word) for word in text.split()]) not in range(2, 13, 2):
+        raise argparse.ArgumentTypeError("expected the low and the high end of 1 to 6 axes")
+    return numbers
+
+
+def _with_box_joined(words: Sequence[str]) -> list[str]:
+    """The numbers after ``--box`` as one argument. argparse would take a file's name for
+    another."""
+    out: list[str] = []
+    for word in words:
+        if len(out) > 1 and out[-2] in ("--b", "--bo", "--box") and _NUMBER.fullmatch(word):
+            out[-1] += f" {word}"
+        else:
+            out.append(word)
+    return out
+
+
 def _add_region_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--box", type=float, nargs=6, metavar=("X0", "X1", "Y0", "Y1", "Z0", "Z1"),
-        help="the cube's low and high ends (default: -1 and 1)",
-    )  # fmt: skip
-    parser.add_argument(
-        "--vertices", type=float, nargs=6, metavar=("LAT", "LON") * 3,
-        help="the triangle's corners in degrees",
-    )  # fmt: skip
+    add = parser.add_argument
+    add("--box", type=ends, metavar="X0 X1 ...",
+        help="both ends of each of 1 to 6 axes (the cube's default: -1 and 1)")  # fmt: skip
+    add("--vertices", type=float, nargs=6, metavar=("LAT", "LON") * 3,
+        help="the triangle's corners in degrees")  # fmt: skip
+    add("--radius", type=float, help="of the disk (default: 1), or in degrees of the cap")
+    add("--centre", type=float, nargs=2, metavar=("A", "B"),
+        help="x y of the disk (default: 0 0), or lat lon of the cap (default: 90 0)")  # fmt: skip
+    add("--inner", type=float, metavar="RADIUS", help="of a hole in the disk or the cap")
 
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +110,7 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="NetCDF, or a table of lat lon value or x y z value")
     add("-n", "--degree", type=int, help="default: chosen from the nodes")
-    add("--region", choices=("sphere", "cube", "triangle"), help="default: told from the points")
+    add("--region", choices=_REGIONS, help="default: told from the points")
     _add_region_options(parser)
     _add_table_options(parser)
     add("--value", metavar="NAME", action="append",
@@ -123,7 +143,7 @@ def _parser() -> argparse.ArgumentParser:
 
     child = command(nodes)
     add = child.add_argument
-    add("region", nargs="?", choices=("sphere", "design", "cube", "triangle"),
+    add("region", nargs="?", choices=(*_REGIONS, "design"),
         help="'sphere' is the Gauss grid, and the default; 'design' has equal weights")  # fmt: skip
     add("-n", "--degree", type=int, required=True, help="the degree to be fitted")
     _add_region_options(child)
@@ -188,7 +208,7 @@ def _stoppable() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    options = vars(_parser().parse_args(argv))
+    options = vars(_parser().parse_args(_with_box_joined(sys.argv[1:] if argv is None else argv)))
     run = options.pop("run")
     notice = functools.partial(_say, "note", "compiling kernels; later runs load them from a cache")
     try:

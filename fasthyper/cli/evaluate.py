@@ -9,12 +9,11 @@ import numpy as np
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
 from .._files.tables.roles import Request
-from .._support.types import Floats
+from .._support.types import AXES, Floats
 from ..coordinates import from_latlon, to_latlon
 from ..errors import warn
 from ..expansion import Expansion
-from ..rules.triangle import Triangle
-from ..spaces import Cube
+from ..spaces import Box
 from ..storage import load_labelled
 from . import netcdf, recognise
 from . import output as writing
@@ -66,7 +65,7 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
     # In blocks, since the points are a copy of the table, and evaluation sorts a copy of them.
     count = len(found.coordinates[0])
     blocks = [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
-    if isinstance(p.space, Cube):
+    if isinstance(p.space, Box):
         low, high = p.space.box.T
         slack = 4e-15 * np.abs(p.space.box).max(axis=1)
         outside = [
@@ -89,20 +88,18 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
         raise ValueError(f"--grid must be a positive step, got {step:g}")
     if domain is not None and domain.spherical:
         ends = {"lat": (-90.0, 90.0), "lon": (-180.0, 180 - 1e-6 * step)}
-        if isinstance(domain, Triangle):
-            for name, angles in zip(
-                ends, to_latlon(np.r_[domain.rule(40).nodes, domain.parameters]), strict=True
-            ):
+        if domain.kind != "sphere":
+            for name, angles in zip(ends, to_latlon(domain.outline()), strict=True):
                 margin = 0.1 * np.ptp(angles)
                 low = step * math.ceil(max(angles.min() - margin, ends[name][0]) / step)
                 ends[name] = low, min(angles.max() + margin, ends[name][1])
     else:
-        box = (
-            space.box
-            if isinstance(space, Cube)
-            else np.array([space.nodes.min(0), space.nodes.max(0)]).T
-        )
-        ends = dict(zip("xyz", map(tuple, box), strict=False))
+        if isinstance(space, Box):
+            box = space.box
+        else:
+            points = domain.outline() if domain and domain.kind == "annulus" else space.nodes
+            box = np.array([points.min(0), points.max(0)]).T
+        ends = dict(zip(AXES, map(tuple, box), strict=False))
     counts = {
         name: max((high - low) / step + 1e-9, 0) // 1 + 1 for name, (low, high) in ends.items()
     }
@@ -124,15 +121,17 @@ def _on_grid(
     p: Expansion, step: float, output: Path | None, labels: dict[str, Any], empty: Any
 ) -> None:
     axes, domain = _grid_axes(p, step), p.space.sampling.basis.domain
-    with stage("evaluating"):
-        values = p.on_grid(*axes.values())
-    values[empty] = np.nan
     inside: Any = slice(None)
-    if isinstance(domain, Triangle):
-        inside = (
-            domain.outside(from_latlon(axes["lat"][:, None], axes["lon"]).reshape(-1, 3)) <= 1e-12
-        )
-        values.reshape(-1, len(inside))[:, ~inside] = np.nan
+    with stage("evaluating"):
+        if domain is not None and domain.kind in ("triangle", "annulus", "cap"):
+            a, b = (axis.ravel() for axis in np.meshgrid(*axes.values(), indexing="ij"))
+            points = from_latlon(a, b) if domain.spherical else np.c_[a, b]
+            known = p(points[inside := domain.outside(points) <= 1e-12])
+            values = np.full((*known.shape[:-1], *map(len, axes.values())), np.nan, known.dtype)
+            values.reshape(*known.shape[:-1], len(a))[..., inside] = known
+        else:
+            values = p.on_grid(*axes.values())
+    values[empty] = np.nan
     if output is not None and netcdf.is_named_so(output):
         if p.space.components:  # Each is a variable.
             values = np.moveaxis(values, -3, 0)

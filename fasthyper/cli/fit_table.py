@@ -14,7 +14,6 @@ from ..errors import warn
 from ..storage import save_labelled
 from . import output as writing
 from . import recognise
-from .nodes import box_of, chosen_region, corners_of
 from .options import Options
 from .progress import stage
 from .solve import Solver, print_report, stacked
@@ -26,19 +25,20 @@ def _is_time(title: str) -> bool:
     return names.plain(title) in _TIMES
 
 
-def _read(options: Options, region: str | None, saves: bool) -> Records:
+def _read(options: Options, saves: bool) -> Records:
     if options.vector:
         raise ValueError("--vector is for NetCDF files; for a table, use fasthyper.VectorSphere")
     if len(options.value or ()) > 1:
         raise ValueError("a table is fitted one --value at a time; several are for NetCDF")
-    request = Request(
-        needs_value=True, columns=options.columns,
-        ambient=recognise.ambient_of(region, options.box),
-        value=options.value[0] if options.value else None, uncertainty=options.uncertainty,
-        lat=options.lat, lon=options.lon,
-        blanks=True,
-    )  # fmt: skip
+    ambient = options.ambient
     table = cells.read(options.file, options.decimal, lambda title: not saves or _is_time(title))
+    if options.name == "box" and not (ambient or table.header or options.columns):
+        ambient = min(max(len(table.columns) - 1, 1), 6)
+    request = Request(
+        needs_value=True, columns=options.columns, ambient=ambient,
+        value=options.value[0] if options.value else None, uncertainty=options.uncertainty,
+        lat=options.lat, lon=options.lon, blanks=True,
+    )  # fmt: skip
     return records(table, request, ("value", "weight", "sigma"), options.markers)
 
 
@@ -74,14 +74,13 @@ def _times(found: Records) -> tuple[str, list[str], Ints, Ints] | None:
     return name, ticks[order].tolist(), np.argsort(order)[time], place
 
 
-def _recognised(
-    found: Records, options: Options, region: str | None, saves: bool
-) -> recognise.Known:
-    if (region or recognise.likely_region(found)) == "cube":
-        return recognise.on_cube(found, box_of(options.box))
-    if region == "triangle":
-        return recognise.on_triangle(found, corners_of(options.vertices))
-    return recognise.on_sphere(found, saves and region is None and options.degree is None)
+def _recognised(found: Records, options: Options, saves: bool) -> recognise.Known:
+    region = options.name or recognise.likely_region(found)
+    if region in ("cube", "box"):
+        return recognise.in_box(found, options.ends)
+    if region != "sphere":
+        return recognise.in_region(found, region, options.domain(), options.space)
+    return recognise.on_sphere(found, saves and options.name is None and options.degree is None)
 
 
 def _write(found: Records, layers: Floats, output: Path | None) -> None:
@@ -120,9 +119,8 @@ def _tick_labels(ticks: list[str]) -> dict[str, Any]:
 
 
 def run(options: Options, output: Path | None, saves: bool) -> None:
-    region = chosen_region(options.region, options.box, options.vertices)
     with stage(f"reading {options.file}") as status:
-        found = _read(options, region, saves)
+        found = _read(options, saves)
         report = {
             "read": f"{len(found)} rows of {' '.join(found.roles)}",
             "columns": found.describe(),
@@ -134,7 +132,7 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
             )
         times = _times(found)
         places = found if times is None else found.at(np.unique(times[3], return_index=True)[1])
-        known = _recognised(places, options, region, saves)
+        known = _recognised(places, options, saves)
         weights = (
             None
             if found.sigmas is None
@@ -143,7 +141,7 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
         if (
             known.has_own_weights and options.denoises
         ):  # They are no quadrature, so they are the noise's.
-            known = _recognised(replace(places, weights=None), options, region, saves)
+            known = _recognised(replace(places, weights=None), options, saves)
             weights = np.asarray(found.weights) * (1.0 if weights is None else weights)
         assert found.values is not None
         solve = Solver(known.site, options, known.plain, anyhow=not saves)

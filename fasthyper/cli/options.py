@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .nodes import Numbers
+from .regions import Region
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Region):
     file: Path
     output: Path | None
     degree: int | None
-    region: str | None
-    box: Numbers
-    vertices: Numbers
     columns: str | None
     decimal: str | None
     value: list[str] | None

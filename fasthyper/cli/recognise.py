@@ -1,7 +1,9 @@
 """From a table's rows to the space that they support."""
 
+import bisect
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +17,19 @@ from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
 from ..coordinates import to_latlon
 from ..errors import warn
+from ..rules import cube
+from ..rules.domain import Domain
 from ..rules.rings import RingRule
 from ..rules.triangle import Triangle
-from ..spaces import Cube, Space, Sphere, SphericalTriangle
+from ..spaces import Space, Sphere, SphericalTriangle
 from ..spaces.sites import MOST_SCATTERED, Globe, Site
 from . import grids
-from .nodes import Numbers
 
 #: With no degree given, least squares gets this many points per coefficient, up to a degree that
 #: takes seconds. A fit that is smoothed or denoised gets as many terms as there are points.
-_OVERSAMPLING, _SPHERE_DEFAULT, _DENSE_DEFAULT, _DENSE_FINEST = 10, 100, 10, 20
+_OVERSAMPLING, _SPHERE_DEFAULT = 10, 100
+#: Those two degrees elsewhere, by the number of dimensions. A triangle's are the cube's.
+_DEFAULTS = {1: (100, 500), 2: (30, 60), 3: (10, 20), 4: (7, 10), 5: (6, 8), 6: (5, 6)}
 #: The radius in radians below which a triangle round the points resolves more than the sphere.
 _SMALL_REGION = 0.1
 
@@ -37,10 +42,6 @@ class Known(NamedTuple):
     description: str
     #: Whether the table's weights have become the rule's, though they make no exact rule.
     has_own_weights: bool = False
-
-
-def ambient_of(region: str | None, box: Numbers) -> int | None:
-    return 3 if region == "cube" else None
 
 
 def _warn_of_repeats(found: Records, nodes: Ints, count: int, averaged: str) -> None:
@@ -72,7 +73,8 @@ def _agree(found: Records, rule: rules.Rule, nodes: Ints | slice) -> bool:
 def _warn_of_close_rows(found: Records, points: Floats) -> None:
     if len(found) < 1 << 21:
         names = np.unique(
-            np.einsum("ij,j", points.round(9), np.sqrt([2, 3, 5])), return_inverse=True
+            np.einsum("ij,j", points.round(9), np.sqrt([2, 3, 5, 7, 11, 13][: points.shape[1]])),
+            return_inverse=True,
         )[1]
         _warn_of_repeats(found, names, len(names), "the fit passes between them")
 
@@ -110,9 +112,8 @@ def require_directions(found: Records) -> None:
     if found.axes[0] == "lat":
         return
     if len(found.axes) < 3:
-        advice = f"; if they are degrees, give {found.option({'x': 'lon', 'y': 'lat'})}" * (
-            len(found.axes) == 2
-        )
+        advice = f"; if they are degrees, give {found.option({'x': 'lon', 'y': 'lat'})}"
+        advice = f"{advice}, or else --region box" * (len(found.axes) == 2)
         raise found.table.error(f"expected the coordinates x y z, or lat lon{advice}", None)
     x, y, z = found.coordinates
     found.refuse((x == 0) & (y == 0) & (z == 0), "the point is zero, so it has no direction")
@@ -124,10 +125,10 @@ def directions(found: Records) -> Floats:
 
 
 def likely_region(found: Records) -> str:
+    if len(found.axes) not in (2, 3) or grids.in_box(found, None) is not None:
+        return "box"
     if found.axes != ("x", "y", "z"):
         return "sphere"
-    if grids.in_cube(found, None) is not None:
-        return "cube"
     radii = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
     off = np.abs(radii - np.median(radii)) > 2e-3 * np.median(radii)
     if off.any() and grids.of_voxels(found) is not None:
@@ -167,6 +168,10 @@ def _corners_round(points: Floats) -> Floats | None:
     return centre + 2.02 * math.tan(radius) * (np.cos(angles) * u + np.sin(angles) * v)
 
 
+def _on_corners(corners: Floats, degree: int, rule: rules.Rule) -> Space:
+    return SphericalTriangle(degree, corners, rule)
+
+
 def on_sphere(found: Records, anywhere: bool) -> Known:
     """If the region may be ``anywhere``, a small one gets a triangle."""
     require_degrees(found)
@@ -180,7 +185,9 @@ def on_sphere(found: Records, anywhere: bool) -> Known:
         return _on_grid(found, site)
     points = directions(found) if on_rings or found.axes[0] != "lat" else site.rule.nodes
     if anywhere and (corners := _corners_round(points)) is not None:
-        return on_triangle(found, corners)._replace(description="points in a small region")
+        make = partial(_on_corners, corners)
+        known = in_region(found, "triangle", Triangle.checked(corners), make)
+        return known._replace(description="points in a small region")
     _warn_of_close_rows(found, points)
     rule = site.rule if found.weights is None else _loose(found, points, 4 * math.pi)
     strength, plain = (
@@ -209,23 +216,20 @@ def on_sphere(found: Records, anywhere: bool) -> Known:
 
 
 def _dense(
-    found: Records,
-    make: Callable[[int, rules.Rule], Space],
-    volume: float,
-    dim: Callable[[int], int],
-    region: str,
+    found: Records, make: Callable[[int, rules.Rule], Space], domain: Domain, region: str
 ) -> Known:
-    points = found.points() if region == "cube" else directions(found)
+    points = directions(found) if domain.spherical else found.points()
     _warn_of_close_rows(found, points)
-    rule, used = _loose(found, points, volume), _used(found)
-    site = Site(rule, None, lambda n: make(n, rule), _highest(_DENSE_FINEST, dim, used))
-    what = "scattered points in the cube" if region == "cube" else "points on the triangle"
+    rule, used = (
+        _loose(found, points, domain.rule(40 * domain.spherical).weights.sum()),
+        _used(found),
+    )
+    dim = _squares if domain.spherical else partial(dimension, s=domain.ambient)
+    plain, finest = _DEFAULTS[2 if region == "cap" else domain.ambient]
+    site = Site(rule, None, lambda n: make(n, rule), _highest(finest, dim, used))
+    what = f"points on the {region}" if domain.spherical else f"scattered points in the {region}"
     return Known(
-        site,
-        _highest(_DENSE_DEFAULT, dim, used / _OVERSAMPLING),
-        region,
-        what,
-        found.weights is not None,
+        site, _highest(plain, dim, used / _OVERSAMPLING), region, what, found.weights is not None
     )
 
 
@@ -243,20 +247,21 @@ def _own(
     return Known(site, degree, region, what or f"the {region}'s nodes for degree {degree}")
 
 
-def on_cube(found: Records, box: Floats | None) -> Known:
+def in_box(found: Records, box: Floats | None) -> Known:
     def make(degree: int, rule: rules.Rule) -> Space:
-        return Cube(degree, box, rule)
+        return grids.box_space(degree, np.asarray(box), rule)
 
-    if (known := grids.in_cube(found, box)) is not None:
-        (cube, nodes), box = known, known[0].box
-        if _agree(found, cube.rule, nodes):
-            return _own(found, make, cube.degree, cube.rule, nodes, "cube")
+    region = "cube" if len(found.axes) == 3 else "box"
+    if (known := grids.in_box(found, box)) is not None:
+        (space, nodes), box = known, known[0].box
+        if _agree(found, space.rule, nodes):
+            return _own(found, make, space.degree, space.rule, nodes, region)
     extent, voxels = grids.extent(found), grids.of_voxels(found)
     if box is None:
         fits = np.ptp(extent, axis=1).all() and (
-            np.abs(extent).max() > 1 or np.ptp(extent, axis=1).min() < 1
+            region == "box" or np.abs(extent).max() > 1 or np.ptp(extent, axis=1).min() < 1
         )
-        box = extent if fits else np.array([[-1.0, 1.0]] * 3)
+        box = extent if fits else np.array([[-1.0, 1.0]] * len(extent))
     points = found.points()
     outside = ((points < box[:, 0]) | (points > box[:, 1])).any(axis=1)
     wider = " ".join(
@@ -264,23 +269,23 @@ def on_cube(found: Records, box: Floats | None) -> Known:
         for end in np.c_[np.minimum(box, extent)[:, 0], np.maximum(box, extent)[:, 1]].flat
     )
     found.refuse(outside, f"the point is outside the box {box.tolist()}; give --box {wider}")
-    if voxels is None or not _agree(found, *voxels):
-        return _dense(found, make, 1.0, dimension, "cube")
+    uneven = len(extent) == 1 and np.ptp(steps := np.diff(np.sort(points[:, 0]))) > steps.mean()
+    if voxels is None or uneven or not _agree(found, *voxels):
+        return _dense(found, make, cube.Box(box), region)
     side, what = min(voxels[0].shape), f"a {' x '.join(map(str, voxels[0].shape))} tensor grid"
-    return _own(found, make, min(int(2 * side**0.5), side - 1), *voxels, "cube", what)
+    return _own(found, make, min(int(2 * side**0.5), side - 1), *voxels, region, what)
 
 
-def on_triangle(found: Records, corners: Floats) -> Known:
-    def make(degree: int, rule: rules.Rule) -> Space:
-        return SphericalTriangle(degree, corners, rule)
-
-    points, triangle = directions(found), Triangle.checked(corners)
-    found.refuse(triangle.outside(points) > ROUNDING, "the point is outside the triangle")
-    for own in range(61):
-        rule = triangle.rule(2 * own)
-        if len(rule) >= len(points):
-            break
-    nodes = grids.nodes_of(rule, points, 1.0)
+def in_region(
+    found: Records, region: str, domain: Domain, make: Callable[[int, rules.Rule], Space]
+) -> Known:
+    """A triangle, a disk or a cap."""
+    points = directions(found) if domain.spherical else found.points()
+    found.refuse(domain.outside(points) > ROUNDING, f"the point is outside the {region}")
+    degrees = range(61 if region == "triangle" else domain.max_degree)
+    own = bisect.bisect_left(degrees, len(points), key=lambda n: len(domain.rule(2 * n)))
+    rule = domain.rule(2 * own)
+    nodes = grids.nodes_of(rule, points, 1.0 if domain.spherical else domain.parameters[1])
     if nodes is not None and _agree(found, rule, nodes):
-        return _own(found, make, own, rule, nodes, "triangle")
-    return _dense(found, make, rule.weights.sum(), _squares, "triangle")
+        return _own(found, make, own, rule, nodes, region)
+    return _dense(found, make, domain, region)

@@ -1,29 +1,40 @@
 """Fields and samples, on maps, regions and slices."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks
+from .._observations import cf, places
 from .._observations.observed import observe
 from .._support.types import Floats, Function
 from ..coordinates import from_latlon
 from ..expansion import Expansion
-from ..spaces import Cube, Space
+from ..spaces import Box, Space, Sphere, VectorSphere, jobs
 from . import frames
 
 #: More dots than this overlap or fade, so each pixel shows its nearest sample instead.
 _MOST_DOTS = 3000
+#: Rows of arrows.
+_ARROWS = 15
 #: Any other keyword is one for dots.
 _MESH_OPTIONS = {"cmap", "norm", "vmin", "vmax", "alpha", "zorder", "rasterized", "label"}
 
 
 def _space_of(p: Expansion | Function, space: Space | None) -> Space:
-    space = p.space if space is None and isinstance(p, Expansion) else space
+    owner = getattr(p, "__self__", p)  # That of a method, such as ``std``.
+    space = owner.space if space is None and isinstance(owner, Expansion) else space
     if not callable(p) or not isinstance(space, Space):
         raise TypeError(
-            f"p must be an Expansion, or a function with space=; got {type(p).__name__}"
+            "p must be an Expansion, a DataArray, or a function with space=; "
+            f"got {type(p).__name__}"
+        )
+    if space.ambient > 3:
+        raise ValueError(
+            f"cannot draw {space.ambient} dimensions; take a slice with on_grid, as in "
+            "p.on_grid(x, y, 0.5, 0.5)"
         )
     return space
 
@@ -47,9 +58,13 @@ def _is_solid(space: Space) -> bool:
     return domain is not None and space.ambient == 3 and not domain.spherical
 
 
-def _finish(ax: Any, artist: Any, colorbar: bool) -> Any:
+def _label(colorbar: bool | str) -> str:
+    return colorbar if isinstance(colorbar, str) else ""
+
+
+def _finish(ax: Any, artist: Any, colorbar: bool | str) -> Any:
     if colorbar:
-        frames.colour_bar(ax, artist, artist.get_array())
+        frames.colour_bar(ax, artist, artist.get_array(), _label(colorbar))
     return ax
 
 
@@ -82,30 +97,92 @@ def _shared_scale(values: Any, options: dict[str, Any]) -> dict[str, Any]:
     return {"vmin": np.nanmin(values), "vmax": np.nanmax(values), **options}
 
 
+def _labelled(data: Any, ax: Any, colorbar: bool | str, options: dict[str, Any]) -> Any:
+    from ..spaces.labelled import Field
+
+    found = Field(data := data.squeeze(), data.coords, (None, None))
+    if found.batch:
+        raise ValueError(
+            f"can draw one field, and this has the dimensions {found.batch} too; choose one, as in "
+            f"data.isel({found.batch[0]}=0)"
+        )
+    values = jobs.decoded(cf.Coding.of(data), data.transpose(*found.sizes).values, found.site)
+    name, units = data.attrs.get("long_name", data.name), data.attrs.get("units")
+    label = " ".join(str(part) for part in (name, units and f"({units})") if part)
+    space, colorbar = Sphere(0, found.own_rule()), label or True if colorbar is True else colorbar
+    return _at_nodes(
+        space, values.ravel(), ax, colorbar, options, 100 if len(found.sizes) > 1 else _MOST_DOTS
+    )
+
+
+def _map(p: Any, space: Space, ax: Any, side: int, options: dict[str, Any]) -> Any:
+    """The colours of a field by latitude and longitude: for two components, of their modulus."""
+    edges, (lat, lon) = _cells(frames.window(space, ax), side)
+    points, domain = from_latlon(lat[:, None], lon).reshape(-1, 3), space.sampling.basis.domain
+    assert domain is not None
+    inside, values = domain.outside(points) <= 0, np.full(len(points), np.nan)
+    given = p.on_grid(lat, lon) if isinstance(p, Expansion) and inside.all() else p(points[inside])
+    known = _one_real(given, math.prod(space.components) * inside.sum())
+    values[inside] = np.hypot(*known.reshape(2, -1)) if space.components else known
+    return _mesh(ax, edges, values.reshape(len(lat), -1), options)
+
+
+def _arrows(p: Expansion, ax: Any) -> None:
+    """An arrow points along a short step of the field, as the projection shows it."""
+    _, (lat, lon) = _cells(frames.window(p.space, ax), _ARROWS)
+    (u, v), (lon, lat) = p.on_grid(lat, lon), np.meshgrid(lon, lat)
+    # Meridians crowd towards the poles of a map, so some of their arrows are left out.
+    shown = (
+        np.arange(lon.shape[1])
+        % np.round(np.cos(np.radians(lat)) ** -0.7 if ax.name != "rectilinear" else 1)
+        == 0
+    )
+    shown, speed = np.broadcast_to(shown, lat.shape), np.hypot(u, v)
+    start = frames.unit(ax) * np.stack([lon, lat], axis=-1)[shown]
+    step = np.stack([u / np.cos(np.radians(lat)), v], axis=-1)[shown] / (speed.max() or 1)
+    ax.apply_aspect()
+    way = ax.transData.transform(start + 1e-4 * frames.unit(ax) * step) - ax.transData.transform(
+        start
+    )
+    way *= (speed[shown] / (np.hypot(*way.T) + 1e-300))[:, None]
+    ax.quiver(
+        *start.T,
+        *way.T,
+        pivot="middle",
+        color="w",
+        scale=0.8 * lon.shape[1] * (speed.max() or 1),
+        scale_units="width",
+        width=0.003,
+        edgecolor="k",
+        linewidth=0.2,
+    )
+
+
 def field(
-    p: Expansion | Function,
+    p: Any,
     ax: Any = None,
     *,
     space: Space | None = None,
     resolution: int = 256,
-    colorbar: bool = True,
+    colorbar: bool | str = True,
     **options: Any,
 ) -> Any:
-    """Draw an expansion or a function.
+    """Draw an expansion, a DataArray or a function.
 
-    A solid gets its middle slice in z. A region that is known only by its rule is drawn at the
-    nodes.
+    A vector field is drawn as arrows over its speed, and a spin field as its modulus. A solid gets
+    its middle slice in z. A region that is known only by its rule is drawn at the nodes.
 
     Parameters
     ----------
-    p : Expansion or function
-        One real field.
+    p : Expansion, DataArray or function
+        One real field. The method ``std`` of a denoised one draws its standard error.
     ax : matplotlib axes, optional
     space : Space, optional
         Needed for a function.
     resolution : int
         Points to a side.
-    colorbar : bool
+    colorbar : bool or str
+        Whether to draw one. A string is its label, as in ``"height (m)"``.
     **options
         For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``.
 
@@ -113,25 +190,32 @@ def field(
     -------
     matplotlib axes
     """
+    if places.is_xarray(p):
+        return _labelled(p, ax, colorbar, options)
     space = _space_of(p, space)
+    is_vector = isinstance(p, Expansion) and isinstance(space, VectorSphere)
+    if colorbar is True and (is_vector or getattr(p, "__name__", "") == "std"):
+        colorbar = "speed" if is_vector else "standard error"
     domain, side = space.sampling.basis.domain, checks.integer(resolution, "resolution", 4096, 2)
     ax = frames.axes(ax, space)
     if _is_solid(space):
         return slices(p, ax, space=space, resolution=side, colorbar=colorbar, **options)
     if space.ambient == 1:
-        ends = domain.parameters if domain else (space.nodes.min(), space.nodes.max())
-        x = np.linspace(ends[0], ends[1], max(side, 8 * space.degree))
+        ends = domain.parameters.ravel() if domain else (space.nodes.min(), space.nodes.max())
+        x = np.linspace(ends[0], ends[1], max(side, min(8 * space.degree, 20_000)))
         ax.plot(x, _values(p, x[:, None]), **options)
         return ax
     if domain is None:
         return samples(space, _values(p, space.nodes), ax, colorbar=colorbar, **options)
     view = frames.view(space, ax)
-    if domain.kind == "sphere":
-        edges, (lat, lon) = _cells(frames.window(space, ax), side)
-        if isinstance(p, Expansion):
-            values = _one_real(p.on_grid(lat, lon), lat.size * lon.size).reshape(len(lat), -1)
-        else:
-            values = _values(p, from_latlon(lat[:, None], lon))
+    if frames.is_geographic(space):
+        mesh = _map(p, space, ax, side, options)
+        if is_vector:
+            _arrows(p, ax)
+        return _finish(ax, mesh, colorbar)
+    if isinstance(space, Box):
+        edges, (y, x) = _cells(space.box[::-1], side)
+        values = _values(p, np.stack(np.meshgrid(x, y), axis=-1))
         return _finish(ax, _mesh(ax, edges, values, options), colorbar)
 
     patches = domain.patches()
@@ -146,7 +230,7 @@ def field(
 
 
 def samples(
-    space: Space, values: ArrayLike, ax: Any = None, *, colorbar: bool = True, **options: Any
+    space: Space, values: ArrayLike, ax: Any = None, *, colorbar: bool | str = True, **options: Any
 ) -> Any:
     """Draw values at the nodes: as dots, or where there are many as the cells around them.
 
@@ -158,7 +242,8 @@ def samples(
     values : array_like or function
         One real field. NaN, masked values and fill markers are gaps.
     ax : matplotlib axes, optional
-    colorbar : bool
+    colorbar : bool or str
+        Whether to draw one. A string is its label, as in ``"height (m)"``.
     **options
         For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``. ``s`` or ``marker`` asks for dots.
 
@@ -166,7 +251,15 @@ def samples(
     -------
     matplotlib axes
     """
+    if space.ambient > 3 or space.components:
+        raise ValueError(f"can draw scalar samples in up to three dimensions, got {space!r}")
     given = space.sample(values) if callable(values) else values
+    return _at_nodes(space, given, ax, colorbar, options, _MOST_DOTS)
+
+
+def _at_nodes(
+    space: Space, given: Any, ax: Any, colorbar: bool | str, options: dict[str, Any], dots: int
+) -> Any:
     nodes, given = space.nodes, observe(space.rule, given, None, "omit").with_gaps()
     gaps, ax = np.isnan(given), frames.axes(ax, space)
     values = np.where(gaps.ravel(), np.nan, _one_real(np.where(gaps, 0, given), len(nodes)))
@@ -182,11 +275,11 @@ def samples(
         near = height <= np.quantile(height, 1.5 / (space.degree + 2)) * (1 + 1e-9)
         nodes, values = nodes[near], values[near]
         ax.set_title(f"near z = {middle + 0:.4g}")
-    crowded = len(nodes) > _MOST_DOTS and options.keys() <= _MESH_OPTIONS
+    crowded = len(nodes) > dots and options.keys() <= _MESH_OPTIONS
     if crowded and frames.is_geographic(space):
         edges, (lat, lon) = _cells(frames.window(space, ax), 360)
         artist = _mesh(ax, edges, _nearest(nodes, values, from_latlon(lat[:, None], lon)), options)
-    elif crowded and isinstance(space, Cube):
+    elif crowded and isinstance(space, Box):
         edges, (y, x) = _cells(space.box[1::-1], 360)
         sides, pixels = np.ptp(space.box[:2], axis=1), np.stack(np.meshgrid(x, y), axis=-1)
         artist = _mesh(ax, edges, _nearest(nodes[:, :2] / sides, values, pixels / sides), options)
@@ -204,7 +297,7 @@ def slices(
     at: ArrayLike | None = None,
     space: Space | None = None,
     resolution: int = 128,
-    colorbar: bool = True,
+    colorbar: bool | str = True,
     **options: Any,
 ) -> Any:
     """Draw the cube or the ball on planes across an axis, with one colour scale.
@@ -222,7 +315,8 @@ def slices(
         Needed for a function.
     resolution : int
         Points to a side.
-    colorbar : bool
+    colorbar : bool or str
+        Whether to draw one. A string is its label, as in ``"height (m)"``.
     **options
         For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``.
 
@@ -232,10 +326,10 @@ def slices(
     """
     space, side = _space_of(p, space), checks.integer(resolution, "resolution", 4096, 2)
     if not _is_solid(space):
-        raise ValueError(f"slices are for the cube and the ball, got {space!r}")
+        raise ValueError(f"slices are for a cube and a ball, got {space!r}")
     if axis not in ("x", "y", "z"):
         raise ValueError(f"axis must be 'x', 'y' or 'z', got {axis!r}")
-    box = space.box if isinstance(space, Cube) else np.array([[-1.0, 1.0]] * 3)
+    box = space.box if isinstance(space, Box) else np.array([[-1.0, 1.0]] * 3)
     (low, high), across = box.T, "xyz".index(axis)
     u, v = (i for i in range(3) if i != across)
     if at is None:
@@ -250,7 +344,7 @@ def slices(
     points[..., across] = planes[:, None, None]
     points[..., u] = np.linspace(low[u], high[u], 2 * side + 1)[1::2]
     points[..., v] = np.linspace(low[v], high[v], 2 * side + 1)[1::2, None]
-    inside = isinstance(space, Cube) | (np.linalg.norm(points, axis=-1) <= 1)
+    inside = isinstance(space, Box) | (np.linalg.norm(points, axis=-1) <= 1)
     values = np.full(inside.shape, np.nan)
     values[inside] = _values(p, points[inside])
     options = {
@@ -264,5 +358,5 @@ def slices(
         image = one.imshow(picture, **options)
         one.set(xlabel="xyz"[u], ylabel="xyz"[v], title=f"{axis} = {plane:.{digits}g}")
     if colorbar:
-        frames.colour_bar(ax, image, values)
+        frames.colour_bar(ax, image, values, _label(colorbar))
     return ax

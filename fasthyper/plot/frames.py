@@ -9,6 +9,8 @@ from .._input import checks
 from .._support.extras import require
 from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
+from ..rules.circular import Cap, RoundRule
+from ..rules.domain import Domain
 from ..rules.rings import RingRule
 from ..rules.triangle import Triangle
 from ..spaces import Space
@@ -29,15 +31,15 @@ def new_axes(columns: int = 1, size: tuple[float, float] | None = None, **option
 def is_geographic(space: Space) -> bool:
     """Whether it is drawn by latitude and longitude."""
     if (domain := space.sampling.basis.domain) is not None:
-        return domain.kind == "sphere"
+        return domain.kind == "sphere" or (isinstance(domain, Cap) and domain.radius > 90)
     return space.ambient == 3 and np.allclose(np.square(space.nodes).sum(axis=1), 1, atol=1e-6)
 
 
 def window(space: Space, ax: Any = None) -> Floats:
     """The ends of the latitudes and of the longitudes to show: those of a region, or all."""
-    if isinstance(space.rule, RingRule) or (ax is not None and ax.name in _MAPS):
+    if isinstance(space.rule, RingRule | RoundRule) or (ax is not None and ax.name in _MAPS):
         return _GLOBE
-    lat, lon = to_latlon(space.nodes)
+    lat, lon = to_latlon(space.nodes[space.weights > 0])
     lon = np.sort(lon)
     gaps = np.diff(lon, append=lon[0] + 360)
     widest = int(gaps.argmax())
@@ -85,12 +87,16 @@ def _round_angles(low: float, high: float) -> Floats:
 
 
 def _geographic(space: Space, ax: Any) -> View:
+    from matplotlib.patheffects import withStroke
+
     (lat, lon), degree = window(space, ax), unit(ax)
     parallels, meridians = _round_angles(*lat), _round_angles(*lon)
     if ax.name in _MAPS:
         parallels = parallels[1:-1]
-        ax.set_xticks(degree * meridians[1:-1], [""] * (len(meridians) - 2))
+        ax.set_xticks(degree * meridians[1:-1], [_angle(a, "EW") for a in meridians[1:-1]])
         ax.tick_params(labelsize="small")
+        for label in ax.get_xticklabels():  # They stand along the equator, on top of the field.
+            label.set(fontsize="x-small", path_effects=[withStroke(linewidth=2, foreground="w")])
     else:
         ax.set_xticks(meridians, [_angle(angle, "EW") for angle in meridians])
         stretch = 1 / max(np.cos(np.radians(lat.mean())), 0.25)
@@ -108,10 +114,10 @@ def _geographic(space: Space, ax: Any) -> View:
     return place
 
 
-def _graticule(ax: Any, triangle: Triangle, place: View) -> None:
-    """Each line is named where it leaves the triangle, to the west or towards the equator."""
-    lat, lon = to_latlon(np.r_[triangle.rule(20).nodes, triangle.parameters])
-    centre = to_latlon(triangle.parameters.sum(axis=0))
+def _graticule(ax: Any, domain: Domain, up: Floats, place: View) -> None:
+    """Each line is named where it leaves the region, to the west or towards the equator."""
+    lat, lon = to_latlon(domain.outline())
+    centre = to_latlon(up)
     lon = (lon[np.abs(lat) < 90 - 1e-6] - centre[1] + 180) % 360 - 180 + centre[1]
     along_lat, along_lon = (
         np.linspace(a.min() - 0.1 * np.ptp(a), a.max() + 0.1 * np.ptp(a), 600) for a in (lat, lon)
@@ -122,10 +128,10 @@ def _graticule(ax: Any, triangle: Triangle, place: View) -> None:
         for angle in _round_angles(max(lat.min() + 1e-6, -89.9), min(lat.max(), 89.9))
     ] + [
         (from_latlon(along_lat, angle), _angle(angle, "EW"))
-        for angle in _round_angles(lon.min() - 1e-9, lon.max() + 1e-9)
+        for angle in _round_angles(lon.min() - 1e-9, min(lon.max() + 1e-9, lon.min() + 359))
     ]
     for points, name in lines:
-        if (inside := triangle.outside(points) <= 1e-9).sum() > 20:
+        if (inside := domain.outside(points) <= 1e-9).sum() > 20:
             xy = np.where(
                 inside, place(np.where(inside[:, None], points, points[inside][0])), np.nan
             )
@@ -143,10 +149,11 @@ def view(space: Space, ax: Any) -> View:
     domain = space.sampling.basis.domain
     if is_geographic(space):
         return _geographic(space, ax)
-    if isinstance(domain, Triangle):
+    if isinstance(domain, Triangle | Cap):
         ax.set_aspect("equal")
         ax.set_axis_off()
-        up = checks.unit_vectors(domain.parameters.sum(axis=0))
+        middle = domain.centre if isinstance(domain, Cap) else domain.parameters.sum(axis=0)
+        up = checks.unit_vectors(middle)
         pole = np.eye(3)[2 if abs(up[2]) < 1 - 1e-9 else 1]
         east = checks.unit_vectors(np.cross(pole, up))
 
@@ -154,14 +161,17 @@ def view(space: Space, ax: Any) -> View:
             scale = np.sqrt(2 / (1 + x @ up))
             return scale * (x @ east), scale * (x @ np.cross(up, east))
 
-        _graticule(ax, domain, equal_area)
+        _graticule(ax, domain, up, equal_area)
         return equal_area
     ax.set(xlabel="x", ylabel="y", aspect=aspect(np.ptp(space.nodes[:, :2], axis=0)))
+    ax.locator_params(nbins=5)
     return lambda x: (x[..., 0], x[..., 1])
 
 
-def colour_bar(ax: Any, artist: Any, values: Floats) -> None:
+def colour_bar(ax: Any, artist: Any, values: Floats, label: str = "") -> None:
     """With an arrow at each end that some value lies beyond."""
     below, above = (values < artist.norm.vmin).any(), (values > artist.norm.vmax).any()
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
-    artist.axes.figure.colorbar(artist, ax=ax, shrink=0.7, extend=extend)
+    artist.axes.figure.colorbar(
+        artist, ax=ax, shrink=0.7, extend=extend, label=label.replace("$", r"\$")
+    )

@@ -65,7 +65,7 @@ class Round(Domain):
             return np.array([t, r, x / r, y / r])
 
     def outside(self, points: Floats) -> Floats:
-        """About how far each point is beyond an edge, as a share of the area."""
+        """As a share of the area."""
         t = self.places(points)[0]
         return np.maximum(-t, t - 1)
 

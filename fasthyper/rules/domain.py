@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -65,6 +66,18 @@ class Domain(ABC):
 
     @abstractmethod
     def patches(self) -> list[Patch]: ...
+
+    def outline(self) -> Floats:
+        """Some points all over it, which include its edges and corners."""
+        mesh = np.array(
+            list(itertools.product(*[np.linspace(0, 1, 17)] * len(self.patches()[0].spans)))
+        )
+        return np.concatenate([patch.place(mesh * patch.spans) for patch in self.patches()])
+
+    def outside(self, points: Floats) -> Floats:
+        """Positive at points that are known to lie outside, and about how far, relative to its
+        size."""
+        return np.zeros(len(points))
 
     def coordinates(self, points: Floats) -> Floats:
         """Affine functions of the points, from which to build a basis."""

@@ -65,8 +65,8 @@ def _is_noise(p: Expansion, function: Function, probes: Floats, most: int) -> bo
     """Whether the error changes between points too close for any degree allowed to tell apart."""
     moved = probes + (np.roll(probes, 1, axis=0) - probes) * (0.3 / most)
     moved = checks.unit_vectors(moved) if p.space.sampling.basis.is_spherical else moved
-    if hasattr(domain := p.space.sampling.basis.domain, "outside"):  # It may have a hole.
-        moved = np.where(domain.outside(moved)[:, None] > 0, probes, moved)  # type: ignore[union-attr]
+    if (domain := p.space.sampling.basis.domain) is not None:  # It may have a hole.
+        moved = np.where(domain.outside(moved)[:, None] > 0, probes, moved)
     here, there = (function(points) - p(points) for points in (probes, moved))
     return bool(np.median(np.abs(here - there)) > 0.7 * np.median(np.abs(here)))
 

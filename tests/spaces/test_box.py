@@ -127,3 +127,9 @@ def test_numpy_series_and_the_lebesgue_constant():
 def test_refusals(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_a_long_series_near_the_ends(rng):
+    p = fh.Expansion(space := fh.Box(100_000, [-1, 1]), rng.standard_normal(space.dim))
+    x = np.array([[1], [1 - 2.0**-30], [0.25], [-1]])
+    assert error(p(x), dense(space, x) @ p.coefficients) < 1e-10

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._input import markers
-from ..._support.types import Floats, Ints
+from ..._support.types import AXES, Floats, Ints
 from ...coordinates import from_latlon
 from . import names, roles
 from .cells import Table
@@ -103,9 +103,9 @@ def records(
 ) -> Records:
     """Interpret a table. Of its values, weights and uncertainties, only the ``wanted`` are read."""
     settled, header = roles.settle(table, request)
-    cartesian = tuple(axis for axis in "xyz" if axis in settled)
+    cartesian = tuple(axis for axis in AXES if axis in settled)
     axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
-    expected = ("x", "y", "z")[: request.ambient or len(axes)]
+    expected = AXES[: request.ambient or len(axes)]
     if axes != expected and (request.ambient or axes != ("lat", "lon")):
         wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
         raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.types import Floats
+from ..._support.types import AXES, Floats
 from ...errors import warn
 from . import names
 from .cells import Column, Table
@@ -71,7 +71,7 @@ def option(table: Table, roles: Sequence[str]) -> str:
 
 def _unnamed(table: Table, request: Request) -> list[str]:
     width, extras, least = len(table.columns), request.extras, int(request.needs_value)
-    layouts = [_XYZ[: request.ambient]] if request.ambient else [_XYZ, ("lat", "lon")]
+    layouts = [AXES[: request.ambient]] if request.ambient else [_XYZ, ("lat", "lon")]
     fitting = [axes for axes in layouts if least <= width - len(axes) <= len(extras)]
     if not fitting:
         forms = " or ".join(repr(" ".join(axes + extras[:least])) for axes in layouts)
@@ -166,7 +166,7 @@ def quoted(name: str) -> str:
 def _guessed_names(table: Table, header: Sequence[str], request: Request) -> list[str]:
     """What ``--columns`` may well be, for a header that is not understood."""
     numeric = [i for i, column in enumerate(table.columns) if column.is_numeric]
-    guess = list(_XYZ[: request.ambient]) if request.ambient else ["lat", "lon"]
+    guess = list(AXES[: request.ambient]) if request.ambient else ["lat", "lon"]
     if not request.ambient and len(numeric) > 1:
         sizes = [np.abs(np.nan_to_num(table.columns[i].values)).max() for i in numeric[:2]]
         titles = [header[i].lower() for i in numeric[:2]]
@@ -207,7 +207,7 @@ def _as_a_raster(table: Table, roles: list[str]) -> None:
 
 def _coordinates(table: Table, header: Sequence[str], roles: list[str], request: Request) -> None:
     """Leave one kind of coordinates among the roles."""
-    cartesian = [i for i, role in enumerate(roles) if role in _XYZ]
+    cartesian = [i for i, role in enumerate(roles) if role in AXES]
     if "lat" in roles and "lon" in roles:
         if request.ambient and len(cartesian) >= request.ambient:
             roles[roles.index("lat")] = roles[roles.index("lon")] = "skip"
@@ -230,6 +230,11 @@ def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
     stated = names.ANGLES if request.columns is not None else {}
     roles = [stated[name][0] if name in stated else names.role(name) or "" for name in header]
     plain = [names.plain(name) for name in header]
+    if (request.ambient or 0) > 3 or (not request.ambient and {*_XYZ, "value"} <= set(roles)):
+        roles = [name if name in AXES else role for name, role in zip(plain, roles, strict=True)]
+    if request.ambient and "x" not in roles:
+        numbered = {f"x{i}": axis for i, axis in enumerate(AXES, 1)}
+        roles = [numbered.get(name, role) for name, role in zip(plain, roles, strict=True)]
     skies = [pair for pair in names.SKIES if set(pair) <= set(plain) and "lat" not in roles]
     lat, lon = skies[0] if len(skies) == 1 and not request.ambient else (None, None)
     for role, name in ("lat", request.lat or lat), ("lon", request.lon or lon):
@@ -280,7 +285,13 @@ def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
                 and value not in plain[i].split("_")
             ):
                 roles[i] = ""
-    for role in (*names.COORDINATES, "value", "weight", *["sigma"] * request.needs_value):
+    for role in (
+        *names.COORDINATES,
+        *AXES[3:],
+        "value",
+        "weight",
+        *["sigma"] * request.needs_value,
+    ):
         if roles.count(role) > 1:
             first = header[roles.index(role)]
             advice = f"; choose with --uncertainty {quoted(first)}" * (role == "sigma")

@@ -14,13 +14,14 @@ from ..._support.cached import cached
 from ..._support.types import Floats, Ints
 from ..elementwise import is_moderate
 from ..runtime import In1, In2, Kernel, Out2, Team, at, scratch, tasks
-from ..runtime.vectors import load16, splat16, store
+from ..runtime.vectors import if_greater, load16, splat16, store
 from ..transform import MARKED
 from . import terms
 
 _ROOT2 = math.sqrt(2.0)
 #: The bands of ``C``, and the entries of ``U`` or ``V`` that are made at a time.
 _BANDS, _BLOCK = 6, 1 << 17
+_LONG = 2048
 
 
 @Kernel
@@ -42,7 +43,11 @@ def _one_axis(team: Team, x: In1, out: Out2) -> None:
 
 @Kernel
 def _clenshaw(team: Team, n: int, x: In1, coefficients: In2, out: Out2) -> None:
-    """In one dimension: ``b_k = c_k + 2 x b_(k+1) - b_(k+2)``."""
+    """In one dimension: ``b_k = c_k + 2 x b_(k+1) - b_(k+2)``.
+
+    Near an end, that loses ``n^2`` roundings. So a long series takes Reinsch's slower form, on the
+    differences ``d_k = b_k - end b_(k+1)``.
+    """
     own, blocks = scratch(team), (len(x) + 15) // 16
     for task in tasks(team, blocks * len(out)):
         f, first = task // blocks, task % blocks * 16
@@ -50,9 +55,16 @@ def _clenshaw(team: Team, n: int, x: In1, coefficients: In2, out: Out2) -> None:
             own[i] = x[min(first + i, len(x) - 1)]
         t, c = load16(own, 0), at(coefficients, f * coefficients.shape[1])
         b = after = splat16(0.0)
-        for k in range(n, 0, -1):
-            b, after = (t + t) * b + (c[k] - after), b
-        store(own, 0, c[0] + _ROOT2 * (t * b - after))
+        if n < _LONG:
+            for k in range(n, 0, -1):
+                b, after = (t + t) * b + (c[k] - after), b
+            store(own, 0, c[0] + _ROOT2 * (t * b - after))
+        else:
+            end, d = if_greater(t, 0.0, 1.0, -1.0), after
+            for k in range(n, 0, -1):
+                d = (2.0 * (t - end)) * b + (end * d + c[k])
+                b = end * b + d
+            store(own, 0, c[0] + _ROOT2 * ((t - end) * b + end * d))
         for i in range(min(16, len(x) - first)):
             out[f, first + i] = own[i]
 

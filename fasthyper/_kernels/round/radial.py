@@ -34,8 +34,8 @@ from ..runtime.vectors import (
 T, R, FIRST, DEPTH, BLOCK = 0, 16, 32, 48, 64
 #: What a tile holds: the functions, their squares, or their derivatives in ``t``.
 VALUES, SQUARES, SLOPES = range(3)
-#: Steps in a tile. In so many, a function grows by less than ``_HUGE``.
-TILE = 32
+#: Steps in a tile. In so many, a function grows by up to 2^480, which a double still holds.
+TILE = 64
 #: Doubles that ``sum_order`` and ``add_order`` need: a tile, and the state of the recurrence.
 WORK = 16 * (TILE + 6)
 _BEFORE, _P, _SLOPE_BEFORE, _SLOPE, _DEPTH, _SCALE = (16 * (TILE + i) for i in range(6))

@@ -34,6 +34,7 @@ from ..runtime import (
     aligned,
     at,
     inline,
+    runs,
     scratch,
     tasks,
     ways,
@@ -195,7 +196,7 @@ def analyze(
     """Add the transpose of ``synthesize``."""
     n, steps = centres.shape[1] - 1, scratch(team)
     terms, values, given = at(steps, 4 * n + 8), at(steps, 8 * n + 16), at(steps, 16 * n + 32)
-    for task in tasks(team, len(seeds) * len(coefficients)):
+    for task in runs(team, len(seeds) * len(coefficients), 1 << 15):  # Orders share cache lines.
         f, m = task // len(seeds), task % len(seeds)
         first, field = max(m, s), at(coefficients, f * coefficients.shape[1])
         count, odd = n + 1 - first, (first + m + s) & 1

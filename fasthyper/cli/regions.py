@@ -1,0 +1,78 @@
+"""The options that name a region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import rules
+from .._support.types import Floats
+from ..coordinates import from_latlon
+from ..rules.domain import Domain
+from ..spaces import Box, Cube, Disk, Space, Sphere, SphericalCap, SphericalTriangle
+
+Numbers = Sequence[float] | None
+#: The regions that each option is for. It implies the first.
+_OWNERS = {
+    "box": ("cube", "box"),
+    "vertices": ("triangle",),
+    **dict.fromkeys(["radius", "centre", "inner"], ("disk", "cap")),
+}
+
+
+@dataclass(frozen=True)
+class Region:
+    region: str | None
+    box: Numbers
+    vertices: Numbers
+    radius: float | None
+    centre: Numbers
+    inner: float | None
+
+    @property
+    def name(self) -> str | None:
+        """None if the options leave it open."""
+        name = self.region
+        for option, owners in _OWNERS.items():
+            if getattr(self, option) is not None:
+                if name not in (None, *owners):
+                    raise ValueError(
+                        f"--{option} is for the {' or the '.join(owners)}, not the {name}"
+                    )
+                name = name or owners[0]
+        return "box" if name == "cube" and self.box and len(self.box) != 6 else name
+
+    @property
+    def ends(self) -> Floats | None:
+        return None if self.box is None else np.reshape(self.box, (-1, 2))
+
+    @property
+    def ambient(self) -> int | None:
+        """The number of coordinates, unless they are directions or it is open."""
+        return len(self.box) // 2 if self.box else {"cube": 3, "disk": 2}.get(self.name or "")
+
+    def space(self, degree: int, rule: rules.Rule | None = None) -> Space:
+        inner = self.inner or 0
+        if self.name == "box" and self.box is None:
+            raise ValueError("a box needs --box, with the low and the high end of each axis")
+        if self.name in ("box", "cube"):
+            return (Box if self.ambient != 3 else Cube)(degree, self.ends, rule)
+        if self.name == "triangle":
+            given = self.vertices
+            corners = np.eye(3) if given is None else from_latlon(given[::2], given[1::2])
+            return SphericalTriangle(degree, corners, rule)
+        if self.name == "disk":
+            radius = 1 if self.radius is None else self.radius
+            return Disk(degree, rule, radius=radius, centre=self.centre or (0, 0), inner=inner)
+        if self.name == "cap":
+            if self.radius is None:
+                raise ValueError("a cap needs --radius, in degrees")
+            return SphericalCap(
+                degree, from_latlon(*self.centre or (90, 0)), self.radius, rule, inner=inner
+            )
+        return Sphere(degree, rule)
+
+    def domain(self) -> Domain:
+        domain = self.space(0).sampling.basis.domain
+        assert domain is not None
+        return domain
