@@ -129,6 +129,14 @@ def test_weights_make_the_sums_exact(rng, option, dtype):
     assert np.abs(back - sky).max() < (1e-11 if dtype == np.float64 else 1e-5)
 
 
+def test_weights_at_the_default_lmax(rng):
+    noise = rng.standard_normal((3, 12 * 32**2))
+    sky = hp.alm2map(hp.map2alm(noise, 70), 32)
+    assert np.abs(hp.alm2map(hp.map2alm(sky, use_weights=True), 32) - sky).max() < 1e-10
+    power = hp.anafast(noise, use_weights=True)[:3, 60:].mean(axis=0) * 3 * 32**2 / np.pi
+    assert 0.5 < power.min() < power.max() < 1.5
+
+
 def test_tables_are_shared_and_bounded(rng, monkeypatch):
     maps = [rng.standard_normal(12 * n * n) for n in (2, 3, 4, 5) * 5]
     expected = [hp.map2alm(m) for m in maps]

@@ -12,10 +12,13 @@ from .._kernels.round.radial import SLOPES
 from .._support.cached import cached
 from .._support.types import Floats, Ints, State
 from ..bounds import Bounds
+from ..errors import AccuracyWarning, warn
 from ..rules.circular import Round
 from ..rules.domain import Patch
 from .base import Basis
 from .search import maximize
+
+_MOST_GROWTH = 1e6
 
 
 def _in_range(values: Floats) -> Floats:
@@ -58,15 +61,27 @@ class RoundBasis(Basis):
             return np.empty((0, self.dim))
         return _in_range(plan.PointTransform(self.tables, self.domain.places(points)).matrix())
 
+    def _places(self, points: Floats, degree: int) -> Floats:
+        """Outside the region the radial parts grow as Chebyshev's polynomials do."""
+        places, steps = self.domain.places(points), degree // (1 + self.domain.shape.is_flat)
+        reach = np.abs(2 * places[0] - 1).max(initial=1)
+        if steps * math.acosh(reach) > math.log(_MOST_GROWTH):
+            warn(
+                f"some points lie outside the region, where a polynomial of degree {degree} "
+                "magnifies its errors over a million times; trust only the values inside",
+                AccuracyWarning,
+            )
+        return places
+
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         degree = int(self.degrees[last_nonzero(coefficients)])
         tables = self.at_degree(degree if 3 * degree < self.degree else self.degree).tables
-        at_points = plan.PointTransform(tables, self.domain.places(points))
+        at_points = plan.PointTransform(tables, self._places(points, degree))
         return _in_range(np.ascontiguousarray(at_points.values(tables.terms(coefficients))))
 
     def gradient(self, coefficients: Floats, points: Floats) -> Floats:
         """A term is ``r^m q(t) cos(m phi)``, so ``r`` and ``phi`` each bring a factor ``m / r``."""
-        places, tables = self.domain.places(points), self.tables
+        places, tables = self._places(points, self.degree), self.tables
         at_points, terms = plan.PointTransform(tables, places), tables.terms(coefficients)
         radial = terms * tables.orders.repeat(2)
         turned = (radial.reshape(len(terms), -1, 2)[..., ::-1] * [1, -1]).reshape(terms.shape)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._estimation.gram import ConjugateGradients, dots
 from .._input import checks, units
+from .._kernels.runtime import memory
 from .._kernels.sphere import alm as layout
 from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
@@ -18,7 +19,10 @@ from ..spaces import Space, Sphere, SpinSphere
 #: The bytes that the kept spaces may hold between them, and how many they may be.
 MOST_BYTES, _MOST_SPACES = 4 << 30, 16
 #: The relative residual at which the sums count as exact, and the most steps to get there.
-_EXACT, _MOST_STEPS = 1e-13, 100
+_EXACT, _MOST_STEPS = 1e-13, 200
+#: The pixels determine the degrees up to this multiple of nside, and up to 3 nside - 1 for an nside
+#: as small as the second number. Above that, a fit would magnify noise tens of times.
+_DETERMINED, _SMALL = 2.4, 16
 
 _kept: dict[tuple[int, int, int, np.dtype], Space] = {}
 _lock = threading.Lock()
@@ -31,7 +35,8 @@ if hasattr(os, "register_at_fork"):
 def _bytes(nside: int, lmax: int, spin: int, dtype: np.dtype) -> int:
     """At most: the tables, and the work arrays and results that a space recycles."""
     side = max(lmax + 1, 3 * nside)
-    return (30 + (2 if spin else 1) * 8 * dtype.itemsize) * side**2 + (1 << 20)
+    recycled = (24 if spin else 12) * dtype.itemsize * side**2
+    return 30 * side**2 + min(recycled, 4 * 8 * memory.MOST_OWNED) + (1 << 20)
 
 
 def space_for(nside: Any, lmax: int, spin: int, dtype: np.dtype) -> Space:
@@ -59,13 +64,20 @@ def synthesize(coefficients: Floats, nside: int, spin: int, out: Floats) -> None
 
 
 def analyze(maps: Floats, nside: int, lmax: int, mmax: int, spin: int, steps: int | None) -> Floats:
-    """The plain sums, and then so many of Jacobi's steps, or with None the least-squares fit."""
+    """The plain sums, and then so many of Jacobi's steps, or with None the exact sums."""
     if lmax < spin:
         return np.zeros((len(maps), (lmax + 1) ** 2), maps.dtype)
     space = space_for(nside, lmax, spin, maps.dtype)
     first, values = space.analyze(maps), np.empty_like(maps)
     if steps is None:
-        return _solved(space, first)
+        top = min(lmax, int(_DETERMINED * nside) if nside > _SMALL else 3 * nside - 1)
+        low = _solved(space_for(nside, max(top, spin), spin, np.dtype(float)), first)
+        if (known := low.shape[1]) < space.dim:  # The others are the plain sums of the residual.
+            first -= space.analyze(
+                space.synthesize(np.pad(low, ((0, 0), (0, space.dim - known))), values)
+            )
+        first[:, :known] = low
+        return first
     c = first
     for _ in range(steps):
         if mmax < lmax:
@@ -76,15 +88,14 @@ def analyze(maps: Floats, nside: int, lmax: int, mmax: int, spin: int, steps: in
 
 
 def _solved(space: Space, sums: Floats) -> Floats:
-    """A'WA c = sums, in double precision."""
-    space = space.astype(float)
+    """The solution of A'WA c = sums, on the terms of this space."""
+    sums = sums[:, : space.dim]
     right, unit = units.scaled(sums.reshape(1 if space.components else len(sums), -1).astype(float))
     solver = ConjugateGradients(space.sampling.gram, right)
     goal = _EXACT**2 * dots(right, right)
     if not solver.run(goal, _MOST_STEPS) and np.any(solver.error > 1e6 * goal):
         warn(
-            f"the sums are not exact at lmax={space.degree}: these pixels barely determine the "
-            "highest degrees; give an lmax of up to 2.5 nside",
+            f"the sums have not converged at degree {space.degree}; give a lower lmax",
             AccuracyWarning,
         )
     return checks.in_precision(units.restored(solver.x, unit), sums.dtype, "alm").reshape(

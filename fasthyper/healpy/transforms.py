@@ -161,7 +161,8 @@ def map2alm(
     pol : bool
         Whether three maps are I, Q and U, and give T, E and B.
     use_weights, use_pixel_weights : bool
-        Either iterates until the sums are exact, which is what healpy's weights are for.
+        Either iterates until the sums are exact, which is what healpy's weights are for. That is
+        possible up to degree ``2.4 nside``. Higher degrees are the plain sums of what is left.
     datapath : str, optional
         It is not needed.
     gal_cut : float

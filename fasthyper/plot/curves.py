@@ -28,7 +28,9 @@ def spectrum(p: Expansion, ax: Any = None, **options: Any) -> Any:
     ax = new_axes() if ax is None else ax
     energy = p.spectrum().reshape(-1, p.space.degree + 1).T
     options = {"marker": ".", "linewidth": 1 if len(energy) <= 100 else 0, **options}
-    ax.plot(np.where(energy > 0, energy, np.nan), **options)
+    lines = ax.plot(np.where(energy > 0, energy, np.nan), **options)
+    if p.space.components and len(lines) == 2 and "label" not in options:
+        ax.legend(lines, ["E, the gradient part", "B, the curl part"])
     ax.set(xlabel="degree", ylabel="energy", yscale="log")
     ax.xaxis.get_major_locator().set_params(integer=True)
     return ax

@@ -356,6 +356,7 @@ def slices(
     digits = 3 + int(np.log10(np.abs(box[across]).max() / np.ptp(box[across])).clip(0))
     for one, plane, picture in zip(np.ravel(ax), planes, values, strict=True):
         image = one.imshow(picture, **options)
+        one.locator_params(nbins=4)
         one.set(xlabel="xyz"[u], ylabel="xyz"[v], title=f"{axis} = {plane:.{digits}g}")
     if colorbar:
         frames.colour_bar(ax, image, values, _label(colorbar))

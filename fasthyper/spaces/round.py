@@ -27,7 +27,7 @@ def _cap(centre: ArrayLike, radius: float, inner: float) -> Round:
         raise ValueError(
             f"centre must be a vector, such as from_latlon makes; got shape {np.shape(centre)}"
         )
-    return _region(Cap, centre, radius, inner)
+    return _region(Cap, checks.unit_vectors(centre, "centre"), radius, inner)
 
 
 class _RoundSpace(Space):
@@ -51,7 +51,7 @@ class _RoundSpace(Space):
 
     @property
     def centre(self) -> Floats:
-        """As it was given."""
+        """A point of the plane, or a unit vector."""
         return self._basis.domain.centre
 
     @property

@@ -78,6 +78,13 @@ def test_orthonormal_on_a_finer_rule(rng, name):
     assert error(space.evaluate(c, space.nodes[::20011]), values[::20011]) < 1e-9  # Nodes round.
 
 
+def test_far_extrapolation_warns():
+    p = fh.Disk(30).fit(lambda x: x[:, 0] ** 2)
+    assert p([1.01, 0]) == pytest.approx(1.0201) and p.truncate(2)([3, 0]) == pytest.approx(9)
+    with pytest.warns(fh.AccuracyWarning, match="outside the region"):
+        p.on_grid([-1, 1], [-1, 1])
+
+
 def test_the_plain_rule_of_the_disk_and_its_bounds():
     space = fh.Disk(60, fh.rules.disk(122))
     assert space.gram_error() < 1e-12
@@ -132,7 +139,7 @@ def test_estimates_and_files(rng, name, scattered, tmp_path):
         (lambda: fh.Disk(3, inner=1), "no area"),
         (lambda: fh.Disk(3, centre=(0, 0, 0)), "2 coordinates"),
         (lambda: fh.Disk(3, fh.rules.disk(8), inner=0.5), "outside the region"),
-        (lambda: fh.Disk(300).fit(lambda x: np.abs(x[:, 0]))([1e3, 0]), "far outside"),
+        (lambda: fh.Disk(300).basis([1e3, 0]), "far outside"),
         (lambda: fh.SphericalCap(3, [0, 0, 1], 0), "no area"),
         (lambda: fh.SphericalCap(3, [0, 0, 1], 200), "180"),
         (lambda: fh.SphericalCap(3, [0, 0, 0], 20), "zero vector"),
