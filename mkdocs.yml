@@ -15,7 +15,8 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true}
 
-hooks: [docs/formulas.py]
+hooks: [docs/hooks.py]
+extra_css: [tables.css]
 exclude_docs: "*.py*"
 
 plugins:
@@ -37,7 +38,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Worked examples: [noisy-grid.md, surrogate.md, numba.md]
+  - Worked examples: [noisy-grid.md, winds.md, wavefront.md, surrogate.md, numba.md]
   - Tasks: [data.md, denoising.md, cli.md, migrating.md, embedding.md]
   - Facts: [conventions.md, accuracy.md, performance.md, bounds.md, paper.md, files.md]
   - Reference: [api.md, reference.md]

@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -18,10 +19,11 @@ def _error(got, expected):
 
 def round_trip(kind, degree):
     """One transform each way: times, the error, and the peak memory of the process."""
-    make = {"sphere": fh.Sphere, "cube": fh.Cube}[kind]
+    make = {"sphere": fh.Sphere, "single": partial(fh.Sphere, dtype="f4"), "cube": fh.Cube}[kind]
     make(200).fit(make(200).fit(lambda x: x[:, 0]).values())
     space = make(int(degree))
-    coefficients, clock = np.random.default_rng(0).standard_normal(space.dim), [time.perf_counter()]
+    coefficients = np.random.default_rng(0).standard_normal(space.dim, space.dtype)
+    clock = [time.perf_counter()]
     samples = space.synthesize(coefficients)
     clock.append(time.perf_counter())
     back = space.analyze(samples)

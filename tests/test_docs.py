@@ -16,6 +16,11 @@ BLOCK = re.compile(r"^```(pycon|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
+def rounded(text):
+    """The last digits depend on the machine."""
+    return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6f}", text)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
@@ -25,6 +30,8 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         pytest.importorskip(module)
     if "fh.plot." in text:
         pytest.importorskip("matplotlib")
+    if ".nc" in "".join(block for _, block in BLOCK.findall(text)):
+        pytest.importorskip("netCDF4")
     monkeypatch.chdir(tmp_path)
     for kind, block in BLOCK.findall(text):
         if kind == "pycon":
@@ -43,7 +50,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         ):
             assert main(shlex.split(command)) == 0
             got = capsys.readouterr().out
-            assert doctest.OutputChecker().check_output(expected, got, FLAGS), got
+            assert doctest.OutputChecker().check_output(rounded(expected), rounded(got), FLAGS), got
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -52,12 +59,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_lines_under_the_picture(rng):
-    lat, lon = np.arange(-87.5, 90, 5), np.arange(0, 360, 5)
-    heights = np.sin(np.radians(lat))[:, None] + rng.normal(0, 0.1, (36, 72))
-    heights[24, 17] = np.nan
-    *lines, last = re.search(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)[
-        1
-    ].splitlines()
-    exec("\n".join(lines), names := {"lat": lat, "lon": lon, "heights": heights})
-    assert eval(last, names) == pytest.approx(np.sin(np.radians(33)), abs=0.03)
+def test_the_first_python_of_the_readme(capsys):
+    np.random.seed(0)  # noqa: NPY002
+    exec(re.search(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)[1], {})
+    assert float(capsys.readouterr().out) == pytest.approx(0.5, abs=0.03)

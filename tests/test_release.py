@@ -1,6 +1,6 @@
 """What was released keeps working. Never remake the files in `data`.
 
-v1 comes from ded20e3, and v2 from 1a43fa3.
+v1 comes from ded20e3, and v2 from 1a43fa3. v3 is the format that followed them.
 """
 
 import json
@@ -92,3 +92,10 @@ def test_pickles(version):
 
 def test_saved_outliers():
     assert np.flatnonzero(fh.load(DATA / "v2-outliers.npz").outliers).tolist() == [17]
+
+
+def test_saved_draws_vectors_and_single_precision():
+    assert fh.load(DATA / "v3-draws.npz").draws.coefficients.shape == (2, 25)
+    wind = fh.load(DATA / "single-vector-v3.npz")
+    assert wind.space.dtype == np.float32
+    assert wind.curl()([0, 0, 1]) == pytest.approx(2, rel=1e-6)

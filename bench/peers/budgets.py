@@ -15,9 +15,10 @@ import numpy as np
 
 import fasthyper as fh
 
+from .race import one_way, random
 from .timing import interleave
 
-_FIRST_FIT = "import fasthyper as fh; fh.Sphere({}).fit(lambda x: x[:, 0])"
+_FIRST_FIT = "import fasthyper as fh; p = fh.Sphere({}).fit(lambda x: x[:, 0])"
 # A child inherits ru_maxrss from its parent, so Linux's own figure is read instead.
 _PEAK = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024)"
 
@@ -86,10 +87,40 @@ def _warm_start() -> float:
 
 
 def _cold_start() -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        start = time.perf_counter()
-        _python(_FIRST_FIT.format(255), NUMBA_CACHE_DIR=cache)
-        return time.perf_counter() - start
+    def first_calls() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            _python(f"{_FIRST_FIT.format(255)}; p.values(); p([0, 0, 1])", NUMBA_CACHE_DIR=cache)
+
+    reference = "import numba, numpy; numba.njit(lambda x: x.sum())(numpy.ones(3))"
+    return _ratio(first_calls, partial(_python, reference), 3)
+
+
+def _analysis_over_synthesis(n: int) -> float:
+    space = fh.Sphere(n)
+    samples = space.synthesize(c := random(space.dim))
+    return _ratio(*(one_way(space, c, samples, forward) for forward in (True, False)), 9)
+
+
+def _denoise_with_gaps() -> float:
+    """A quarter of the grid is missing, in patches."""
+    space = fh.Sphere(360, fh.rules.latlon_grid(np.linspace(90, -90, 721), np.arange(1440) / 4))
+    (x, y, z), c = space.nodes.T, random(space.dim) / (1 + space.degrees) ** 1.5
+    truth, patches = space.synthesize(c), np.sin(7 * x + 1) * np.cos(6 * y) + 0.5 * np.sin(9 * z)
+    noisy = truth + np.random.default_rng(1).normal(0, 0.3 * truth.std(), len(truth))
+    noisy[patches > np.quantile(patches, 0.75)] = np.nan
+    job = partial(space.denoise, noisy, nan_policy="omit")
+    return _ratio(job, lambda: space.analyze(space.synthesize(c)), 5)
+
+
+def _peak_ratio(top: str, bottom: str) -> float:
+    """Of a fit, beyond what a process holds after a small one."""
+    job = "s = fh.{}; s.fit(np.ones((*{}, len(s.rule)), s.dtype))"
+    rows = "(2,)" if "Spin" in top else "()"
+    peaks = [
+        [_peak(job.format(space.format(n), rows)) for n in (127, 127, 4095)][1:]
+        for space in (top, bottom)
+    ]
+    return float(np.divide(*np.diff(peaks)[:, 0]))
 
 
 def _round_trip(n: int) -> float:
@@ -147,7 +178,24 @@ ALL = [
     ),
     Budget("peak memory, evaluation at 10,000,000 points", partial(_peak, _EVALUATE), " GB", 1),
     Budget("import and first fit, warm cache, over `import numba, scipy.fft`", _warm_start, "", 2),
-    Budget("import and first fit, cold cache", _cold_start, " s", 15),
+    Budget("first fit, values and point, cold cache, over compiling `x.sum()`", _cold_start, "", 7),
+    Budget("denoise at 360 on 721 x 1440 with gaps", _denoise_with_gaps, " round trips", 400),
+    *(
+        Budget(f"analysis over synthesis at {n}", partial(_analysis_over_synthesis, n), "", 1.1)
+        for n in (511, 1023, 4095)
+    ),
+    Budget(
+        "peak memory at 4095, float32 over float64",
+        partial(_peak_ratio, "Sphere({}, dtype='f4')", "Sphere({})"),
+        "",
+        0.6,
+    ),
+    Budget(
+        "peak memory at 4095, spin 2 over two scalars",
+        partial(_peak_ratio, "SpinSphere({}, 2)", "Sphere({})"),
+        "",
+        1,
+    ),
     *(
         Budget(f"round-trip error at {n}, over ducc0's", partial(_round_trip, n), "", 3)
         for n in (255, 1023, 4095)

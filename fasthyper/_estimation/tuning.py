@@ -106,9 +106,9 @@ PATCHY, COLLAPSED = 0.6, 20
 
 #: The fewest terms in a band that has a prior of its own, and the steps that fit that prior.
 PRIOR_TERMS, PRIOR_STEPS = 24, 150
-#: Terms below this multiple of the noise's variance are faint. They are allowed for only where
-#: that raises the logarithm of the likelihood by the second number.
-FAINT, FAINT_EVIDENCE = 8, 2.5
+#: The faintest terms that a prior may allow for, as multiples of the noise's variance. Each step
+#: down this list must raise the logarithm of the likelihood by the second number.
+FAINTEST, FAINT_EVIDENCE = (128, 8, 0), 2.5
 #: The error allowed in a draw, as a share of its energy, and the most steps.
 DRAW = 1e-4, 60
 #: Knots to an octave of the signal's spectrum under correlated noise, and the price of a bend.

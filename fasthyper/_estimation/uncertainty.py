@@ -53,13 +53,15 @@ def moments(basis: Basis, noisy: Floats, variances: Floats) -> tuple[Floats, Flo
     bins = np.minimum(np.sqrt(energy) / _STEP, _BINS).astype(np.int64)
     cells = bands * (_BINS + 1) + bins
     counts = np.bincount(cells, minlength=(bands.max() + 1) * (_BINS + 1)).reshape(-1, _BINS + 1)
+    counts[:, -1] = 0  # Terms so large say nothing of how many hide in the noise.
     centres, total = ((np.arange(_BINS + 1) + 0.5) * _STEP) ** 2, 1 + _SCALES[:, None]
     likelihoods = np.exp(-0.5 * parts * (centres / total + np.log(total)))
-    (full, better), (few, worse) = (
+    priors = [
         _mixture(counts, likelihoods, 1.0 * ((_SCALES == 0) | (least <= _SCALES)))
-        for least in (0, tuning.FAINT)
-    )
-    shares = np.where((better - worse > tuning.FAINT_EVIDENCE)[:, None], full, few)
+        for least in tuning.FAINTEST
+    ]
+    scores = [score - i * tuning.FAINT_EVIDENCE for i, (_, score) in enumerate(priors)]
+    shares = np.array([prior for prior, _ in priors])[np.argmax(scores, 0), np.arange(len(counts))]
     gains, evidence = _SCALES / (1 + _SCALES), shares @ likelihoods + 1e-300
     mean, square = ((shares * gains**power) @ likelihoods / evidence for power in (1, 2))
     spread = mean + np.maximum(square - mean**2, 0) * centres
@@ -127,7 +129,7 @@ def sparse_penalty(trials: Trials, few: Floats, sigma: float) -> Floats:
     variances = sigma**2 / gram.diagonal
     mean, spread = moments(gram.sampling.basis, sparse.term_sizes(trials, few)[0], variances)
     power = np.square(mean).sum(axis=0) + spread
-    power = np.where(
-        few.any(axis=0), 100 * (power + variances), np.maximum(power, 1e-8 * variances)
-    )
+    kept = few.any(axis=0)
+    kept[0] |= gram.sampling.basis.constant is not None  # The mean has no prior.
+    power = np.where(kept, 100 * (power + variances), np.maximum(power, 1e-8 * variances))
     return sigma**2 / power
