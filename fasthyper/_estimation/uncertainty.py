@@ -129,7 +129,7 @@ def sparse_penalty(trials: Trials, few: Floats, sigma: float) -> Floats:
     variances = sigma**2 / gram.diagonal
     mean, spread = moments(gram.sampling.basis, sparse.term_sizes(trials, few)[0], variances)
     power = np.square(mean).sum(axis=0) + spread
-    kept = few.any(axis=0)
+    kept = np.asarray(few.any(axis=0))
     kept[0] |= gram.sampling.basis.constant is not None  # The mean has no prior.
     power = np.where(kept, 100 * (power + variances), np.maximum(power, 1e-8 * variances))
     return sigma**2 / power
