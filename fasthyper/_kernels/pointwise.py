@@ -4,10 +4,10 @@ import math
 
 from .._support.types import Floats
 from .runtime import public
+from .transform import HUGE, LIMIT
 
 _CONSTANT = 0.28209479177387814  # 1 / sqrt(4 pi)
 _ROOT2 = math.sqrt(2.0)
-_HUGE, _LIMIT = 2.0**400, 2.0**200
 
 
 @public
@@ -26,7 +26,7 @@ def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) 
 
     Each order climbs through the degrees by ``P(l, m) = A (z P(l-1, m) - P(l-2, m) / A')``, where
     ``A = sqrt((4 l^2 - 1) / (l^2 - m^2))`` and ``A'`` is the one before. A value that would
-    underflow is kept times ``_HUGE**depth``.
+    underflow is kept times ``HUGE**depth``.
 
     Parameters
     ----------
@@ -50,17 +50,17 @@ def spherical_harmonics(degree: int, x: float, y: float, z: float, out: Floats) 
         if m:
             sectoral *= sine * math.sqrt((2 * m + 1) / (2 * m if m > 1 else 1))
             cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
-            if sectoral < 1.0 / _LIMIT:
-                sectoral, sectoral_depth = sectoral * _HUGE, sectoral_depth + 1
+            if sectoral < 1.0 / LIMIT:
+                sectoral, sectoral_depth = sectoral * HUGE, sectoral_depth + 1
         before, p, depth, last = 0.0, sectoral, sectoral_depth, 0.0
         for l in range(m, degree + 1):
-            value = p if depth == 0 else p / _HUGE if depth == 1 else 0.0
+            value = p if depth == 0 else p / HUGE if depth == 1 else 0.0
             out[l * l + l - m] = value * sin  # Order 0 has no sine: its cosine overwrites this.
             out[l * l + l + m] = value * cos
             e = math.sqrt((l + 1.0 - m) * (l + 1.0 + m) / ((2.0 * l + 1.0) * (2.0 * l + 3.0)))
             before, p, last = p, (w * p - last * before) * (1.0 / e), e
-            if abs(p) > _LIMIT:
-                before, p, depth = before / _HUGE, p / _HUGE, depth - 1
+            if abs(p) > LIMIT:
+                before, p, depth = before / HUGE, p / HUGE, depth - 1
 
 
 @public

@@ -11,6 +11,9 @@ from .._support.types import Floats, Ints
 MARKED, OVERFLOWING = 1e38, 1e300
 #: In single precision, the square from which a sum may overflow.
 SINGLE_OVERFLOWING = 1e56
+#: ``sin(theta)^m`` underflows while the function that it leads to is of order 1. So a recurrence
+#: keeps its values times ``HUGE**depth``, and changes the depth when they pass ``LIMIT``.
+HUGE, LIMIT = 2.0**400, 2.0**200
 #: A method of a transform.
 Step: TypeAlias = Callable[[Floats, Floats], bool]
 #: Adds an approximate solution, for rows of residuals, to its second argument.

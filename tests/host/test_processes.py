@@ -124,11 +124,12 @@ def test_the_other_register_width_on_five_threads(tmp_path):
 import sys, pytest
 from fasthyper._kernels.sphere import legendre, tiles_narrow, tiles_wide
 legendre.tiles = tiles_narrow if legendre.tiles is tiles_wide else tiles_wide
-sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term", sys.argv[1]]))
+sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term or 1-gauss", *sys.argv[1:]]))
 """
     # The cache does not know of the swap, so it must not be the shared one.
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "5"}
-    assert " passed" in python("-c", code, TESTS / "kernels", **settings)
+    single = f"{TESTS}/spaces/test_single.py::test_transforms"
+    assert " passed" in python("-c", code, TESTS / "kernels", single, **settings)
 
 
 def test_no_jit_is_an_error_that_names_it():

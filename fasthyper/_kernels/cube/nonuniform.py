@@ -37,6 +37,7 @@ from ..runtime import (
 )
 from ..runtime.vectors import load16, splat16, store, total, wide_load16, wide_splat16
 from ..transform import MARKED
+from ..weighted import Weighted
 from .tensor import contracted
 from .terms import dimension, pack, unpacked
 
@@ -129,7 +130,7 @@ def cost(degree: int, count: int, fields: int = 1) -> float:
     return fields * (grid + 9000 * count + 2e6) + 1500 * count
 
 
-class NonuniformTransform:
+class NonuniformTransform(Weighted):
     """A, A'W and A' at fixed points of ``[-1, 1]^3``."""
 
     def __init__(self, degree: int, points: Floats, weights: Floats | float = 1.0) -> None:
@@ -200,7 +201,3 @@ class NonuniformTransform:
                     )
             pack(full, result)
         return is_moderate(samples, MARKED)
-
-    def analyze(self, samples: Floats, out: Floats) -> bool:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.adjoint(samples * self._weights, out) and is_moderate(samples, MARKED)

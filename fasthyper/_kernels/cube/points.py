@@ -16,6 +16,7 @@ from ..elementwise import is_moderate
 from ..runtime import In1, In2, Kernel, Out2, Team, at, scratch, tasks
 from ..runtime.vectors import if_greater, load16, splat16, store
 from ..transform import MARKED
+from ..weighted import Weighted
 from . import terms
 
 _ROOT2 = math.sqrt(2.0)
@@ -77,7 +78,7 @@ def columns(degree: int, points: Floats) -> Floats:
     return terms.products(list(tables)) if len(tables) else np.ones((1, len(points)))
 
 
-class PointTransform:
+class PointTransform(Weighted):
     """A, A'W and A' at fixed points."""
 
     def __init__(self, degree: int, points: Floats, weights: Floats | float = 1.0) -> None:
@@ -140,7 +141,3 @@ class PointTransform:
             padded[:, places] = batch
         out[:] = padded[:, :-1]
         return is_moderate(samples, MARKED)
-
-    def analyze(self, samples: Floats, out: Floats) -> bool:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.adjoint(samples * self._weights, out) and is_moderate(samples, MARKED)

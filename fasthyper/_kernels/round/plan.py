@@ -13,6 +13,7 @@ from ..sphere.geometry import grid_rings
 from ..sphere.legendre_plan import SHARE, padded
 from ..sphere.rings_plan import FourierStage
 from ..transform import MARKED
+from ..weighted import Weighted
 from . import radial, sums
 from .radial import SQUARES, VALUES
 
@@ -87,7 +88,7 @@ def _pieces(fields: int) -> list[slice]:
     return [slice(first, first + SHARE) for first in range(0, fields, SHARE)]
 
 
-class PointTransform:
+class PointTransform(Weighted):
     """A, A'W and A' at points given as the rows ``t``, ``r``, ``cos(phi)`` and ``sin(phi)``."""
 
     def __init__(self, tables: Tables, places: Floats, weights: Floats | float = 1.0) -> None:
@@ -129,10 +130,6 @@ class PointTransform:
     def adjoint(self, samples: Floats, out: Floats) -> bool:
         self._tables.coefficients(self.sums(samples), out)
         return is_moderate(samples, MARKED)
-
-    def analyze(self, samples: Floats, out: Floats) -> bool:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.adjoint(samples * self._weights, out) and is_moderate(samples, MARKED)
 
 
 def _on_one_meridian(tables: Tables, places: Floats) -> PointTransform:

@@ -9,7 +9,7 @@ weight ``r^(2m)``. With ``r^m q_k = alpha_k p_k``, which is taken into the coeff
 ``steps`` has ``a`` and ``b``, and a field's ``terms`` have the cosine's and the sine's coefficient,
 both for the rows ``offsets[m]:offsets[m + 1]``. A block of places keeps the vectors named below.
 ``r^m`` underflows while the function that it leads to is of order 1, so values are kept times
-``_HUGE**depth``.
+``HUGE**depth``.
 """
 
 import math
@@ -30,6 +30,7 @@ from ..runtime.vectors import (
     total,
     transpose,
 )
+from ..transform import HUGE, LIMIT
 
 T, R, FIRST, DEPTH, BLOCK = 0, 16, 32, 48, 64
 #: What a tile holds: the functions, their squares, or their derivatives in ``t``.
@@ -39,7 +40,6 @@ TILE = 64
 #: Doubles that ``sum_order`` and ``add_order`` need: a tile, and the state of the recurrence.
 WORK = 16 * (TILE + 6)
 _BEFORE, _P, _SLOPE_BEFORE, _SLOPE, _DEPTH, _SCALE = (16 * (TILE + i) for i in range(6))
-_HUGE, _LIMIT = 2.0**400, 2.0**200
 _NEGLIGIBLE = 2.0**-60
 
 
@@ -87,9 +87,9 @@ def advance(block: Pointer, m: int, gain: float) -> None:
     first, depth = load16(block, FIRST) * gain, load16(block, DEPTH)
     if m:
         first *= load16(block, R)
-    sunk = if_greater(first, 1.0 / _LIMIT, 0.0, 1.0)
-    risen = if_greater(first, _LIMIT, if_greater(depth, 0.5, 1.0, 0.0), 0.0)
-    scale = if_greater(sunk, 0.5, _HUGE, if_greater(risen, 0.5, 1.0 / _HUGE, 1.0))
+    sunk = if_greater(first, 1.0 / LIMIT, 0.0, 1.0)
+    risen = if_greater(first, LIMIT, if_greater(depth, 0.5, 1.0, 0.0), 0.0)
+    scale = if_greater(sunk, 0.5, HUGE, if_greater(risen, 0.5, 1.0 / HUGE, 1.0))
     store(block, FIRST, first * scale)
     store(block, DEPTH, depth + sunk - risen)
 
@@ -116,11 +116,11 @@ def next_tile(work: Pointer, block: Pointer, steps: Pointer, count: int, mode: i
         store(work, 16 * k, p)
         before, p = p, (steps[2 * k] * t + steps[2 * k + 1]) * p - before
     scale, last = (
-        if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / _HUGE, 1.0)),
+        if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / HUGE, 1.0)),
         absolute(p) + absolute(before),
     )
-    risen = if_greater(last, _LIMIT, if_greater(depth, 0.5, 1.0, 0.0), 0.0)
-    shrink = if_greater(risen, 0.5, 1.0 / _HUGE, 1.0)
+    risen = if_greater(last, LIMIT, if_greater(depth, 0.5, 1.0, 0.0), 0.0)
+    shrink = if_greater(risen, 0.5, 1.0 / HUGE, 1.0)
     store(work, _BEFORE, before * shrink)
     store(work, _P, p * shrink)
     store(work, _DEPTH, depth - risen)

@@ -57,13 +57,13 @@ def _whole(builder: Any, parts: list[Any]) -> Any:
     return cgutils.pack_struct(builder, parts) if CHECKED else parts[0]
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any, count: float) -> Any:
     """Emit the address for an access to ``count`` slots from ``args[0][args[1]]`` on."""
     place, *ends = _parts(context, builder, signature, args)
     if ends:
         first = builder.ptrtoint(place, _I64)
         below = builder.icmp_signed("<", first, ends[0])
-        above = builder.icmp_signed(">", builder.add(first, _I64(8 * count)), ends[1])
+        above = builder.icmp_signed(">", builder.add(first, _I64(int(8 * count))), ends[1])
         with builder.if_then(builder.or_(below, above), likely=False):
             where = builder.module.name.partition("$")[0]
             context.call_conv.return_user_exc(builder, IndexError, (f"out of bounds in {where}",))
@@ -82,13 +82,15 @@ def _type_write(context: Any) -> Any:
 
 @lower_builtin(operator.getitem, _CheckedPointer, types.Integer)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(address(context, builder, signature, args, 1))
+    slots = signature.args[0].dtype.bitwidth / 64
+    return builder.load(address(context, builder, signature, args, slots))
 
 
 @lower_builtin(operator.setitem, _CheckedPointer, types.Integer, types.Any)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> None:
     value = context.cast(builder, args[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, address(context, builder, signature, args, 1))
+    slots = signature.args[0].dtype.bitwidth / 64
+    builder.store(value, address(context, builder, signature, args, slots))
 
 
 @intrinsic

@@ -8,7 +8,7 @@ Four points go through the degrees together, with ``z = cos(theta)``:
 Whole degrees collect in a small buffer, in coefficient order, and each kernel consumes that in its
 own way. ``roots`` has the rows ``sqrt(j)`` and ``1 / sqrt(j)`` at ``j + 4``, and 0 where undefined.
 
-A sectoral value below ``1 / _LIMIT`` is kept times ``_HUGE**depth``. The scale is undone in the
+A sectoral value below ``1 / LIMIT`` is kept times ``HUGE**depth``. The scale is undone in the
 order's cosine and sine, so the inner loop never sees it.
 """
 
@@ -30,9 +30,9 @@ from ..runtime.vectors import (
     total,
     transpose,
 )
+from ..transform import HUGE, LIMIT
 from .directions import four_directions
 
-_HUGE, _LIMIT = 2.0**400, 2.0**200
 _CONSTANT = 0.28209479177387814  # 1 / sqrt(4 pi)
 #: Harmonics to collect before they are consumed.
 _FLUSH = 160
@@ -71,7 +71,7 @@ def _angles(points: In2, first: int) -> Vector:
 
 @inline
 def _undone(depth: Vector) -> Vector:
-    return if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / _HUGE, 1.0))
+    return if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / HUGE, 1.0))
 
 
 @inline
@@ -80,8 +80,8 @@ def _rescale(hot: Pointer, cold: Pointer, l: int) -> None:
         depth = load4(cold, 12 * m + 8)
         if total(depth) > 0.0:
             size = absolute(load4(hot, 16 * m)) + absolute(load4(hot, 16 * m + 4))
-            depth -= if_greater(size, _LIMIT, 1.0, 0.0)
-            store(hot, 16 * m, load8(hot, 16 * m) * if_greater(size, _LIMIT, 1.0 / _HUGE, 1.0))
+            depth -= if_greater(size, LIMIT, 1.0, 0.0)
+            store(hot, 16 * m, load8(hot, 16 * m) * if_greater(size, LIMIT, 1.0 / HUGE, 1.0))
             store(hot, 16 * m + 8, load8(cold, 12 * m) * _undone(depth))
             store(cold, 12 * m + 8, depth)
 
@@ -126,8 +126,8 @@ def _next_degrees(
 
         sectoral *= s * (up[2 * l + 1] * down[2 * l])
         cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
-        depth += if_greater(sectoral, 1.0 / _LIMIT, 0.0, 1.0)
-        sectoral *= if_greater(sectoral, 1.0 / _LIMIT, 1.0, _HUGE)
+        depth += if_greater(sectoral, 1.0 / LIMIT, 0.0, 1.0)
+        sectoral *= if_greater(sectoral, 1.0 / LIMIT, 1.0, HUGE)
         scaled_cos, scaled_sin = split(join(cos, sin) * _undone(depth))
         store(new, 16 * l, sectoral)
         store(old, 16 * l, splat4(0.0))

@@ -15,14 +15,12 @@ import math
 
 from ..runtime import In1, In2, Ints1, Ints2, Kernel, Out1, Out2, Team, at, inline, tasks
 from ..runtime.vectors import Vector, absolute, exact_fma, if_greater, load16, splat16, store, total
+from ..transform import HUGE, LIMIT
 
 #: Columns of a step: a, b at the equator, b at the pole, alpha, alpha e(l), alpha e(l+1).
 STEP = 6
 #: Values below this never reach a sum.
 _NEGLIGIBLE = 2.0**-53
-# sin(theta)^m underflows while the harmonic it leads to is of order 1, so the climb keeps
-# value * _HUGE**depth.
-_HUGE, _LIMIT = 2.0**400, 2.0**200
 
 
 @Kernel
@@ -51,7 +49,7 @@ def fill_steps(team: Team, offsets: Ints1, steps: Out1) -> None:
 
 @inline
 def _unscaled(value: Vector, depth: Vector) -> Vector:
-    scale = if_greater(depth, 1.5, 1.0 / _HUGE**2, if_greater(depth, 0.5, 1.0 / _HUGE, 1.0))
+    scale = if_greater(depth, 1.5, 1.0 / HUGE**2, if_greater(depth, 0.5, 1.0 / HUGE, 1.0))
     return value * if_greater(depth, 2.5, 0.0, scale)
 
 
@@ -91,9 +89,9 @@ def climb(
                     store(seeds, 32 * (g * blocks + block), _unscaled(old_before, old_depth))
                     store(seeds, 32 * (g * blocks + block) + 16, _unscaled(old_p, old_depth))
                     break
-                scale = if_greater(size, _LIMIT, 1.0 / _HUGE, 1.0)
+                scale = if_greater(size, LIMIT, 1.0 / HUGE, 1.0)
                 before, p = before * scale, p * scale
-                depth -= if_greater(size, _LIMIT, 1.0, 0.0)
+                depth -= if_greater(size, LIMIT, 1.0, 0.0)
                 k += 4
             if k == count:
                 break
@@ -102,5 +100,5 @@ def climb(
             for i in range(m + 1, m + 4):
                 power *= sine
                 norm *= (2.0 * i + 1.0) / (2.0 * i)
-            power_depth += if_greater(power, 1.0 / _LIMIT, 0.0, 1.0)
-            power *= if_greater(power, 1.0 / _LIMIT, 1.0, _HUGE)
+            power_depth += if_greater(power, 1.0 / LIMIT, 0.0, 1.0)
+            power *= if_greater(power, 1.0 / LIMIT, 1.0, HUGE)

@@ -9,6 +9,7 @@ from ..._support.cached import cached
 from ..._support.types import Floats
 from ..elementwise import few_nonzero, is_moderate, last_nonzero
 from ..transform import MARKED
+from ..weighted import Weighted
 from . import harmonics_plan, nonuniform, sparse
 from .spin_plan import SCALAR, Spin
 
@@ -16,7 +17,7 @@ from .spin_plan import SCALAR, Spin
 _plan = functools.lru_cache(maxsize=3)(nonuniform.NonuniformTransform)
 
 
-class ScatteredTransform:
+class ScatteredTransform(Weighted):
     """A, A'W and A' at fixed points."""
 
     def __init__(
@@ -48,10 +49,6 @@ class ScatteredTransform:
             else:
                 _plan(self._degree, self._kind).adjoint(samples, self._sorted, out)
         return is_moderate(samples, MARKED)
-
-    def analyze(self, samples: Floats, out: Floats) -> bool:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.adjoint(samples * self._weights, out) and is_moderate(samples, MARKED)
 
 
 def evaluate(coefficients: Floats, points: Floats) -> Floats:

@@ -12,9 +12,9 @@ import numpy as np
 from ..._support.types import Floats, Ints
 from ..runtime import In2, Ints2, Kernel, Out2, Team, at, scratch, tasks
 from ..runtime.vectors import absolute, if_greater, load16, splat16, sqrt, store
+from ..transform import HUGE, LIMIT
 from .directions import four_directions
 
-_HUGE, _LIMIT = 2.0**400, 2.0**200
 _CONSTANT = 0.28209479177387814  # 1 / sqrt(4 pi)
 
 
@@ -47,21 +47,21 @@ def _evaluate(team: Team, terms: Ints2, steps: In2, values: In2, points: In2, ou
                 m += 1
                 sectoral *= s * math.sqrt((2 * m + 1) / (2 * m if m > 1 else 1))
                 cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
-                sectoral_depth += if_greater(sectoral, 1.0 / _LIMIT, 0.0, 1.0)
-                sectoral *= if_greater(sectoral, 1.0 / _LIMIT, 1.0, _HUGE)
+                sectoral_depth += if_greater(sectoral, 1.0 / LIMIT, 0.0, 1.0)
+                sectoral *= if_greater(sectoral, 1.0 / LIMIT, 1.0, HUGE)
                 before, p, depth, l = splat16(0.0), sectoral, sectoral_depth, m
             while l < terms[t, 1]:
                 run, factors = min(32, terms[t, 1] - l), at(steps, 2 * step)
                 for i in range(run):
                     before, p = p, (factors[2 * i] * z) * p - factors[2 * i + 1] * before
                 size, l, step = absolute(p) + absolute(before), l + run, step + run
-                scale = if_greater(size, _LIMIT, 1.0 / _HUGE, 1.0)
+                scale = if_greater(size, LIMIT, 1.0 / HUGE, 1.0)
                 before, p, depth = (
                     before * scale,
                     p * scale,
-                    depth - if_greater(size, _LIMIT, 1.0, 0.0),
+                    depth - if_greater(size, LIMIT, 1.0, 0.0),
                 )
-            undone = if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / _HUGE, 1.0))
+            undone = if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / HUGE, 1.0))
             harmonic = p * undone * (sin if terms[t, 2] else cos)
             for f in range(len(out)):
                 store(sums, 16 * f, load16(sums, 16 * f) + values[f, t] * harmonic)

@@ -13,7 +13,7 @@ With ``S`` and ``D`` half their sum and half their difference, the cosine and si
 
 ``rings[quad]`` has ``1 - x`` of four rings, and ``places[quad]`` their indices, or -1, and then the
 number of orders that reach them. ``seeds[m, quad]`` has the first ``W`` of both signs as a value
-times ``_HUGE**-depth``, and then those depths. ``centres`` are as in ``spin_lift``.
+times ``HUGE**-depth``, and then those depths. ``centres`` are as in ``spin_lift``.
 """
 
 import math
@@ -52,8 +52,7 @@ from ..runtime.vectors import (
     store,
     transpose,
 )
-
-_HUGE, _LIMIT = 2.0**400, 2.0**200
+from ..transform import HUGE, LIMIT
 
 
 def first_values(spin: int, orders: int, theta: Floats) -> Floats:
@@ -113,7 +112,7 @@ def _functions(
             step = at(steps, 4 * k)
             slope = join(step[1] - step[0] * y, step[2] - step[0] * y)
             before, w = w, slope * w - step[3] * before
-        scale = if_greater(absolute(w), _LIMIT, 1.0 / _HUGE, 1.0)
+        scale = if_greater(absolute(w), LIMIT, 1.0 / HUGE, 1.0)
         before, w, depth = before * scale, w * scale, depth - if_greater(1.0, scale, 1.0, 0.0)
 
 
