@@ -223,7 +223,7 @@ def all_jobs() -> Iterator[Job]:
             target, prepare = analysis if forward else 1.5, partial(_ducc_grid, n, forward)
             yield Job(f"sphere {way}", f"{n}", "ducc0", "ducc0", target, prepare)
     for forward, way in ways:
-        for n, target in (31, 0.7), (63, 0.7), (127, 1.1), (255, 1.2), (1023, 1), (2047, 1):
+        for n, target in (31, 0.7), (63, 0.7), (127, 1.1), (255, 1.3), (1023, 1), (2047, 1):
             prepare = partial(_shtns_grid, n, forward)
             yield Job(f"sphere {way}", f"{n}", "SHTns", "shtns", target, prepare)
     for forward, way in ways:
@@ -237,7 +237,7 @@ def all_jobs() -> Iterator[Job]:
     for forward, way in (False, "evaluation"), (True, "transpose"):
         for n in (255, 1023):
             prepare = partial(_scattered, n, forward)
-            yield Job(f"scattered {way}", f"{n}, 1,000,000 points", "ducc0", "ducc0", 1, prepare)
+            yield Job(f"scattered {way}", f"{n}, 1,000,000 points", "ducc0", "ducc0", 1.3, prepare)
     for forward, way in ways:
         for n, target in (127, 3), (255, 3), (511, 3), (100, 10), (400, 10):
             prepare = partial(in_box, 3, n, forward)
