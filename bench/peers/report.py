@@ -126,7 +126,7 @@ def write(page: Path, rows: list[Row], limits: list[str], dgemm: float, threads:
         f"- {row.job.name}, {row.job.size}: {row.job.peer} is "
         f"{1 / row.ratio.median:.2f} times as fast."
         for row in rows
-        if row.ratio is not None and row.ratio.median < 1
+        if row.ratio is not None and row.ratio.median < 1 and not row.job.peer.startswith("our ")
     ]
     parts = [
         _START,

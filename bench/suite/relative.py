@@ -68,11 +68,13 @@ JOBS = {
     "scattered evaluation": lambda: _evaluation(fh.Sphere(100), directions(15_000)),
     "harmonics": _matrix,
 }
-if hasattr(fh, "SpinSphere"):  # asv also runs this file on commits that have none of these.
-    JOBS |= {
-        "spin 2 synthesis": lambda: _transform(fh.SpinSphere(255, 2), False),
-        "float32 analysis": lambda: _transform(fh.Sphere(383, dtype=np.float32), True),
-    }
+#: asv also runs this file on older commits, which skip these.
+_NEWER = {
+    "spin 2 synthesis": lambda: _transform(fh.SpinSphere(255, 2), False),
+    "float32 analysis": lambda: _transform(fh.Sphere(383, dtype=np.float32), True),
+}
+NAMES = [*JOBS, *_NEWER]
+JOBS |= _NEWER if hasattr(fh, "SpinSphere") else {}
 
 
 def _seconds(job):
@@ -90,7 +92,7 @@ def _cores():
 
 
 class Relative:
-    params, param_names = list(JOBS), ["job"]
+    params, param_names = NAMES, ["job"]
 
     def setup_cache(self):
         numba.set_num_threads(1)  # A second core would add its own noise.
@@ -107,4 +109,4 @@ class Relative:
 
     @tracked("calibration jobs")
     def track_time(self, ratios, name):
-        return ratios[name]
+        return ratios.get(name, float("nan"))
