@@ -89,6 +89,8 @@ def _on_axes(rule: TensorRule, samples: Any) -> tuple[Any, Layout | None]:
 
 def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
     """Samples without their labels, and their layout if those say where they are."""
+    if type(samples) is np.ndarray:
+        return samples, None
     if isinstance(samples, list | tuple) and samples and places.has_labels(samples[0]):
         arrays, layouts = zip(*(laid_out(rule, one) for one in samples), strict=True)
         if not any(layouts):

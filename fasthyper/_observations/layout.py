@@ -109,3 +109,12 @@ class Stack:
     def back(self, rows: Values, fill: Any = np.nan) -> Values:
         rows = rows.reshape(len(self.members), -1)
         return np.stack([m.back(one, fill) for m, one in zip(self.members, rows, strict=True)])
+
+
+def as_rows(rule: Rule, array: Values, layout: Layout | Stack | None) -> Values:
+    """Contiguous samples as ``(*batch, N)``. With no layout, they are in the nodes' order."""
+    if layout is not None:
+        return np.ascontiguousarray(layout.there(array))
+    if array.shape[-1:] == (len(rule),):
+        return array
+    return array.reshape(*batch_shape(rule, array.shape), len(rule))

@@ -18,7 +18,7 @@ from .._kernels.runtime import memory
 from .._kernels.single import widened
 from .._kernels.transform import Step, Transform, analyzed
 from .._observations import labels
-from .._observations.layout import Layout, batch_shape, require_components
+from .._observations.layout import Layout, as_rows, batch_shape, require_components
 from .._observations.observed import Observations, observe, refuse_gaps
 from .._sampling.base import Sampling
 from .._support.cached import cached
@@ -703,13 +703,14 @@ class Space:
         """
         samples, layout = labels.laid_out(self._rule, samples)
         array = checks.numbers(samples, "samples", True, self._dtype)
-        layout = layout or Layout.plain(self._rule, array.shape)
-        require_components(self.components, layout.batch)
-        rows = np.ascontiguousarray(layout.there(array))
-        flat = arrays.flattened(rows, len(self._basis.shape))
+        flat = rows = as_rows(self._rule, array, layout)
+        if self.components:
+            require_components(self.components, rows.shape[:-1])
+            flat = arrays.flattened(rows, len(self._basis.shape))
         result, ordinary = arrays.apply(step, self._pool, flat, (self._basis.shape,), out)
         if not ordinary:
             every = everywhere or not self._rule.has_unused_nodes()
+            layout = layout or Layout.plain(self._rule, array.shape)
             refuse_gaps(rows, every or self.weights > 0, layout)
             checks.no_overflow(np.ascontiguousarray(result), "samples")
         return result

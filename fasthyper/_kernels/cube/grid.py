@@ -25,7 +25,13 @@ class CubeTransform:
         self._degree, self._dtype, self._s = degree, dtype, s
         self.dim, self.count = terms.dimension(degree, s), node_count(degree, s)
         self._pool, self._simplex = memory.pool_for(self.count), terms.simplex(degree, s)
-        self._leading = range(1 if s == 3 else s - 1)
+        self._leading, self._width = range(1 if s == 3 else s - 1), axes.panel_width(degree)
+
+    @cached
+    def _room(self) -> int:
+        """Scratch for any of the kernels. Every plan has the same length of FFT."""
+        sizes = self._degree, len(self._synthesis.slots)
+        return max(axes.scratch_size(*sizes), slabs.scratch_size(*sizes) if self._s == 3 else 0)
 
     @cached
     def _synthesis(self) -> cosine_plan.Plan:
@@ -40,22 +46,18 @@ class CubeTransform:
         return cosine_plan.plan(self._degree, forward=True).astype(self._dtype)
 
     def _along(self, plan: cosine_plan.Plan, source: Floats, target: Floats) -> None:
-        n, room = self._degree, axes.scratch_size(self._degree, len(plan.slots))
+        work, room = 50 * source.size, self._room
         for axis in self._leading:
-            arguments = n, self._s, axis, axes.panel_width(n), target if axis else source, target
-            axes.along_axis(*plan, *arguments, work=50 * source.size, scratch=room)
+            arguments = self._degree, self._s, axis, self._width, target if axis else source, target
+            axes.along_axis(*plan, *arguments, work=work, scratch=room)
 
     def _last(self, plan: cosine_plan.Plan, forward: bool, work: int, *arguments: Any) -> None:
-        n, length = self._degree, len(plan.slots)
         if self._s == 3:
             kernel = slabs.analyze_slabs if forward else slabs.synthesize_slabs
-            kernel(*plan, n, *arguments, work=work, scratch=slabs.scratch_size(n, length))
         else:
-            kernel, room = (
-                axes.analyze_lines if forward else axes.synthesize_lines,
-                axes.scratch_size(n, length),
-            )
-            kernel(*plan, n, self._simplex, *arguments, work=work, scratch=room)
+            kernel = axes.analyze_lines if forward else axes.synthesize_lines
+            arguments = self._simplex, *arguments
+        kernel(*plan, self._degree, *arguments, work=work, scratch=self._room)
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         self._last(self._synthesis, False, 50 * out.size, coefficients, out)
@@ -76,7 +78,7 @@ class CubeTransform:
         self, plan: cosine_plan.Plan, scale: float, samples: Floats, out: Floats
     ) -> None:
         spare = self._pool.borrow((samples.nbytes + 7) // 8)
-        partial = spare.view(self._dtype)[: samples.size].reshape(samples.shape)
+        partial = np.ndarray(samples.shape, self._dtype, spare)
         self._along(plan, samples, partial)
         self._last(plan, True, 50 * samples.size, scale, partial, out)
         self._pool.give_back(spare)

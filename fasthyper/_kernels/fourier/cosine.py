@@ -45,9 +45,11 @@ def transform_columns(
         for j in range(places[3 * rows], places[3 * rows + 1], 8):
             store(z, j, splat8(0.0))
         for p in range(rows):
+            # The two factors are equal or conjugate, so their real part is multiplied once.
             value, f = load8(line, p * pitch), at(factors, 6 * p)
-            store(z, places[3 * p], rotate(value, f[0], f[1]))
-            store(z, places[3 * p + 1], rotate(value, f[2], f[3]))
+            first, mirror = rotate(value, f[0], f[1]), rotate(value, f[0], f[3])
+            store(z, places[3 * p], first)
+            store(z, places[3 * p + 1], mirror)
         fft(z, passes, roots, spare)
         result = z
         if spectrum.size:

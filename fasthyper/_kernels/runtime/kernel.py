@@ -69,19 +69,22 @@ class Kernel:
         self._reals = [
             i for i, h in enumerate(self._hints) if "real" in getattr(h, "__metadata__", ())[1:]
         ]
-        self._code: dict[tuple[str, bool], Any] = {}
+        #: By whether the precision is single.
+        self._serials: dict[bool, Any] = {}
+        self._writers: dict[bool, Any] = {}
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: Any, work: float, scratch: int = 0) -> None:
         """Run on about ``work`` multiply-adds, with ``scratch`` doubles for each thread."""
         workers = threads.count() if work > PARALLEL_WORK else 1
-        team = new_team(workers, scratch)
+        args = new_team(workers, scratch), *args
+        # Compiling cannot be cancelled, so it comes before any wait for Ctrl-C.
+        serial = self._serial(self._is_single(args))
+        run = serial if workers == 1 else self._run_on_threads
         if work < _LONG_WORK:
-            self._run(workers, team, args)
+            run(*args)
         else:
-            # Compiling cannot be cancelled, so it must not be waited for.
-            self._serial(self._is_single((team, *args)))
-            interruptibly(lambda: self._run(workers, team, args), lambda: team.put(0, CANCELLED))
+            interruptibly(lambda: run(*args), lambda: args[0].put(0, CANCELLED))
 
     def frame(self, *args: Any) -> _Ints:
         """This call, team included, as a frame. The caller must keep the arguments alive."""
@@ -97,20 +100,17 @@ class Kernel:
         _compiled_lead()
 
     def _writer(self, single: bool) -> Any:
-        if (write := self._code.get(("write", single))) is None:
+        if (write := self._writers.get(single)) is None:
             serial = self._serial(single)
             signature = types.int64[::1], types.int64, types.Tuple(serial.signatures[0])
-            write = self._code["write", single] = compiled(_write, signature), entry_point(serial)
+            write = self._writers[single] = compiled(_write, signature), entry_point(serial)
         return write
 
-    def _run(self, workers: int, team: _Ints, args: tuple[Any, ...]) -> None:
-        if workers == 1:
-            self._serial(self._is_single((team, *args)))(team, *args)
-            return
-        frame, run = self.frame(team, *args), _compiled_lead()
-        crew = threads.hire(workers - 1)
+    def _run_on_threads(self, team: _Ints, *args: Any) -> None:
+        frame, run, helpers = self.frame(team, *args), _compiled_lead(), int(team[3])
+        crew = threads.hire(helpers)
         try:
-            run(crew.board, frame, workers - 1)
+            run(crew.board, frame, helpers)
         finally:
             threads.dismiss(crew)
 
@@ -118,11 +118,11 @@ class Kernel:
         return bool(self._reals) and args[self._reals[0]].itemsize == 4
 
     def _serial(self, single: bool) -> Any:
-        if ("serial", single) not in self._code:
+        if single not in self._serials:
             scalars = {int: types.int64, float: types.float64, bool: types.boolean}
             signature = [scalars.get(hint) or hint.__metadata__[0] for hint in self._hints]
             for i in self._reals * single:
                 signature[i] = signature[i].copy(dtype=types.float32)
             # Of two threads that compile at once, both must end with the first one's code.
-            self._code.setdefault(("serial", single), compiled(self._function, tuple(signature)))
-        return self._code["serial", single]
+            self._serials.setdefault(single, compiled(self._function, tuple(signature)))
+        return self._serials[single]
