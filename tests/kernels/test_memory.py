@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from support import error
 
 import fasthyper as fh
 from fasthyper._kernels.runtime import memory
@@ -57,3 +58,22 @@ def test_coefficients_on_reused_memory_stay_read_only(monkeypatch):
     coefficients = fh.Sphere(100).fit(lambda x: x[:, 0]).coefficients
     with pytest.raises(ValueError, match="WRITEABLE"):
         coefficients.setflags(write=True)
+
+
+@pytest.mark.parametrize("spin", [1, 2, 3])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("poles", [False, True])
+def test_large_spin_fields_take_one_component_at_a_time(monkeypatch, rng, spin, dtype, poles):
+    rule = fh.rules.latlon_grid(np.linspace(90, -90, 73), np.arange(144) * 2.5) if poles else None
+    usual = fh.SpinSphere(70, spin, rule, dtype=dtype)
+    samples = rng.standard_normal((2, 2, len(usual.rule)))
+    expected = usual.fit(samples)
+    values = expected.values()
+    monkeypatch.setattr(memory, "MOST", 1000)
+    lean = fh.SpinSphere(70, spin, rule, dtype=dtype)
+    assert (
+        lean.sampling.transform._legendre.size < usual.sampling.scalar.transform._legendre.size * 2
+    )
+    tolerance = 1000 * np.finfo(dtype).eps
+    assert error(lean.fit(samples).coefficients, expected.coefficients) < tolerance
+    assert error(lean.synthesize(expected.coefficients), values) < tolerance

@@ -38,10 +38,12 @@ def _synthesis(
     degree = (
         math.isqrt(last_nonzero(coefficients)) if trim and legendre.rows == 1 else legendre.degree
     )
-    return [
-        *legendre.synthesis(degree, coefficients, phases, alarm),
-        fourier.synthesis(degree, phases, samples.reshape(legendre.rows * len(samples), -1)),
-    ]
+    samples = samples.reshape(legendre.rows * len(samples), -1)
+
+    def along_rings(rows: slice) -> list[Call]:
+        return [fourier.synthesis(degree, phases, samples[rows])]
+
+    return legendre.synthesis(degree, coefficients, phases, alarm, along_rings)
 
 
 def _transpose(
@@ -55,11 +57,12 @@ def _transpose(
     alarm: Ints,
 ) -> list[Call]:
     samples = samples.reshape(legendre.rows * len(samples), -1)
-    return [
-        fourier.analysis(weights, samples, phases, alarm),
-        *([meridian.call(len(samples), phases)] if meridian else []),
-        *legendre.analysis(phases, coefficients),
-    ]
+
+    def to_phases(rows: slice) -> list[Call]:
+        along_rings = fourier.analysis(weights, samples[rows], phases, alarm)
+        return [along_rings, *([meridian.call(len(samples[rows]), phases)] if meridian else [])]
+
+    return legendre.analysis(phases, coefficients, to_phases)
 
 
 class Chain:
@@ -72,9 +75,8 @@ class Chain:
         self._small, self._calls = plain and legendre.work < MOST_WORK, 0
         #: For one field, once there have been a few.
         self.recording: Recording | None = None
-        self._piece = max(
-            1, min(share, memory.MOST // self._size), _PHASE_BUDGET // self._size & -share
-        )
+        wanted = max(share, _PHASE_BUDGET // self._size & -share)
+        self._piece = max(1, min(wanted, memory.MOST // self._size))
         self._pool = memory.pool_for(self._size + 8)
 
     def __call__(self, source: Floats, target: Floats) -> bool:
@@ -110,7 +112,8 @@ class GridTransform:
     ) -> None:
         self.dim, self.count, self._spin = kind.size(degree), kind.rows * grid.count, kind.spin
         self._grid, weights = grid.spaced(degree + kind.spin, weights)
-        self._legendre = legendre = stage(degree, self._grid.cosine, self._grid.sine, kind, dtype)
+        cosine, sine = self._grid.cosine, self._grid.sine
+        self._legendre = legendre = stage(degree, cosine, sine, kind, dtype, memory.MOST)
         self._stages = (
             legendre,
             FourierStage(legendre.degree, self._grid, legendre.reach, dtype=dtype),

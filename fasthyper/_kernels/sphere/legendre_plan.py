@@ -1,5 +1,6 @@
 """Tables for the Legendre transform, and its calls."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,13 @@ from . import legendre, legendre_stored, legendre_tables
 SHARE = 8
 #: Doubles up to which the functions' values are stored. They must stay in L2.
 _MOST_STORED = 70_000
+
+#: From a slice of a batch's rows to the calls that read their phases, or that write them.
+Rows = Callable[[slice], list[Call]]
+
+
+def no_calls(rows: slice) -> list[Call]:
+    return []
 
 
 def padded(values: np.ndarray, fill: float = 0, block: int = 16) -> np.ndarray:
@@ -83,21 +91,25 @@ class LegendreStage:
         return table
 
     def synthesis(
-        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints
+        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints, then: Rows = no_calls
     ) -> list[Call]:
         share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
         arrays = coefficients, phases.view(self.dtype), alarm
         if self._is_stored:
             tables = self._stored, self.reach, self.degree
-            return [Call(legendre_stored.synthesize, (*tables, degree, *arrays), work)]
-        arguments = (*self._tables, degree, share, *arrays)
-        return [Call(legendre.synthesize, arguments, work, self._scratch[share])]
+            call = Call(legendre_stored.synthesize, (*tables, degree, *arrays), work)
+        else:
+            arguments = (*self._tables, degree, share, *arrays)
+            call = Call(legendre.synthesize, arguments, work, self._scratch[share])
+        return [call, *then(slice(None))]
 
-    def analysis(self, phases: Floats, coefficients: Floats) -> list[Call]:
+    def analysis(self, phases: Floats, coefficients: Floats, first: Rows = no_calls) -> list[Call]:
         share, work = min(len(coefficients), SHARE), self.work * len(coefficients)
         if self._is_stored:
             tables = self._stored, self.reach, self.degree
             room = legendre_stored.scratch_size(16 * len(self.reach))
-            return [Call(legendre_stored.analyze, (*tables, phases, coefficients), work, room)]
-        arguments = (*self._tables, self.degree, share, phases.view(self.dtype), coefficients)
-        return [Call(legendre.analyze, arguments, work, self._scratch[share])]
+            call = Call(legendre_stored.analyze, (*tables, phases, coefficients), work, room)
+        else:
+            arguments = (*self._tables, self.degree, share, phases.view(self.dtype), coefficients)
+            call = Call(legendre.analyze, arguments, work, self._scratch[share])
+        return [*first(slice(None)), call]

@@ -41,29 +41,29 @@ def by_target(by_source: Floats, transposed: bool) -> Floats:
 @inline
 def _row(
     out: Pointer, l: int, roots: Pointer, below: Pointer, other: Pointer, above: Pointer,
-    a: float, b: float, c: float,
+    a: float, b: float, c: float, adds: bool,
 ) -> None:  # fmt: skip
     """A row whose factor is zero may not exist, and is not read."""
     inner = l - 1 if a != 0.0 and b != 0.0 and c != 0.0 else -1
     for m in range(-inner, inner + 1):
         outer = a * (roots[l + m] * roots[m - l]) * below[m]
         outer += c * (roots[l + 1 + m] * roots[m - l - 1]) * above[m]
-        out[m] = outer + b * np.int32(m) * other[-m]
+        out[m] = outer + b * np.int32(m) * other[-m] + (out[m] if adds else 0.0)
     for m in range(-l, l + 1, 2 * l if inner >= 0 else 1):
         value = a * (roots[l + m] * roots[m - l]) * below[m] if a != 0.0 and abs(m) < l else 0.0
         value += c * (roots[l + 1 + m] * roots[m - l - 1]) * above[m] if c != 0.0 else 0.0
-        out[m] = value + (b * m * other[-m] if b != 0.0 else 0.0)
+        out[m] = value + (b * m * other[-m] if b != 0.0 else 0.0) + (out[m] if adds else 0.0)
 
 
 @Kernel
 def lift(
-    team: Team, roots: In1, gains: In2, centres: Ints2, new_centres: Ints2, turn: int,
+    team: Team, roots: In1, gains: In2, centres: Ints2, new_centres: Ints2, turn: int, adds: bool,
     source: RealIn2, target: RealOut2,
 ) -> None:  # fmt: skip
     """One step, or its transpose, with ``gains`` from ``by_target``.
 
     ``roots`` has the square roots of ``|j|``, with 0 in the middle. With a ``turn`` of 1 or -1, the
-    result is multiplied by ``-i turn``.
+    result is multiplied by ``-i turn``. If it ``adds``, the target keeps what it holds.
     """
     count, middle = len(gains), at(roots, len(roots) >> 1)
     for task in runs(team, len(source) * count, 4 * count):
@@ -78,4 +78,4 @@ def lift(
                 other = at(field, centres[1 - part, l] if b != 0.0 else 0)
                 above = at(field, centres[part, l + 1] if c != 0.0 else 0)
                 out = at(target, f * target.shape[1] + place)
-                _row(out, l, middle, below, other, above, a, b, c)
+                _row(out, l, middle, below, other, above, a, b, c, adds)

@@ -7,10 +7,13 @@ import numpy as np
 from ..._support.types import Floats, Ints
 from ..runtime.recording import Call
 from . import spin_lift, spin_polar
-from .legendre_plan import LegendreStage, padded
+from .legendre_plan import LegendreStage, Rows, no_calls, padded
 
 #: By the size of a number: the least ``sin(theta)^s`` that a ring is divided by.
 _DIVISOR = {8: 2e-3, 4: 0.05}
+#: The rows that are done at once, and their ``parts`` for ``spin_polar``.
+_TOGETHER = [(slice(None), np.array([0, 1], np.int64))]
+_IN_TURN = [(slice(0, 1), np.array([0, -1], np.int64)), (slice(1, 2), np.array([-1, 0], np.int64))]
 
 
 class Spin(NamedTuple):
@@ -46,19 +49,24 @@ class SpinStage:
 
     rows = 2
 
-    def __init__(self, degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any) -> None:
+    def __init__(
+        self, degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any, most: float
+    ) -> None:
+        """If the phases of both components pass ``most`` doubles, they take turns in one set.
+
+        The calls are then for one field.
+        """
         s, self.dtype = kind.spin, np.dtype(dtype)
         is_polar = sine**s < _DIVISOR[self.dtype.itemsize]
         gains = -np.where(is_polar, 0, 1 / np.where(is_polar, 1, sine**s))
         self._inner = inner = LegendreStage(degree + s, cosine, sine, dtype, gains, s)
-        self.degree, self.reach, self.size, self.work = (
-            degree + s,
-            inner.reach,
-            2 * inner.size,
-            2 * inner.work,
-        )
+        self.degree, self.reach, self.work = degree + s, inner.reach, 2 * inner.work
         self._lifted = (degree + s + 1) ** 2 * self.dtype.itemsize // 4 + 1
-        self.spare = min(s, 2) * self._lifted
+        self._passes = _IN_TURN if 2 * inner.size > most else _TOGETHER
+        if self._passes is _IN_TURN:  # The phases' memory then serves the lifts as well.
+            self.size, self.spare = max(inner.size, self._lifted), self._lifted
+        else:
+            self.size, self.spare = 2 * inner.size, min(s, 2) * self._lifted
 
         self._roots = np.sqrt(np.abs(np.arange(-2.0 * self.degree - 2, 2 * self.degree + 3)))
         self._centres = [kind.centres(degree), *(Spin(s).centres(degree + i + 1) for i in range(s))]
@@ -88,7 +96,7 @@ class SpinStage:
     def _steps(self, coefficients: Floats, phases: Floats) -> list[Floats]:
         """The coefficients at each spin. They take turns between two arrays."""
         fields, spare = len(coefficients), phases[len(coefficients) * self.size + 8 :]
-        other = spare[fields * self._lifted :]
+        other = phases if self._passes is _IN_TURN else spare[fields * self._lifted :]
         arrays = []
         for i, centres in enumerate(self._centres[:0:-1]):
             memory, size = (other if i % 2 else spare).view(self.dtype), 2 * centres.shape[1] ** 2
@@ -100,39 +108,51 @@ class SpinStage:
         calls = []
         for i, gains in enumerate(self._gains[way < 0]):
             centres, ends = self._centres[i : i + 2][::way], arrays[i : i + 2][::way]
-            arguments = self._roots, gains, *centres, way * self._turns[i], *ends
+            adds = way < 0 and i == 0 and self._polar_work > 0
+            arguments = self._roots, gains, *centres, way * self._turns[i], adds, *ends
             calls.append(Call(spin_lift.lift, arguments, 20 * ends[0].size))
         return calls[::way]
 
-    def _near_poles(self, kernel: Any, fields: int, *arrays: Floats) -> list[Call]:
+    def _near_poles(self, kernel: Any, fields: int, *arrays: np.ndarray) -> list[Call]:
         if not self._polar_work:
             return []
         room = spin_polar.scratch_size(self.degree)
         return [Call(kernel, (*self._polar, *arrays), fields * self._polar_work, room)]
 
     def synthesis(
-        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints
+        self, degree: int, coefficients: Floats, phases: Floats, alarm: Ints, then: Rows = no_calls
     ) -> list[Call]:
         arrays, fields = self._steps(coefficients, phases), len(coefficients)
-        return [
-            *self._lifts(arrays, 1),
-            *self._inner.synthesis(degree, arrays[-1].reshape(2 * fields, -1), phases, alarm),
-            *self._near_poles(spin_polar.synthesize, fields, coefficients, phases.view(self.dtype)),
-        ]
+        calls, scalars = self._lifts(arrays, 1), arrays[-1].reshape(2 * fields, -1)
+        for rows, parts in self._passes:
+            calls += self._inner.synthesis(degree, scalars[rows], phases, alarm)
+            calls += self._near_poles(
+                spin_polar.synthesize, fields, parts, coefficients, phases.view(self.dtype)
+            )
+            calls += then(rows)
+        return calls
 
-    def analysis(self, phases: Floats, coefficients: Floats) -> list[Call]:
+    def analysis(self, phases: Floats, coefficients: Floats, first: Rows = no_calls) -> list[Call]:
         arrays, fields = self._steps(coefficients, phases), len(coefficients)
-        return [
-            *self._inner.analysis(phases, arrays[-1].reshape(2 * fields, -1)),
-            *self._lifts(arrays, -1),
-            *self._near_poles(spin_polar.analyze, fields, phases.view(self.dtype), coefficients),
-        ]
+        calls, scalars = [], arrays[-1].reshape(2 * fields, -1)
+        if self._polar_work:
+            coefficients.fill(0)
+        for rows, parts in self._passes:
+            calls += first(rows)
+            calls += self._inner.analysis(phases, scalars[rows])
+            calls += self._near_poles(
+                spin_polar.analyze, fields, parts, phases.view(self.dtype), coefficients
+            )
+        return calls + self._lifts(arrays, -1)
 
 
 Stage = LegendreStage | SpinStage
 
 
-def stage(degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any = np.float64) -> Stage:
+def stage(
+    degree: int, cosine: Floats, sine: Floats, kind: Spin, dtype: Any = np.float64,
+    most: float = np.inf,
+) -> Stage:  # fmt: skip
     if kind.spin:
-        return SpinStage(degree, cosine, sine, kind, dtype)
+        return SpinStage(degree, cosine, sine, kind, dtype, most)
     return LegendreStage(degree, cosine, sine, dtype)

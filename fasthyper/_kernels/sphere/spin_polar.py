@@ -13,7 +13,8 @@ With ``S`` and ``D`` half their sum and half their difference, the cosine and si
 
 ``rings[quad]`` has ``1 - x`` of four rings, and ``places[quad]`` their indices, or -1, and then the
 number of orders that reach them. ``seeds[m, quad]`` has the first ``W`` of both signs as a value
-times ``HUGE**-depth``, and then those depths. ``centres`` are as in ``spin_lift``.
+times ``HUGE**-depth``, and then those depths. ``centres`` are as in ``spin_lift``. ``parts`` has
+the set of phases for Q and that for U, among a field's two, or -1 for one that is left out.
 """
 
 import math
@@ -23,6 +24,7 @@ import numpy as np
 from ..._support.types import Floats
 from ..runtime import (
     In2,
+    Ints1,
     Ints2,
     Kernel,
     Pointer,
@@ -144,9 +146,9 @@ def _sums(terms: Pointer, values: Pointer, first: int, count: int) -> tuple[Vect
 @Kernel
 def synthesize(
     team: Team, rings: In2, places: Ints2, seeds: In2, centres: Ints2, s: int, turned: bool,
-    groups: int, room: int, coefficients: RealIn2, phases: RealOut1,
+    groups: int, room: int, parts: Ints1, coefficients: RealIn2, phases: RealOut1,
 ) -> None:  # fmt: skip
-    """Write these rings' phases. Each field has two sets, for Q and U."""
+    """Write these rings' phases."""
     n, steps = centres.shape[1] - 1, scratch(team)
     terms, values, out = at(steps, 4 * n + 8), at(steps, 8 * n + 16), at(steps, 16 * n + 32)
     for task in tasks(team, len(seeds) * len(coefficients)):
@@ -166,9 +168,9 @@ def synthesize(
             store(out, 0, even_s + odd_d)
             store(out, 16, even_d + odd_s)
             for i in range(32):
-                ring, row = places[quad, i & 3], (2 * f + (i >> 3 & 1)) * groups + m // 3
-                column = (i >> 2 & 1) + 2 * (i >> 4)
-                if ring >= 0:
+                ring, part = places[quad, i & 3], parts[i >> 3 & 1]
+                row, column = (2 * f + part) * groups + m // 3, (i >> 2 & 1) + 2 * (i >> 4)
+                if min(ring, part) >= 0:
                     _phase(aligned(phases, 0), row, room, ring, m, column)[0] = out[i]
 
 
@@ -190,7 +192,7 @@ def _add_terms(
 @Kernel
 def analyze(
     team: Team, rings: In2, places: Ints2, seeds: In2, centres: Ints2, s: int, turned: bool,
-    groups: int, room: int, phases: RealIn1, coefficients: RealOut2,
+    groups: int, room: int, parts: Ints1, phases: RealIn1, coefficients: RealOut2,
 ) -> None:  # fmt: skip
     """Add the transpose of ``synthesize``."""
     n, steps = centres.shape[1] - 1, scratch(team)
@@ -206,11 +208,10 @@ def analyze(
             if m >= places[quad, 4]:
                 continue
             for i in range(32):
-                ring, row = places[quad, i & 3], (2 * f + (i >> 3 & 1)) * groups + m // 3
-                column = (i >> 2 & 1) + 2 * (i >> 4)
-                given[i] = (
-                    _phase(aligned(phases, 0), row, room, ring, m, column)[0] if ring >= 0 else 0.0
-                )
+                ring, part = places[quad, i & 3], parts[i >> 3 & 1]
+                row, column = (2 * f + part) * groups + m // 3, (i >> 2 & 1) + 2 * (i >> 4)
+                phase = _phase(aligned(phases, 0), row, room, ring, m, column)
+                given[i] = phase[0] if min(ring, part) >= 0 else 0.0
             _functions(values, count, steps, rings, seeds, m, quad)
             _add_terms(terms, values, odd, count, given, at(given, 16))
             _add_terms(terms, values, 1 - odd, count, at(given, 16), given)
