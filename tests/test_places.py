@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.fft import idctn
 from scipy.ndimage import gaussian_filter
 from support import directions, error
 
@@ -165,6 +166,18 @@ def test_a_fine_region_keeps_its_detail(rng, form):
         data = data.stack(k=("lat", "lon")).reset_index("k")
         data["lat"] = data.lat + rng.uniform(-15e-4, 15e-4, 3000)
     assert np.std(data.fasthyper.denoise().values.reshape(50, 60) - truth) < 1.1 * best
+
+
+@pytest.mark.parametrize("options", [{}, {"robust": True, "sigma": 0.1}])
+def test_a_rough_region_is_not_taken_for_noise(rng, options):
+    k = np.hypot(*np.indices((80, 90)) / [[[80]], [[90]]]) + 0.02
+    truth = idctn(rng.standard_normal(k.shape) * k**-1.5, norm="ortho")
+    truth /= np.diff(truth).std()
+    data = xarray.DataArray(
+        truth + rng.normal(0, 0.1, k.shape),
+        {"lat": np.arange(80) / 100, "lon": np.arange(90) / 100},
+    )
+    assert np.std(data.fasthyper.denoise(**options).values - truth) < 0.125
 
 
 def test_lost_detail_warns_slowly():

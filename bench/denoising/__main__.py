@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from . import errors, tables
+from . import errors, regional, tables
 
 TABLES = {
     "dozen": tables.dozen,
@@ -13,6 +13,8 @@ TABLES = {
     "errors": errors.calibration,
     "errors-tuning": partial(errors.calibration, held_out=False),
     "correlated": errors.correlated,
+    "regional": regional.table,
+    "regional-tuning": partial(regional.table, held_out=False),
 }
 
 if __name__ == "__main__":

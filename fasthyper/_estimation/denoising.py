@@ -104,6 +104,11 @@ class Complete(Denoiser):
 
     def _sigma(self, samples: Floats, c: Floats, energy: float) -> float:
         sampling, expected = self.sampling, self.sampling.volume - self._shrink.total
+        if sampling.is_whole:
+            energies = degree_energies(sampling.offsets, c)
+            return math.sqrt(
+                spectra.noise_floor(sampling.offsets, energies, len(c)) * sampling.count
+            )
         if expected < 1e-9 * sampling.volume or sampling.dim >= samples.shape[1]:
             raise ValueError(
                 f"the fit interpolates all {samples.shape[1]} samples, so no residual shows the "

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._kernels.transform import analyzed
 from .._sampling.base import Sampling
 from .._support.types import Floats
 from . import local, posterior, sparse, spectra, tuning, uncertainty
@@ -12,6 +13,7 @@ from .estimate import Estimate
 from .gram import Gram, dots
 from .outliers import Smoother
 from .penalised import Penalised, Trial, Trials
+from .shrinkage import degree_energies
 
 
 class Incomplete(Denoiser):
@@ -34,6 +36,8 @@ class Incomplete(Denoiser):
         spread = 1.0 if sigma else math.sqrt(likely.correlation)
         if sigma is None:
             sigma = math.sqrt(posterior.noise_of(trial) / self._trust)
+            if (floor := self._noise_floor(trials, trial)) < tuning.RELEARN * sigma:
+                sigma, (trial, likely) = floor, posterior.learn(trials, floor)
         size = self._size(trials, sigma)
         found = self._estimate(trials, trial, method, size)._replace(sigma=sigma)
 
@@ -47,6 +51,18 @@ class Incomplete(Denoiser):
             return uncertainty.coupled(trials, c, likely.penalty, size * spread, count, rng, start)
 
         return found._replace(errors=errors)
+
+    def _noise_floor(self, trials: Trials, trial: Trial) -> float:
+        """Cross-validation takes the finest signal for noise. With the gaps filled, the spectrum
+        tells them apart, if it is whole. The faintest weights count as gaps."""
+        sampling, gram, weights = self.sampling, self._system.gram, self.weights
+        if not sampling.is_whole:
+            return math.inf
+        used = weights >= tuning.CROWDED * np.median(weights[weights > 0])
+        filled = np.where(used, trials.samples, gram.values(trial.rows[: trials.parts]))
+        energies = degree_energies(sampling.offsets, analyzed(sampling.transform, filled))
+        floor = spectra.noise_floor(sampling.offsets, energies, trials.parts)
+        return sampling.count * math.sqrt(floor / (1 / weights[used]).sum())
 
     def _size(self, trials: Trials, sigma: float) -> float:
         """``sigma``, or the rounding of the samples if that is more."""

@@ -21,6 +21,18 @@ MOST_EXCESS, EXCESS_TERMS, EXCESS_CLIP = 2.0, 30, 12
 #: The share of the residual's noise below which that between neighbouring nodes is believed.
 ROUGHNESS_SHARE = 0.7
 
+# The noise under a spectrum. Chosen on ``bench.denoising regional-tuning``.
+
+#: The share of the terms that counts as the top of a spectrum.
+TOP_SHARE = 0.1
+#: The ranges that a power law may be fitted on, from these shares of the top's degree on, and the
+#: standard deviations by which it may miss.
+LAW_STARTS, LAW_MISS = (0.25, 0.4, 0.55, 0.7), 2.5
+#: The least and the greatest exponent of that law, and the least noise, as a share of the top.
+LAW_SLOPES, LEAST_FLOOR = (2, 30), 0.01
+#: With gaps, the fit is learnt again if the spectrum shows less than this share of its noise.
+RELEARN = 0.85
+
 # Iterated thresholds. Chosen on the same fields, with gaps.
 
 #: Rounds of the pursuit, the steps of each refit, and the factor by which its bar falls.

@@ -41,6 +41,8 @@ class Sampling:
     costly = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
+    #: Whether the terms span all the samples, so that only their spectrum shows the noise.
+    is_whole = False
     #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
     has_density = has_neighbours = False
 

@@ -28,17 +28,16 @@ class Cosines(Basis):
         super().__init__(offsets, 1.0)
 
     @classmethod
-    def lowest(cls, sides: tuple[int, int], steps: Floats, share: float) -> Self:
-        """About this share of all the terms, for pixels with these sides."""
+    def whole(cls, sides: tuple[int, int], steps: Floats) -> Self:
+        """All the terms, for pixels with these sides."""
         lengths = np.array(sides) * steps
         down, across = (
             np.arange(n) * lengths.max() / size for n, size in zip(sides, lengths, strict=True)
         )
         degrees = np.hypot(down[:, None], across).round().astype(np.int64).ravel()
         offsets = np.append(0, np.cumsum(np.bincount(degrees)))
-        last = max(int(np.searchsorted(offsets, share * len(degrees), "right")), 2)
         keys = degrees.astype(np.min_scalar_type(len(offsets)))  # Short keys sort quickest.
-        return cls(sides, np.argsort(keys, kind="stable"), offsets[:last])
+        return cls(sides, np.argsort(keys, kind="stable"), offsets)
 
     def at_degree(self, degree: int) -> Self:
         return type(self)(self.sides, self.terms, self.offsets[: degree + 2])
@@ -89,6 +88,10 @@ class _CosineTransform:
 class PixelSampling(Sampling):
     basis: Cosines
     trusted = homogeneous = True
+
+    @property
+    def is_whole(self) -> bool:  # type: ignore[override]
+        return self.dim == self.count
 
     @cached
     def transform(self) -> Transform:

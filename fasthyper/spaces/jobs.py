@@ -90,7 +90,7 @@ def cleaned(
 ) -> Cleaned:
     """If it may be done ``anyhow``, the expansion of a fine region is not one on the sphere."""
     if degree is None and anyhow and options.get("noise") is None:
-        site = site.for_detail(options.get("sigma") is not None)
+        site = site.for_detail()
     if weights is not None:
         weights = np.where(np.isnan(samples), 0, weights)  # A gap needs none.
     seen = site.observe(samples, weights, nan_policy)

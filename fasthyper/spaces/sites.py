@@ -28,8 +28,6 @@ from .sphere import Sphere
 MOST_SCATTERED, _MOST_STRETCHED = 360, 1000
 #: The radius in degrees up to which samples count as a region.
 _REGION = 70
-#: The share of a regional grid's cosines that are fitted. The highest show the noise.
-_FITTED = 0.9
 
 
 def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
@@ -69,7 +67,7 @@ class Site:
         """A field's values at the nodes, as its samples came."""
         return seen.layout.back(values)
 
-    def for_detail(self, known_noise: bool = False) -> Site:
+    def for_detail(self) -> Site:
         """Where values at the samples are all that is wanted: a site that resolves them all."""
         return self
 
@@ -84,7 +82,6 @@ class Globe(Site):
         self._places, self.shape = (lat, lon, pixels), np.broadcast_shapes(lat.shape, lon.shape)
         rule, nodes = survey.rule_for(lat, lon, pixels)
         super().__init__(rule, nodes, lambda degree: Sphere(degree, rule), 0)
-        self._details: dict[bool, Site] = {}
 
     def __getstate__(self) -> Any:
         return self._places
@@ -199,19 +196,17 @@ class Globe(Site):
         nodes = np.arange(lat.size, dtype=np.int64).reshape(self.shape)
         return self.shape, np.array([step.mean() for step in steps]), nodes
 
-    def for_detail(self, known_noise: bool = False) -> Site:
-        if not self.is_too_fine:
-            return self
-        if known_noise not in self._details:
-            if (found := self._pixels()) is None:
-                return self._details.setdefault(known_noise, self.stretched)
-            sides, steps, nodes = found
-            rule = TensorRule(*map(np.arange, sides))
-            space = Space._of(
-                PixelSampling(Cosines.lowest(sides, steps, 1 if known_noise else _FITTED), rule)
-            )
-            self._details[known_noise] = Site(rule, nodes, lambda _: space, space.degree)
-        return self._details[known_noise]
+    @cached
+    def _detailed(self) -> Site:
+        if (found := self._pixels()) is None:
+            return self.stretched
+        sides, steps, nodes = found
+        rule = TensorRule(*map(np.arange, sides))
+        space = Space._of(PixelSampling(Cosines.whole(sides, steps), rule))
+        return Site(rule, nodes, lambda _: space, space.degree)
+
+    def for_detail(self) -> Site:
+        return self._detailed if self.is_too_fine else self
 
     def truncated(self, seen: Observations, degree: int) -> Values:
         """The coefficients up to a degree, into which no finer scale has leaked."""

@@ -157,7 +157,7 @@ class Winds(Globe):
     def placed(self, seen: Observations, values: Values) -> Values:
         return self._turned(seen.layout.back(values), True)
 
-    def for_detail(self, known_noise: bool = False) -> Site:
+    def for_detail(self) -> Site:
         return self
 
 
