@@ -15,7 +15,7 @@ from .._bases.base import Basis
 from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from . import local, noise, spectra, uncertainty
 from .estimate import Estimate
 from .gram import dots
@@ -23,6 +23,13 @@ from .outliers import Smoother, find_outliers
 from .shrinkage import Shrinker, degree_energies
 
 METHODS = "auto", "hard", "lasso", "wiener", "local"
+
+
+def _groups(basis: Basis) -> Ints:
+    """The terms that share a gain. On a line a degree has only one, so neighbours are pooled."""
+    if basis.dim > basis.degree + 1:
+        return basis.groups
+    return np.append(np.arange(math.isqrt(basis.degree) + 1, dtype=np.int64) ** 2, basis.dim)
 
 
 class Denoiser(ABC):
@@ -49,7 +56,7 @@ class Denoiser(ABC):
         """The signal in terms that hold signal and noise of these variances."""
         basis, parts = self.sampling.basis, len(total)
         noise = np.maximum(noise, 1e-30 * (noise.max() + signal.max()) + 1e-250)
-        shrinker, gains = Shrinker(basis.groups, noise), signal / (signal + noise)
+        shrinker, gains = Shrinker(_groups(basis), noise), signal / (signal + noise)
 
         def shrink(rows: Floats) -> Estimate:
             found = shrinker(
@@ -89,7 +96,7 @@ class Complete(Denoiser):
 
     def __init__(self, sampling: Sampling, project: Callable[[Floats], Floats]) -> None:
         self.sampling, self.project = sampling, project
-        self._shrink = Shrinker(sampling.basis.groups, sampling.variances)
+        self._shrink = Shrinker(_groups(sampling.basis), sampling.variances)
 
     @cached
     def weights(self) -> Floats:  # type: ignore[override]
@@ -105,10 +112,7 @@ class Complete(Denoiser):
     def _sigma(self, samples: Floats, c: Floats, energy: float) -> float:
         sampling, expected = self.sampling, self.sampling.volume - self._shrink.total
         if sampling.is_whole:
-            energies = degree_energies(sampling.offsets, c)
-            return math.sqrt(
-                spectra.noise_floor(sampling.offsets, energies, len(c)) * sampling.count
-            )
+            return noise.under_spectrum(sampling, c)
         if expected < 1e-9 * sampling.volume or sampling.dim >= samples.shape[1]:
             raise ValueError(
                 f"the fit interpolates all {samples.shape[1]} samples, so no residual shows the "
@@ -125,7 +129,7 @@ class Complete(Denoiser):
 
     def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate:
         sampling, c = self.sampling, self.project(samples)
-        energies = degree_energies(sampling.basis.groups, c)
+        energies = degree_energies(self._shrink.offsets, c)
         sigma = self._sigma(samples, c, energies.sum()) if sigma is None else sigma
 
         def probe() -> Floats:

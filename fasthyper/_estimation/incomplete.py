@@ -11,9 +11,9 @@ from . import local, posterior, sparse, spectra, tuning, uncertainty
 from .denoising import Denoiser
 from .estimate import Estimate
 from .gram import Gram, dots
+from .noise import under_spectrum
 from .outliers import Smoother
 from .penalised import Penalised, Trial, Trials
-from .shrinkage import degree_energies
 
 
 class Incomplete(Denoiser):
@@ -60,9 +60,8 @@ class Incomplete(Denoiser):
             return math.inf
         used = weights >= tuning.CROWDED * np.median(weights[weights > 0])
         filled = np.where(used, trials.samples, gram.values(trial.rows[: trials.parts]))
-        energies = degree_energies(sampling.offsets, analyzed(sampling.transform, filled))
-        floor = spectra.noise_floor(sampling.offsets, energies, trials.parts)
-        return sampling.count * math.sqrt(floor / (1 / weights[used]).sum())
+        floor = under_spectrum(sampling, analyzed(sampling.transform, filled))
+        return floor * math.sqrt(sampling.count / (1 / weights[used]).sum())
 
     def _size(self, trials: Trials, sigma: float) -> float:
         """``sigma``, or the rounding of the samples if that is more."""

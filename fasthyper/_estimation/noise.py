@@ -1,10 +1,12 @@
 """The size of the noise, from complete samples."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._kernels import shrink
+from .._sampling.base import Sampling
 from .._support.types import Floats, Ints
 from . import tuning
 
@@ -53,3 +55,51 @@ class Roughness:
             squares += (differences.reshape(-1, _LENGTH)[:, 4:-4] ** 2 * self._weights).sum()
         rough = math.sqrt(squares / self._weights.sum())
         return rough if rough < tuning.ROUGHNESS_SHARE * sigma else sigma
+
+
+def _floor(degrees: Floats, power: Floats, count: int) -> tuple[float, bool]:
+    """That of the likeliest ``a degrees^-b + floor``, for means of ``count`` squares each.
+
+    Then whether that fits. The terms of an uneven field are not independent, so this is judged by
+    the scatter from one band to the next.
+    """
+    from scipy.optimize import minimize
+
+    unit = count / max(count * np.mean(np.diff(np.log(power)) ** 2) / 4, 1)
+
+    def deviance(law: Any) -> float:
+        ratio = power / (np.exp(law[0]) * degrees ** -law[1] + law[2])
+        return float(unit * (ratio - 1 - np.log(ratio)).sum())
+
+    bounds = (-30, 3), tuning.LAW_SLOPES, (tuning.LEAST_FLOOR, 2)
+    fits = [minimize(deviance, start, bounds=bounds) for start in ((-1, 3, 0.5), (-8, 10, 1))]
+    best, spare = min(fits, key=lambda fit: fit.fun), len(power) - 3
+    if deviance((-np.inf, 0, power.mean())) < best.fun + tuning.LAW_GAIN:
+        return float(power.mean()), True
+    return min(best.x[2], 1), bool(best.fun < spare + tuning.LAW_MISS * math.sqrt(2 * spare))
+
+
+def under_spectrum(sampling: Sampling, c: Floats) -> float:
+    """The standard deviation of the noise, from ``(parts, dim)`` terms of about equal variance.
+
+    A rough field has signal up to the last term. So the highest degrees are fitted by a power law
+    over a floor, on the widest range where that fits, or else on the narrowest.
+    """
+    dim = sampling.dim
+    size = max(min(tuning.BAND_TERMS, dim // 3), dim // tuning.MOST_BANDS)
+    first = (dim - 1) % size + 1
+    squares = (np.square(c[:, first:]).sum(axis=0) / sampling.variances[first:]).reshape(-1, size)
+    # A few large terms must not count.
+    power = squares.mean(axis=1, where=squares <= tuning.BAND_CLIP * np.median(squares, 1)[:, None])
+    top = math.ceil(tuning.TOP_SHARE * len(power))
+    level, floor = power[-top:].mean(), 1.0
+    degrees = sampling.basis.degrees[first + size // 2 :: size]
+    degrees = degrees / degrees[-top]
+    for start in tuning.LAW_STARTS:
+        used = (degrees >= start) & (power > 1e-30 * level)
+        if not level > 0 or np.count_nonzero(used) < 6:
+            break
+        floor, fits = _floor(degrees[used], power[used] / level, len(c) * size)
+        if fits:
+            break
+    return math.sqrt(level * floor)

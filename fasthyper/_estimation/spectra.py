@@ -1,9 +1,9 @@
-"""Telling signal from noise by their spectra."""
+"""The signal's spectrum, under correlated noise whose own spectrum is known."""
 
 import numpy as np
 
 from .._bases.base import Basis, sum_by_group
-from .._support.types import Floats, Ints
+from .._support.types import Floats
 from . import tuning
 from .posterior import hats
 
@@ -55,43 +55,3 @@ def signal_variances(basis: Basis, noisy: Floats, noise: Floats, seen: Floats) -
     rows = np.array([power, noises / np.maximum(sizes, 1), counts * len(noisy)])
     kinds = [_smooth(*rows[:, kind :: basis.kinds]) for kind in range(basis.kinds)]
     return np.ravel(kinds, "F").repeat(sizes)
-
-
-def _law_and_floor(degrees: Floats, power: Floats, counts: Floats) -> tuple[float, float]:
-    """The floor of the likeliest ``a degrees^-b + floor``, and the deviance of that fit.
-
-    The terms of an uneven field are not independent, so the deviance is in units of the scatter
-    from one degree to the next.
-    """
-    from scipy.optimize import minimize
-
-    def deviance(law: Floats) -> float:
-        ratio = power / (np.exp(law[0]) * degrees ** -law[1] + law[2])
-        return float((counts * (ratio - 1 - np.log(ratio))).sum())
-
-    bounds = (-30, 3), tuning.LAW_SLOPES, (tuning.LEAST_FLOOR, 2)
-    fits = [minimize(deviance, start, bounds=bounds) for start in ((-1, 3, 0.5), (-8, 10, 1))]
-    best = min(fits, key=lambda fit: fit.fun)
-    scatter = np.mean(np.diff(np.log(power)) ** 2 / (2 / counts[1:] + 2 / counts[:-1]))
-    return float(best.x[2]), float(best.fun / max(scatter, 1))
-
-
-def noise_floor(offsets: Ints, energies: Floats, parts: int) -> float:
-    """The variance that white noise gives each term, from the energy in each degree.
-
-    A rough field has signal up to the last term. So the highest degrees are fitted by a power law
-    over a floor, on the widest range where that fits, or else on the narrowest.
-    """
-    sizes = np.diff(offsets)
-    top = max(int(np.searchsorted(offsets, (1 - tuning.TOP_SHARE) * offsets[-1], "right")) - 1, 1)
-    level, degrees = float(energies[top:].sum() / sizes[top:].sum()), np.arange(len(sizes)) / top
-    floor = 1.0
-    for start in tuning.LAW_STARTS:
-        used = (degrees >= start) & (energies > 1e-30 * level)
-        if not level > 0 or (spare := np.count_nonzero(used) - 3) < 3:
-            break
-        power = energies[used] / (sizes[used] * level)
-        floor, deviance = _law_and_floor(degrees[used], power, parts * sizes[used])
-        if deviance < spare + tuning.LAW_MISS * np.sqrt(2 * spare):
-            break
-    return level * min(floor, 1)

@@ -21,8 +21,14 @@ MOST_EXCESS, EXCESS_TERMS, EXCESS_CLIP = 2.0, 30, 12
 #: The share of the residual's noise below which that between neighbouring nodes is believed.
 ROUGHNESS_SHARE = 0.7
 
-# The noise under a spectrum. Chosen on ``bench.denoising regional-tuning``.
+# The noise under a spectrum. Chosen on ``bench.denoising regional-tuning``, and on random
+# series on an interval.
 
+#: The terms of a band, the most bands, and the multiple of its median past which a term is
+#: signal.
+BAND_TERMS, MOST_BANDS, BAND_CLIP = 16, 256, 40
+#: What a power law must take off the deviance of a flat spectrum.
+LAW_GAIN = 6
 #: The share of the terms that counts as the top of a spectrum.
 TOP_SHARE = 0.1
 #: The ranges that a power law may be fitted on, from these shares of the top's degree on, and the

@@ -41,8 +41,6 @@ class Sampling:
     costly = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
-    #: Whether the terms span all the samples, so that only their spectrum shows the noise.
-    is_whole = False
     #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
     has_density = has_neighbours = False
 
@@ -145,6 +143,12 @@ class Sampling:
         if (stated is not None and stated < 2 * self.degree) or self.used < self.dim:
             return False
         return self.trusted or self.defect <= 1e-10 + 10 * self.basis.error
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the terms span all the samples, or all but one, so that no residual shows the
+        noise."""
+        return self.homogeneous and self.dim >= max(self.count - 1, 4) and self.is_exact
 
     def inexactness(self) -> str:
         """In words, how the rule falls short."""

@@ -89,10 +89,6 @@ class PixelSampling(Sampling):
     basis: Cosines
     trusted = homogeneous = True
 
-    @property
-    def is_whole(self) -> bool:  # type: ignore[override]
-        return self.dim == self.count
-
     @cached
     def transform(self) -> Transform:
         return _CosineTransform(self.basis)

@@ -133,3 +133,15 @@ def test_a_long_series_near_the_ends(rng):
     p = fh.Expansion(space := fh.Box(100_000, [-1, 1]), rng.standard_normal(space.dim))
     x = np.array([[1], [1 - 2.0**-30], [0.25], [-1]])
     assert error(p(x), dense(space, x) @ p.coefficients) < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_noise_on_an_interval_is_found_without_a_residual(seed):
+    space = fh.Box(2000, [[-1, 1]])
+    truth = 1 / (1 + 25 * space.nodes[:, 0] ** 2)
+    noisy = truth + np.random.default_rng(seed).normal(0, 0.05, len(truth))
+    p = space.denoise(noisy, draws=32, rng=0)
+    assert p.sigma == pytest.approx(0.05, rel=0.1)
+    assert 0.5 < np.std((p.values() - truth) / p.std()) < 2
+    for q in p, space.denoise(noisy, "wiener"):
+        assert np.std(q.values() - truth) < 0.3 * 0.05
