@@ -151,6 +151,10 @@ class Complete(Denoiser):
         def errors(count: int, rng: np.random.Generator) -> Floats:
             noisy, variances = self.project(samples), sigma**2 * self._shrink.variances
             like = None
+            if found.method == "hard" and sigma > 0:
+                # Few residuals can show too little noise, and the rest would pass for signal.
+                doubt = 3 * math.sqrt(2 / max(sampling.used - sampling.dim, 1))
+                variances = variances * min(self._shrink.excess(noisy, sigma**2), 1 + doubt)
             if not sampling.homogeneous:  # Uneven weights tie the terms' errors together.
                 rows = rng.normal(0, sigma / math.sqrt(len(c)), (count * len(c), sampling.count))
                 like = self.project(rows * self.weights).reshape(count, *c.shape)

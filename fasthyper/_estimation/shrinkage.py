@@ -70,7 +70,7 @@ class Shrinker:
         terms = np.arange(first, dim, max((dim - first) // 4096, 1) | 1)
         return terms, self.variances[terms]
 
-    def _excess(self, c: Floats, noise: float) -> float:
+    def excess(self, c: Floats, noise: float) -> float:
         """The noise's variance in the top degrees over that given, if it is clearly more."""
         terms, variances = self._top
         ratios = np.square(c.take(terms, axis=1)).sum(axis=0) / (noise * variances)
@@ -118,7 +118,7 @@ class Shrinker:
         if method != "wiener":
             # To Wiener's estimate, noise above what was said is signal in every degree. If the
             # field is sparse once that is allowed for, the top degrees do hold noise alone.
-            true_noise = noise * self._excess(c, noise)
+            true_noise = noise * self.excess(c, noise)
             levels = self._levels(c, true_noise)
             if not self._prefers_wiener(c, energies, true_noise, levels):
                 method, noise = "hard", true_noise

@@ -14,6 +14,7 @@ from .._support.types import Floats, Ints
 from . import sparse, tuning
 from .gram import ConjugateGradients
 from .penalised import Trials
+from .shrinkage import Shrinker
 
 #: A term's energy over its noise's variance is binned in steps of a tenth in its root. From the
 #: last bin on, it is taken as it stands.
@@ -126,10 +127,12 @@ def coupled(
 def sparse_penalty(trials: Trials, few: Floats, sigma: float) -> Floats:
     """For a field that these few terms explain, and any that they may have missed."""
     gram = trials.system.gram
-    variances = sigma**2 / gram.diagonal
-    mean, spread = moments(gram.sampling.basis, sparse.term_sizes(trials, few)[0], variances)
+    basis, variances = gram.sampling.basis, sigma**2 / gram.diagonal
+    alone = sparse.term_sizes(trials, few)[0]
+    variances *= Shrinker(basis.groups, variances).excess(alone * (few == 0), 1.0)
+    mean, spread = moments(basis, alone, variances)
     power = np.square(mean).sum(axis=0) + spread
     kept = np.asarray(few.any(axis=0))
-    kept[0] |= gram.sampling.basis.constant is not None  # The mean has no prior.
+    kept[0] |= basis.constant is not None  # The mean has no prior.
     power = np.where(kept, 100 * (power + variances), np.maximum(power, 1e-8 * variances))
     return sigma**2 / power
