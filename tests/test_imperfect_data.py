@@ -57,6 +57,14 @@ def test_smoothing_by_iteration_with_a_hole(rng, count):
         space.least_squares(f, weights=used)
 
 
+def test_a_wide_hole_at_a_high_degree_is_filled_better_than_by_zeros():
+    space, rng = fh.Sphere(180), np.random.default_rng(0)
+    truth, hole = broad(rng, space, 1).values(), np.abs(space.nodes[:, 0]) > 0.9
+    samples = np.where(hole, np.nan, truth + rng.normal(0, 0.1, len(truth)))
+    filled = space.denoise(samples, nan_policy="omit").values()
+    assert rms((filled - truth)[hole]) < rms(truth[hole])
+
+
 @pytest.mark.parametrize("degree", [6, 25])
 def test_weights_without_smoothing(rng, degree):
     space = fh.Sphere(degree, fh.rules.gauss_grid(4 * degree))

@@ -102,16 +102,18 @@ class Gram:
             return np.concatenate([_product(*self._cheapest, row[None]) for row in coefficients])
         return _product(*self._cheapest, coefficients)
 
+    def up_to(self, degree: int) -> Operator:
+        """The rows and columns of G up to a degree, on a grid that is just fine enough."""
+        if degree not in self._lower:
+            self._lower[degree] = self.density.rule(degree)
+        return partial(_product, *self._lower[degree])
+
     def among(self, terms: Ints) -> Operator:
         """The rows and columns of G at these ascending terms. Low ones need only a small grid."""
         sampling = self.sampling
         degree = max(1 << int(sampling.basis.degrees[terms].max(initial=0)).bit_length(), 16)
         if sampling.has_density and 1.4 * degree < sampling.degree:
-            if degree not in self._lower:
-                self._lower[degree] = self.density.rule(degree)
-            return _restricted(
-                partial(_product, *self._lower[degree]), terms, sampling.offsets[degree + 1]
-            )
+            return _restricted(self.up_to(degree), terms, sampling.offsets[degree + 1])
         return _restricted(self, terms, sampling.dim)
 
     def values(self, coefficients: Floats) -> Floats:
@@ -182,10 +184,20 @@ class ConjugateGradients:
         if image is None and start is not None:
             image = operator(self.x)
         self.residual = right.copy() if image is None else right - image
+        self.steps = 0
+        self._begin()
+
+    def _begin(self) -> None:
         self._direction = self._precondition(self.residual).copy()
         #: ``r'Mr`` for each row: with a good preconditioner, about the error's ``e'Ge``.
         self.error = dots(self.residual, self._direction)
-        self.steps = 0
+
+    def move(self, change: Floats) -> None:
+        """Add to the first rows of ``x``, and start again from there."""
+        if change.any():
+            self.x[: len(change)] += change
+            self.residual[: len(change)] -= self._operator(change)
+            self._begin()
 
     def run(self, goal: Floats | float, steps: int) -> bool:
         """Take up to so many more steps, and say whether every row's error is within the goal."""

@@ -109,19 +109,20 @@ class Incomplete(Denoiser):
         """Unless it is forced, only if its estimated error is below the posterior mean's."""
         freedom = self._system.gram.used - rival.spare
         most = math.inf if forced else tuning.FEW_TERMS + tuning.SPARSE_SHARE * freedom
-        found = sparse.pursue(trials, sigma, rival.penalty, most)
+        allowed = 2 * freedom + tuning.ITERATED_MARGIN * math.sqrt(max(freedom, 0))
 
-        def wins(c: Floats, price: float) -> bool:
+        def lag(c: Floats, price: float = 2) -> float:
+            """By how much the estimated error is too large, in units of the noise."""
+            if forced:
+                return -1.0
             terms = int(np.count_nonzero(c.any(axis=0)))
-            allowed = (
-                2 * freedom + tuning.ITERATED_MARGIN * math.sqrt(max(freedom, 0)) - price * terms
-            )
-            return forced or trials.misfit(c) - rival.misfit < sigma**2 * allowed
+            return (trials.misfit(c) - rival.misfit) / sigma**2 + price * terms - allowed
 
-        if found is None or not wins(found[0], 2):
+        found = sparse.pursue(trials, sigma, rival.penalty, most, lag)
+        if found is None or lag(found[0]) >= 0:
             return None
         c = sparse.polish(trials, found[0], sigma)
-        return (c, found[1]) if wins(c, 4) else None  # A term costs 2, and as much for the search.
+        return (c, found[1]) if lag(c, 4) < 0 else None  # A term costs 2, and 2 for the search.
 
     def _local(self, trials: Trials, trial: Trial, sigma: float) -> Floats:
         system, parts = self._system, trials.parts

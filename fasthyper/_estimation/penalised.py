@@ -9,6 +9,7 @@ from .._support.cached import cached
 from .._support.types import Floats, Ints
 from . import tuning
 from .gram import ConjugateGradients, Gram, Operator, dots, inverse
+from .noise import weighted_squares
 
 
 class Penalised:
@@ -37,7 +38,7 @@ class Penalised:
         block = self._corner[np.ix_(terms, terms)]
         return lambda rows: rows @ block
 
-    def _preconditioner(self, penalty: Floats) -> Operator:
+    def _preconditioner(self, penalty: Floats, degree: int) -> Operator:
         size, exact, shift = len(self._corner), None, 1e-14 * self._corner.diagonal().max()
         while exact is None:  # Rounding can leave the matrix short of definite.
             exact = inverse(self._corner + np.diag(penalty[:size] + shift))
@@ -45,7 +46,7 @@ class Penalised:
         if self.is_direct:
             return lambda rows: rows @ exact
         spatial = self.gram.sampling.has_density
-        add = self.gram.density.preconditioner(penalty, tuning.COARSE) if spatial else None
+        add = self.gram.density.preconditioner(penalty, tuning.COARSE, degree) if spatial else None
         diagonal = 0.0 if spatial else 1 / (self.gram.diagonal + penalty)
 
         def precondition(rows: Floats) -> Floats:
@@ -65,9 +66,28 @@ class Penalised:
         return ConjugateGradients(
             lambda rows: self.product(rows) + penalty * rows,
             right,
-            self._preconditioner(penalty),
+            self._preconditioner(penalty, self.gram.sampling.degree),
             *known,
         )
+
+    def in_holes(self, penalty: Floats, residual: Floats, goal: float) -> Floats:
+        """The correction of the lower degrees that these residuals call for.
+
+        An error inside a wide hole leaves almost no residual, and takes hundreds of steps to go.
+        It is smooth, so those steps can be taken at a lower degree, where they are cheap.
+        """
+        sampling, out = self.gram.sampling, np.zeros_like(residual)
+        degree = sampling.degree // tuning.HOLE_DIVISOR
+        if sampling.has_density and degree > tuning.COARSE:
+            low, product = slice(sampling.offsets[degree + 1]), self.gram.up_to(degree)
+            solver = ConjugateGradients(
+                lambda rows: product(rows) + penalty[low] * rows,
+                residual[:, low],
+                self._preconditioner(penalty[low], degree),
+            )
+            solver.run(tuning.HOLE_SHARE * goal, tuning.FINAL[1])
+            out[:, low] = solver.x
+        return out
 
 
 class Trial(NamedTuple):
@@ -107,23 +127,27 @@ class Trials:
         self.samples, self.right = samples, gram.right_side(np.concatenate([samples, probes]))
         self.energy = float(dots(samples * samples, gram.weights).sum())
 
-    def _correlation(self, c: Floats, misfit: float) -> float:
+    def _correlation(self, residual: Floats) -> float:
         """The residual's power just above the degree, over that of white noise.
 
         It is large where the samples resolve signal that the degree leaves out.
         """
         gram, sampling = self.system.gram, self.system.gram.sampling
-        if not sampling.has_density or gram.used < sampling.dim or not misfit > 0:
+        if not sampling.has_density or gram.used < sampling.dim:
             return 1.0
-        residual = (self.samples - gram.values(c)) * gram.weights
-        above = sampling.power_above(residual)
-        white = dots(residual, residual).sum() / sampling.volume
+        weighted = residual * gram.weights
+        above = sampling.power_above(weighted)
+        white = dots(weighted, weighted).sum() / sampling.volume
         return max(float(above.sum() / white), 1.0) if white and above is not None else 1.0
 
+    def _residual(self, coefficients: Floats) -> tuple[Floats, float]:
+        """At the nodes, and the weighted sum of its squares."""
+        residual = self.system.gram.values(coefficients)
+        residual -= self.samples
+        return residual, weighted_squares(residual, self.system.gram.weights)
+
     def misfit(self, coefficients: Floats) -> float:
-        gram = self.system.gram
-        residual = self.samples - gram.values(coefficients)
-        return float(dots(residual * residual, gram.weights).sum())
+        return self._residual(coefficients)[1]
 
     def __call__(self, penalty: Floats, start: Trial | None = None, final: bool = False) -> Trial:
         parts, used = self.parts, self.system.gram.used
@@ -137,12 +161,15 @@ class Trials:
             for_probes = np.inf if final else tuning.TRIAL[0] * share * spare
             goals += [for_probes] * (len(self.right) - parts)
             converged = solver.run(np.array(goals), steps - solver.steps)
-            c, misfit = solver.x[:parts], self.misfit(solver.x[:parts])
+            if final:
+                solver.move(self.system.in_holes(penalty, solver.residual[:parts], goals[0]))
+            c = solver.x[:parts]
+            residual, misfit = self._residual(c)
             freedom = (solver.x[parts:] * self.right[parts:]).mean(axis=0)
             before = least, spare
             least, spare = misfit + dots(c * c, penalty).sum(), max(used - freedom.sum(), 1e-3)
             if least >= 0.5 * before[0] and spare >= 0.5 * before[1]:
-                correlation = self._correlation(c, misfit)
+                correlation = self._correlation(residual)
                 products = self.right - solver.residual - penalty * solver.x
                 return Trial(
                     penalty, solver.x, products, misfit, freedom, spare, correlation, converged

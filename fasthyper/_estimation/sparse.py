@@ -6,6 +6,7 @@ so the threshold comes down by steps, and the kept terms are fitted again after 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,12 +47,13 @@ def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float
 
 
 def pursue(
-    trials: Trials, sigma: float, penalty: Floats, most: float
+    trials: Trials, sigma: float, penalty: Floats, most: float, lag: Callable[[Floats], float]
 ) -> tuple[Floats, float] | None:
-    """The coefficients and their threshold, or None once more than ``most`` terms pass.
+    """The coefficients and their threshold. ``penalty`` is that of the posterior mean.
 
-    ``penalty`` is that of the posterior mean.
+    It gives up once more than ``most`` terms pass, or their ``lag`` falls too slowly to reach 0.
     """
+    behind = math.inf
     c, kept, bar = np.zeros((trials.parts, len(penalty))), np.zeros(0, np.int64), math.inf
     for _ in range(tuning.PURSUIT_ROUNDS):
         alone, sizes = term_sizes(trials, c)
@@ -70,6 +72,10 @@ def pursue(
         ridge = tuning.RIDGE * np.minimum(penalty[kept], own)
         error = tuning.REFIT_ERROR * max(len(kept) / tuning.REFIT_TERMS, 1)
         c = _refit(trials, kept, c, ridge, error * (sigma * max(bar, 1)) ** 2)
+        if bar < levels.max():
+            before, behind = behind, lag(c)
+            if behind > tuning.CATCH_UP * abs(before - behind):
+                return None
     return c, float(levels.max())
 
 

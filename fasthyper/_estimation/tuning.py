@@ -51,6 +51,8 @@ SETTLED_SHARE, LOWEST_BAR = 0.02, 0.05
 RIDGE = 0.1
 #: It is given up past these terms, and this share of the posterior's degrees of freedom.
 FEW_TERMS, SPARSE_SHARE = 10, 0.4
+#: So it is if it would take this many rounds like the last to catch up with the posterior.
+CATCH_UP = 2
 #: Terms up to which the last round knows how the kept ones depend on each other.
 POLISHED_TERMS = 300
 #: The Lasso's level falls by the first factor down to the given level, and then by the second.
@@ -155,5 +157,8 @@ CORNER, CORNER_WORK = 1000, 5e10
 #: holds, and their most steps. The limits bind only where data has next to no noise and wide holes:
 #: what is left then is the continuation into the holes, which no data could confirm.
 TRIAL, FINAL = (1e-2, 80), (1e-4, 250)
+#: Wide holes are solved for at the degree divided by the first number, and to a share of the
+#: error that is allowed.
+HOLE_DIVISOR, HOLE_SHARE = 3, 1e-2
 #: The most probes, and the samples that they should have between them: iterated, and direct.
 PROBES, DIRECT_PROBES = (4, 2000), (32, 20_000)

@@ -23,8 +23,8 @@ class Density(Protocol):
     def rule(self, degree: int) -> tuple[Transform, Floats]:
         """A transform up to this degree, and weights on its nodes that give the same A'UA."""
 
-    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
-        """For ``A'UA + penalty``, from about a degree on."""
+    def preconditioner(self, penalty: Floats, lowest: int, degree: int) -> Preconditioner:
+        """For ``A'UA + penalty``, from about the lowest degree up to the other."""
 
 
 class Sampling:
@@ -230,5 +230,5 @@ class _Moments:
         values = synthesized(double.transform, self._moments[: double.dim])
         return own.variant(degree, rule).transform, rule.weights * values
 
-    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
+    def preconditioner(self, penalty: Floats, lowest: int, degree: int) -> Preconditioner:
         raise NotImplementedError

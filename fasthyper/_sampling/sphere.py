@@ -30,17 +30,17 @@ _BLOCK, _KEPT = 1 << 21, 1 << 20
 
 
 class SphereDensity:
-    def __init__(self, moments: Floats, degree: int, kind: Spin = SCALAR) -> None:
-        self._moments, self._degree, self._kind = moments, degree, kind
-        self._needlets: dict[int, Needlets] = {}
+    def __init__(self, moments: Floats, kind: Spin = SCALAR) -> None:
+        self._moments, self._kind = moments, kind
+        self._needlets: dict[tuple[int, int], Needlets] = {}
 
     def rule(self, degree: int) -> tuple[Transform, Floats]:
         return equivalent_rule(self._moments, degree, self._kind)
 
-    def preconditioner(self, penalty: Floats, lowest: int) -> Preconditioner:
-        if lowest not in self._needlets:
-            self._needlets[lowest] = Needlets(self._moments, self._degree, lowest, self._kind)
-        return self._needlets[lowest].preconditioner(penalty)
+    def preconditioner(self, penalty: Floats, lowest: int, degree: int) -> Preconditioner:
+        if (lowest, degree) not in self._needlets:
+            self._needlets[lowest, degree] = Needlets(self._moments, degree, lowest, self._kind)
+        return self._needlets[lowest, degree].preconditioner(penalty)
 
 
 class SphereSampling(Sampling):
@@ -106,7 +106,7 @@ class SphereSampling(Sampling):
         return np.sum(list(sums), axis=0)
 
     def density(self, weights: Floats) -> Density:
-        return SphereDensity(self.moments(weights, 2 * self.degree), self.degree)
+        return SphereDensity(self.moments(weights, 2 * self.degree))
 
     def power_above(self, weighted: Floats) -> Floats | None:
         if not self.has_density:

@@ -59,7 +59,7 @@ class _UnevenDensity(SphereDensity):
     """Components with weights of their own have no equivalent rule, so the nodes stand in."""
 
     def __init__(self, moments: Floats, sampling: "GradedSampling", weights: Floats) -> None:
-        super().__init__(moments, sampling.degree, sampling.kind)
+        super().__init__(moments, sampling.kind)
         self._sampling, self._weights = sampling, weights
 
     def rule(self, degree: int) -> tuple[Transform, Floats]:
@@ -91,7 +91,7 @@ class GradedSampling(_TwoComponents):
         first, second = weights.reshape(2, -1)
         moments = self.scalar.moments((first + second) / 2, 2 * self.degree)
         if np.array_equal(first, second):
-            return SphereDensity(moments, self.degree, self.kind)
+            return SphereDensity(moments, self.kind)
         return _UnevenDensity(moments, self, weights)
 
     def is_covered(self, used: Values) -> bool:

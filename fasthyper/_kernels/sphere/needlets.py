@@ -12,10 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._support.types import Floats
+from ..elementwise import multiply
 from ..fourier.gauss_plan import gauss_legendre
 from ..transform import analyzed, synthesized
 from .density import gauss_grid
 from .spin_plan import SCALAR, Spin
+
+#: A band needs no grid if the number that it is divided by varies by less than this factor.
+_EVEN = 3
 
 
 def octaves(degree: int, top: float, lowest: float, split: int = 1) -> list[Floats]:
@@ -62,16 +66,21 @@ class Needlets:
 
     def preconditioner(self, penalty: Floats) -> Callable[[Floats, Floats], None]:
         """A function that adds its result, for rows of residuals, to its second argument."""
-        divisors = [
-            1 / (density + np.average(penalty[: len(window)], weights=window**2))
-            for window, _, density in self._bands
-        ]
+        diagonal, spatial = np.zeros(len(penalty)), []
+        for window, transform, density in self._bands:
+            own = penalty[: len(window)]
+            divisor = density + np.average(own, weights=window**2)
+            if divisor.max() < _EVEN * divisor.min():
+                diagonal[: len(window)] += window**2 / (density.mean() + own)
+            else:
+                spatial.append((window, transform, 1 / divisor))
 
         def add(residual: Floats, out: Floats) -> None:
-            for (window, transform, _), divisor in zip(self._bands, divisors, strict=True):
-                for source, target in zip(residual, out, strict=True):
+            for source, target in zip(residual, out, strict=True):
+                target += diagonal * source
+                for window, transform, factors in spatial:
                     values = synthesized(transform, source[: len(window)] * window)
-                    values *= divisor
+                    multiply(values[None], factors)
                     target[: len(window)] += window * analyzed(transform, values)
 
         return add
