@@ -9,6 +9,8 @@ from hypothesis import settings
 import fasthyper as fh
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# For the workers of -n, whose BLAS threads would spin against each other and double the time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -48,6 +50,7 @@ SLOW = re.compile(
     r"tests/host/|flipped_bit|sharp_corners|test_demo|octant_on_a_finer|two_processes|own_cache_key"
     r"|designs\[(100|21)|gauss_weights|high_degrees|hopeless|test_jit|numba\.md|test_real_files"
     r"|test_outliers\[|by_iteration|best_spline|lost_accuracy|round_trip\[511|degree=2000|_slowly"
+    r"|full_band\[(no|south|Dris)|random_triangles|1e-200j-|an_open_file|huge_entries"
 )
 
 
