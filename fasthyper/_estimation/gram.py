@@ -112,7 +112,7 @@ class Gram:
         """The rows and columns of G at these ascending terms. Low ones need only a small grid."""
         sampling = self.sampling
         degree = max(1 << int(sampling.basis.degrees[terms].max(initial=0)).bit_length(), 16)
-        if sampling.has_density and 1.4 * degree < sampling.degree:
+        if sampling.coarsens and 1.4 * degree < sampling.degree:
             return _restricted(self.up_to(degree), terms, sampling.offsets[degree + 1])
         return _restricted(self, terms, sampling.dim)
 
@@ -134,7 +134,7 @@ class Gram:
         """The rows and columns of G up to a degree."""
         sampling, dim = self.sampling, int(self.sampling.offsets[degree + 1])
         corner = np.zeros((dim, dim))
-        if (sampling.has_density or sampling.costly) and self.used > 100 * (degree + 10):
+        if (sampling.coarsens or sampling.costly) and self.used > 100 * (degree + 10):
             rule = self.density.rule(degree)
             for part in row_blocks(dim, dim):
                 corner[part] = _product(*rule, np.eye(len(corner[part]), dim, part.start))

@@ -47,7 +47,7 @@ class Penalised:
             return lambda rows: rows @ exact
         spatial = self.gram.sampling.has_density
         add = self.gram.density.preconditioner(penalty, tuning.COARSE, degree) if spatial else None
-        diagonal = 0.0 if spatial else 1 / (self.gram.diagonal + penalty)
+        diagonal = 0.0 if spatial else 1 / (self.gram.diagonal[: len(penalty)] + penalty)
 
         def precondition(rows: Floats) -> Floats:
             out = rows * diagonal
@@ -78,7 +78,7 @@ class Penalised:
         """
         sampling, out = self.gram.sampling, np.zeros_like(residual)
         degree = sampling.degree // tuning.HOLE_DIVISOR
-        if sampling.has_density and degree > tuning.COARSE:
+        if sampling.coarsens and degree > self._coarse:
             low, product = slice(sampling.offsets[degree + 1]), self.gram.up_to(degree)
             solver = ConjugateGradients(
                 lambda rows: product(rows) + penalty[low] * rows,

@@ -41,6 +41,8 @@ class Sampling:
     costly = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
+    #: Whether the ``density`` has small rules for low degrees.
+    coarsens = False
     #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
     has_density = has_neighbours = False
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._bases.base import Basis
 from .._kernels.elementwise import is_moderate
+from .._kernels.fourier.fft_plan import fast_length
 from .._kernels.runtime import threads
-from .._kernels.transform import MARKED, Transform
+from .._kernels.transform import MARKED, Preconditioner, Transform
 from .._support.cached import cached
 from .._support.types import Floats, Ints
-from .base import Sampling
+from .base import Density, Sampling
 
 
 class Cosines(Basis):
@@ -58,9 +59,9 @@ class Cosines(Basis):
 
 
 class _CosineTransform:
-    def __init__(self, basis: Cosines) -> None:
-        self._sides, self._terms = basis.sides, basis.terms
-        self.dim, self.count = basis.dim, math.prod(basis.sides)
+    def __init__(self, sides: tuple[int, ...], terms: Ints) -> None:
+        self._sides, self._terms = sides, terms
+        self.dim, self.count = len(terms), math.prod(sides)
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
         from scipy.fft import idctn
@@ -85,13 +86,34 @@ class _CosineTransform:
         return ordinary
 
 
+class _PixelDensity:
+    """A product of two terms has at most twice their frequency. So any grid that keeps the
+    weights' cosines up to there gives the same A'UA."""
+
+    def __init__(self, basis: Cosines, weights: Floats) -> None:
+        from scipy.fft import dctn
+
+        self._basis, self._moments = basis, dctn(weights.reshape(basis.sides), norm="ortho")
+
+    def rule(self, degree: int) -> tuple[Transform, Floats]:
+        from scipy.fft import idctn
+
+        down, across = np.divmod(self._basis.at_degree(degree).terms, self._basis.sides[1])
+        kept = self._moments[: fast_length(2 * down.max() + 1), : fast_length(2 * across.max() + 1)]
+        weights = idctn(kept, norm="ortho").ravel() * math.sqrt(self._moments.size / kept.size)
+        return _CosineTransform(kept.shape, down * kept.shape[1] + across), weights
+
+    def preconditioner(self, penalty: Floats, lowest: int, degree: int) -> Preconditioner:
+        raise NotImplementedError
+
+
 class PixelSampling(Sampling):
     basis: Cosines
-    trusted = homogeneous = True
+    trusted = homogeneous = coarsens = True
 
     @cached
     def transform(self) -> Transform:
-        return _CosineTransform(self.basis)
+        return _CosineTransform(self.basis.sides, self.basis.terms)
 
     @cached
     def variances(self) -> Floats:
@@ -99,3 +121,6 @@ class PixelSampling(Sampling):
 
     def squares(self, weights: Floats) -> Floats:
         return np.full(self.dim, weights.sum())
+
+    def density(self, weights: Floats) -> Density:
+        return _PixelDensity(self.basis, weights)

@@ -54,7 +54,7 @@ class SphereSampling(Sampling):
         self.trusted = isinstance(grid, GridRule) and rule.exactness is not None
         self.well_posed = isinstance(grid, HealpixRule) and 4 <= n <= 2 * grid.nside
         self.costly = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
-        self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
+        self.coarsens = self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
         self._higher: dict[int, Transform] = {}
 
     def _transform_at(self, degree: int, dtype: Any = np.float64) -> Transform:

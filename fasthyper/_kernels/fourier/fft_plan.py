@@ -31,7 +31,7 @@ def prime_factors(number: int) -> list[int]:
 
 def fast_length(least: int, multiple: int = 1) -> int:
     """The first multiple from ``least`` on with no prime factor above 5."""
-    length = -(-max(least, 1) // multiple) * multiple
+    length = -(-max(int(least), 1) // multiple) * multiple
     while 30**32 % length:
         length += multiple
     return length
