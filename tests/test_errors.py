@@ -34,6 +34,15 @@ def test_calibration(rng, method, kind):
     assert (p.std()[holes].mean() > 1.15 * p.std()[~holes].mean()) == (kind == "holes")
 
 
+def test_calibration_in_holes_that_are_many_waves_wide(rng):
+    space = fh.Sphere(200)
+    truth = gaussian(space, rng).values()
+    holes = (space.nodes @ directions(rng, 30).T).max(axis=1) > 0.98
+    p = space.denoise(rng.normal(truth, 0.05 * truth.std()), weights=~holes, draws=24, rng=1)
+    for where in holes, ~holes:
+        assert 1 / 1.3 < rms(((p.values() - truth) / p.std())[where]) < 1.3
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gaps", [False, True])
 def test_strong_signal_has_the_errors_of_least_squares(rng, kind, gaps):

@@ -181,9 +181,9 @@ def test_a_rough_region_is_not_taken_for_noise(rng, options):
 
 
 def test_a_wide_hole_in_a_region_is_filled_better_than_by_the_mean():
-    rng, (y, x) = np.random.default_rng(0), np.indices((400, 400))
+    rng, (y, x) = np.random.default_rng(0), np.indices((600, 600))
     truth = idctn(rng.standard_normal(x.shape) * (1 + np.hypot(x, y)) ** -1.5)
-    hole = np.hypot(x - 160, y - 200) < 50
+    hole = (np.hypot(x - 240, y - 300) < 70) | (np.minimum(x, y) > 470)
     noisy = np.where(hole, np.nan, truth + rng.normal(0, 0.05 * truth.std(), x.shape))
     data = xarray.DataArray(noisy, {"lat": y[:, 0] / 100, "lon": x[0] / 100})
     misses = data.fasthyper.denoise().values - truth, np.nanmean(noisy) - truth

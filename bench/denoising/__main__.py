@@ -12,6 +12,7 @@ TABLES = {
     "gaps": tables.gaps,
     "errors": errors.calibration,
     "errors-tuning": partial(errors.calibration, held_out=False),
+    "errors-high": errors.high_degree,
     "correlated": errors.correlated,
     "regional": regional.table,
     "regional-tuning": partial(regional.table, held_out=False),

@@ -56,6 +56,31 @@ def calibration(held_out=True, runs=2):
             yield name, f"{level:g}", *cells, f"{seconds[1] / seconds[0] - 1:.1f}"
 
 
+def high_degree(degree=240):
+    """The same for `"auto"` where the holes are many waves wide, and the error in them over that
+    of the field's mean."""
+    yield "field", "noise", "near samples", "in holes", "time of the draws", "error in holes"
+    space, rng = fh.Sphere(degree), np.random.default_rng(14)
+    truths = {
+        f"Gaussian, degree^-{slope}": rng.normal(0, (1.0 + space.degrees) ** (-slope / 2))
+        for slope in (2.5, 3.5)
+    } | {"topography": fields.earth().coefficients[: space.dim]}
+    for name, coefficients in truths.items():
+        truth, holes = space.synthesize(coefficients), _holes(space.nodes, rng, 24)
+        for level in 0.1, 1:
+            samples, seconds = rng.normal(truth, level * truth.std()), []
+            for draws in 0, 0, 32:  # The first call loads the kernels.
+                start = time.perf_counter()
+                p = space.denoise(samples, weights=~holes, draws=draws, rng=0)
+                seconds.append(time.perf_counter() - start)
+            misses = p.values() - truth
+            z, flat = misses / p.std(), rms((truth - truth.mean())[holes])
+            yield (
+                name, f"{level:g}", f"{rms(z[~holes]):.2f}", f"{rms(z[holes]):.2f}",
+                f"{seconds[2] / seconds[1] - 1:.1f}", f"{rms(misses[holes]) / flat:.2f}",
+            )  # fmt: skip
+
+
 def correlated():
     """Errors with `noise=` from a second run, over those of the filter that knows both spectra."""
     yield "field", "complete", "the best Gaussian", "a fifth missing"

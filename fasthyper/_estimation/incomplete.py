@@ -47,7 +47,7 @@ class Incomplete(Denoiser):
             if few:
                 penalty = uncertainty.sparse_penalty(trials, few[0], size)
                 return uncertainty.coupled(trials, c, penalty, size, count, rng, few[0], False)
-            start = c if likely is trial else likely.rows[: len(c)]
+            start = c if likely is trial or found.method == "wiener" else likely.rows[: len(c)]
             return uncertainty.coupled(trials, c, likely.penalty, size * spread, count, rng, start)
 
         return found._replace(errors=errors)

@@ -23,6 +23,11 @@ class Penalised:
             most = min(terms, math.sqrt(tuning.CORNER_WORK / gram.used))
             self._coarse = max(int(np.searchsorted(sampling.offsets, most, "right")) - 2, 0)
         self.is_direct = self._coarse == sampling.degree
+        self._middle = max(
+            sampling.degree // tuning.HOLE_DIVISOR, min(sampling.degree // 2, tuning.HOLE_DEGREE)
+        )
+        #: Whether ``in_holes`` does anything.
+        self.sees_holes = sampling.coarsens and self._middle > 3 * self._coarse
 
     @cached
     def _corner(self) -> Floats:
@@ -76,10 +81,9 @@ class Penalised:
         An error inside a wide hole leaves almost no residual, and takes hundreds of steps to go.
         It is smooth, so those steps can be taken at a lower degree, where they are cheap.
         """
-        sampling, out = self.gram.sampling, np.zeros_like(residual)
-        degree = sampling.degree // tuning.HOLE_DIVISOR
-        if sampling.coarsens and degree > self._coarse:
-            low, product = slice(sampling.offsets[degree + 1]), self.gram.up_to(degree)
+        degree, out = self._middle, np.zeros_like(residual)
+        if self.sees_holes:
+            low, product = slice(self.gram.sampling.offsets[degree + 1]), self.gram.up_to(degree)
             solver = ConjugateGradients(
                 lambda rows: product(rows) + penalty[low] * rows,
                 residual[:, low],

@@ -131,6 +131,9 @@ PRIOR_TERMS, PRIOR_STEPS = 24, 150
 FAINTEST, FAINT_EVIDENCE = (128, 8, 0), 2.5
 #: The error allowed in a draw, as a share of its energy, and the most steps.
 DRAW = 1e-4, 60
+#: The same error where holes have a solve of their own: before that solve, and as its goal. These
+#: were chosen on power laws at degrees 100 to 300, with the land or with caps missing.
+DRAW_IN_TURN = 3e-3, 5e-5
 #: Knots to an octave of the signal's spectrum under correlated noise, and the price of a bend.
 KNOTS, STIFFNESS = 3, 1.0
 #: The least white noise that a fit with gaps assumes, as a share of all the noise's variance.
@@ -158,7 +161,9 @@ CORNER, CORNER_WORK = 1000, 5e10
 #: what is left then is the continuation into the holes, which no data could confirm.
 TRIAL, FINAL = (1e-2, 80), (1e-4, 250)
 #: Wide holes are solved for at the degree divided by the first number, and to a share of the
-#: error that is allowed.
+#: error that is allowed. Chosen for the error in holes, on power laws at degree 360.
 HOLE_DIVISOR, HOLE_SHARE = 3, 1e-2
+#: Up to this degree such a solve is so cheap that it takes half of the degree.
+HOLE_DEGREE = 80
 #: The most probes, and the samples that they should have between them: iterated, and direct.
 PROBES, DIRECT_PROBES = (4, 2000), (32, 20_000)

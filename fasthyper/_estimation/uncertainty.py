@@ -119,7 +119,12 @@ def coupled(
         solver = ConjugateGradients(
             lambda rows: system.product(rows) + penalty * rows, right, lambda rows: rows * scale
         )
-    solver.run(tolerance * len(penalty) * (1 if is_smooth else 0.01), steps)
+    if is_smooth and system.sees_holes:
+        near, within = np.multiply(tuning.DRAW_IN_TURN, len(penalty))
+        solver.run(near, steps)
+        solver.x += system.in_holes(penalty, solver.residual, within)
+    else:
+        solver.run(tolerance * len(penalty) * (1 if is_smooth else 0.01), steps)
     solved = size * solver.x.reshape(-1, parts, len(penalty))
     return solved[1:] + rng.choice([-1.0, 1.0], (count, 1, 1)) * (start + solved[0] - estimate)
 
