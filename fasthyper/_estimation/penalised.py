@@ -23,11 +23,14 @@ class Penalised:
             most = min(terms, math.sqrt(tuning.CORNER_WORK / gram.used))
             self._coarse = max(int(np.searchsorted(sampling.offsets, most, "right")) - 2, 0)
         self.is_direct = self._coarse == sampling.degree
-        self._middle = max(
+        #: The degrees, rising, at which ``in_holes`` solves.
+        self.levels: list[int] = []
+        degree = max(
             sampling.degree // tuning.HOLE_DIVISOR, min(sampling.degree // 2, tuning.HOLE_DEGREE)
         )
-        #: Whether ``in_holes`` does anything.
-        self.sees_holes = sampling.coarsens and self._middle > 3 * self._coarse
+        while sampling.coarsens and degree > tuning.HOLE_DIVISOR * max(self._coarse, 1):
+            self.levels.insert(0, degree)
+            degree //= tuning.HOLE_DIVISOR
 
     @cached
     def _corner(self) -> Floats:
@@ -63,17 +66,23 @@ class Penalised:
 
         return precondition
 
+    def _solver(
+        self, degree: int, penalty: Floats, right: Floats, *known: Floats
+    ) -> ConjugateGradients:
+        product = self.product if degree == self.gram.sampling.degree else self.gram.up_to(degree)
+        return ConjugateGradients(
+            lambda rows: product(rows) + penalty * rows,
+            right,
+            self._preconditioner(penalty, degree),
+            *known,
+        )
+
     def solver(
         self, penalty: Floats, right: Floats, start: "Trial | None" = None
     ) -> ConjugateGradients:
         """An iteration that has yet to be run."""
         known = () if start is None else (start.rows, start.products + penalty * start.rows)
-        return ConjugateGradients(
-            lambda rows: self.product(rows) + penalty * rows,
-            right,
-            self._preconditioner(penalty, self.gram.sampling.degree),
-            *known,
-        )
+        return self._solver(self.gram.sampling.degree, penalty, right, *known)
 
     def in_holes(self, penalty: Floats, residual: Floats, goal: float) -> Floats:
         """The correction of the lower degrees that these residuals call for.
@@ -81,14 +90,10 @@ class Penalised:
         An error inside a wide hole leaves almost no residual, and takes hundreds of steps to go.
         It is smooth, so those steps can be taken at a lower degree, where they are cheap.
         """
-        degree, out = self._middle, np.zeros_like(residual)
-        if self.sees_holes:
-            low, product = slice(self.gram.sampling.offsets[degree + 1]), self.gram.up_to(degree)
-            solver = ConjugateGradients(
-                lambda rows: product(rows) + penalty[low] * rows,
-                residual[:, low],
-                self._preconditioner(penalty[low], degree),
-            )
+        out = np.zeros_like(residual)
+        for degree in self.levels:
+            low = slice(self.gram.sampling.offsets[degree + 1])
+            solver = self._solver(degree, penalty[low], residual[:, low], out[:, low])
             solver.run(tuning.HOLE_SHARE * goal, tuning.FINAL[1])
             out[:, low] = solver.x
         return out

@@ -119,7 +119,7 @@ def coupled(
         solver = ConjugateGradients(
             lambda rows: system.product(rows) + penalty * rows, right, lambda rows: rows * scale
         )
-    if is_smooth and system.sees_holes:
+    if is_smooth and system.levels:
         near, within = np.multiply(tuning.DRAW_IN_TURN, len(penalty))
         solver.run(near, steps)
         solver.x += system.in_holes(penalty, solver.residual, within)
