@@ -34,6 +34,15 @@ def test_calibration(rng, method, kind):
     assert (p.std()[holes].mean() > 1.15 * p.std()[~holes].mean()) == (kind == "holes")
 
 
+@pytest.mark.parametrize("noise", [1e-3, 0])
+def test_a_hole_in_quiet_data_is_still_uncertain(rng, noise):
+    space = fh.Sphere(100)
+    truth, hole = gaussian(space, rng).values(), np.abs(space.nodes[:, 0]) > 0.9
+    p = space.denoise(rng.normal(truth, noise * truth.std()), weights=~hole, draws=16, rng=1)
+    assert 0.5 < rms(((p.values() - truth) / p.std())[hole]) < 2
+    assert np.median(p.std()[~hole]) < 2e-3 * truth.std()
+
+
 def test_calibration_in_holes_that_are_many_waves_wide(rng):
     space = fh.Sphere(200)
     truth = gaussian(space, rng).values()

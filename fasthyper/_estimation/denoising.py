@@ -111,7 +111,7 @@ class Complete(Denoiser):
 
     def _sigma(self, samples: Floats, c: Floats, energy: float) -> float:
         sampling, expected = self.sampling, self.sampling.volume - self._shrink.total
-        if sampling.is_whole:
+        if sampling.spans_all_but(1):
             return noise.under_spectrum(sampling, c)
         if expected < 1e-9 * sampling.volume or sampling.dim >= samples.shape[1]:
             raise ValueError(

@@ -56,7 +56,7 @@ class Incomplete(Denoiser):
         """Cross-validation takes the finest signal for noise. With the gaps filled, the spectrum
         tells them apart, if it is whole. The faintest weights count as gaps."""
         sampling, gram, weights = self.sampling, self._system.gram, self.weights
-        if not sampling.is_whole:
+        if not sampling.spans_all_but(max(tuning.FEW_SPARE * sampling.count, 1)):
             return math.inf
         used = weights >= tuning.CROWDED * np.median(weights[weights > 0])
         filled = np.where(used, trials.samples, gram.values(trial.rows[: trials.parts]))

@@ -36,8 +36,9 @@ TOP_SHARE = 0.1
 LAW_STARTS, LAW_MISS = (0.25, 0.4, 0.55, 0.7), 2.5
 #: The least and the greatest exponent of that law, and the least noise, as a share of the top.
 LAW_SLOPES, LEAST_FLOOR = (2, 30), 0.01
-#: With gaps, the fit is learnt again if the spectrum shows less than this share of its noise.
-RELEARN = 0.85
+#: With gaps, the fit is learnt again if the spectrum shows less than this share of its noise. It is
+#: asked where at most the second share of the nodes is beyond the number of terms, as on a square.
+RELEARN, FEW_SPARE = 0.85, 0.05
 
 # Iterated thresholds. Chosen on the same fields, with gaps.
 
@@ -134,6 +135,10 @@ DRAW = 1e-4, 60
 #: The same error where holes have a solve of their own: before that solve, and as its goal. These
 #: were chosen on power laws at degrees 100 to 300, with the land or with caps missing.
 DRAW_IN_TURN = 3e-3, 5e-5
+#: Noise is very little if the median penalty of so many first terms is below the second number,
+#: relative to the weights. Draws then begin from a noise that brings it to the third, and go on to
+#: the last error. Chosen on power laws at degrees 63 and 200, with noise from 1e-9 to 1e-2.
+QUIET_TERMS, QUIET, AUDIBLE, QUIET_DRAW = 500, 2e-5, 1e-4, 1e-2
 #: Knots to an octave of the signal's spectrum under correlated noise, and the price of a bend.
 KNOTS, STIFFNESS = 3, 1.0
 #: The least white noise that a fit with gaps assumes, as a share of all the noise's variance.

@@ -13,8 +13,9 @@ from .._kernels.transform import transposed
 from .._support.types import Floats, Ints
 from . import sparse, tuning
 from .gram import ConjugateGradients
-from .penalised import Trials
+from .penalised import Penalised, Trials
 from .shrinkage import Shrinker
+from .spectra import signal_variances
 
 #: A term's energy over its noise's variance is binned in steps of a tenth in its root. From the
 #: last bin on, it is taken as it stands.
@@ -93,6 +94,22 @@ def of_shrunk(
     return independent(squares, len(noisy), count, rng)
 
 
+def _solved(system: Penalised, penalty: Floats, right: Floats) -> Floats:
+    """To the few digits that a draw needs, for a penalty that depends on the degree alone."""
+    solver, (tolerance, steps) = system.solver(penalty, right), tuning.DRAW
+    near, within = tuning.DRAW_IN_TURN if system.levels else (tolerance, 0)
+    solver.run(near * len(penalty), steps)
+    return solver.x + system.in_holes(penalty, solver.residual, within * len(penalty))
+
+
+def _loudness(system: Penalised, penalty: Floats) -> float:
+    """By what factor the noise's variance must grow for iteration to reach into wide holes."""
+    if system.is_direct:
+        return 1.0
+    share = np.median(penalty[: tuning.QUIET_TERMS]) / system.gram.mean
+    return tuning.AUDIBLE / share if 0 < share < tuning.QUIET else 1.0
+
+
 def coupled(
     trials: Trials, estimate: Floats, penalty: Floats, sigma: float, count: int,
     rng: np.random.Generator, start: Floats, is_smooth: bool = True,
@@ -101,31 +118,40 @@ def coupled(
 
     For unit normal ``e`` and ``h``, the solution of ``(A'UA + P) d = A' sqrt(U) e + sqrt(P) h``
     has the posterior's covariance. A penalty that ``is_smooth`` depends on the degree alone.
+
+    In very little noise, neither this iteration nor the fit's gets far into a wide hole, and draws
+    that began at zero would stay near it there. They begin as draws for a louder noise.
     """
     system, parts, (tolerance, steps) = trials.system, trials.parts, tuning.DRAW
     gram, size = system.gram, sigma / math.sqrt(parts)
-    right, root = (
-        np.sqrt(penalty) * rng.standard_normal((count * parts, len(penalty))),
-        np.sqrt(gram.weights),
+    is_quiet = is_smooth and _loudness(system, penalty) > 1
+    if is_quiet:  # The prior was then learnt only in part, and may be far too narrow.
+        shown = signal_variances(gram.sampling.basis, start, 0 * penalty, np.ones_like(penalty))
+        penalty = np.minimum(penalty, sigma**2 / (shown + 1e-300))
+    prior = np.sqrt(penalty) * rng.standard_normal((count * parts, len(penalty)))
+    root = np.sqrt(gram.weights)
+    noise = np.array(
+        [transposed(gram.sampling.transform, root * rng.standard_normal(len(root))) for _ in prior]
     )
-    for row in right:
-        row += transposed(gram.sampling.transform, root * rng.standard_normal(len(root)))
     left = trials.right[:parts] - system.product(start) - penalty * start
-    right = np.concatenate([left / size, right])
-    if is_smooth or system.is_direct:
-        solver = system.solver(penalty, right)
-    else:
+    right = np.concatenate([left / size, prior + noise])
+    if not (is_smooth or system.is_direct):
         scale = 1 / (gram.diagonal + penalty)
         solver = ConjugateGradients(
             lambda rows: system.product(rows) + penalty * rows, right, lambda rows: rows * scale
         )
-    if is_smooth and system.levels:
-        near, within = np.multiply(tuning.DRAW_IN_TURN, len(penalty))
-        solver.run(near, steps)
-        solver.x += system.in_holes(penalty, solver.residual, within)
+        solver.run(0.01 * tolerance * len(penalty), steps)
+        solved = solver.x
+    elif is_quiet:
+        louder = _loudness(system, penalty)
+        first = _solved(system, louder * penalty, math.sqrt(louder) * prior + noise)
+        solver = system.solver(penalty, right)
+        solver.move(np.concatenate([0 * left, math.sqrt(louder) * first]))
+        solver.run(tuning.QUIET_DRAW * len(penalty), steps)
+        solved = solver.x
     else:
-        solver.run(tolerance * len(penalty) * (1 if is_smooth else 0.01), steps)
-    solved = size * solver.x.reshape(-1, parts, len(penalty))
+        solved = _solved(system, penalty, right)
+    solved = size * solved.reshape(-1, parts, len(penalty))
     return solved[1:] + rng.choice([-1.0, 1.0], (count, 1, 1)) * (start + solved[0] - estimate)
 
 

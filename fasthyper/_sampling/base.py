@@ -146,11 +146,10 @@ class Sampling:
             return False
         return self.trusted or self.defect <= 1e-10 + 10 * self.basis.error
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the terms span all the samples, or all but one, so that no residual shows the
-        noise."""
-        return self.homogeneous and self.dim >= max(self.count - 1, 4) and self.is_exact
+    def spans_all_but(self, spare: float) -> bool:
+        """Whether the terms leave at most so many samples over. With few, the noise shows in the
+        spectrum and not in a residual."""
+        return self.homogeneous and self.dim >= max(self.count - spare, 4) and self.is_exact
 
     def inexactness(self) -> str:
         """In words, how the rule falls short."""

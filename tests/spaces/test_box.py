@@ -145,3 +145,11 @@ def test_the_noise_on_an_interval_is_found_without_a_residual(seed):
     assert 0.5 < np.std((p.values() - truth) / p.std()) < 2
     for q in p, space.denoise(noisy, "wiener"):
         assert np.std(q.values() - truth) < 0.3 * 0.05
+
+
+def test_a_rough_field_with_gaps_on_a_square_is_not_taken_for_noise(rng):
+    space = fh.Box(50, [[0, 1], [0, 2]])
+    truth = space.synthesize(rng.standard_normal(space.dim) / (1 + space.degrees) ** 1.5)
+    used, noise = rng.random(len(truth)) > 0.1, 0.05 * truth.std()
+    p = space.denoise(rng.normal(truth, noise), weights=used)
+    assert np.std((p.values() - truth)[used]) < 1.2 * noise
