@@ -43,6 +43,13 @@ def test_a_hole_in_quiet_data_is_still_uncertain(rng, noise):
     assert np.median(p.std()[~hole]) < 2e-3 * truth.std()
 
 
+def test_many_exact_terms_do_not_vouch_for_a_hole():
+    space = fh.Sphere(100)
+    x, y, z = space.nodes.T
+    p = space.denoise(np.exp(x + y * z), weights=x < 0.85, draws=8, rng=1)
+    assert rms((p.values() - np.exp(x + y * z))[x > 0.85]) < 3 * rms(p.std()[x > 0.85])
+
+
 def test_calibration_in_holes_that_are_many_waves_wide(rng):
     space = fh.Sphere(200)
     truth = gaussian(space, rng).values()

@@ -44,7 +44,11 @@ class Incomplete(Denoiser):
         def errors(count: int, rng: np.random.Generator) -> Floats:
             c = found.coefficients
             few = found.method != "wiener" and self._hard(trials, trial, size, False)
-            if few:
+            # In quiet data, many terms can match the samples and yet be wrong in a hole.
+            if few and (
+                np.count_nonzero(few[0].any(axis=0)) <= tuning.POLISHED_TERMS
+                or uncertainty.loudness(self._system, likely.penalty) == 1
+            ):
                 penalty = uncertainty.sparse_penalty(trials, few[0], size)
                 return uncertainty.coupled(trials, c, penalty, size, count, rng, few[0], False)
             start = c if likely is trial or found.method == "wiener" else likely.rows[: len(c)]

@@ -102,7 +102,7 @@ def _solved(system: Penalised, penalty: Floats, right: Floats) -> Floats:
     return solver.x + system.in_holes(penalty, solver.residual, within * len(penalty))
 
 
-def _loudness(system: Penalised, penalty: Floats) -> float:
+def loudness(system: Penalised, penalty: Floats) -> float:
     """By what factor the noise's variance must grow for iteration to reach into wide holes."""
     if system.is_direct:
         return 1.0
@@ -124,7 +124,7 @@ def coupled(
     """
     system, parts, (tolerance, steps) = trials.system, trials.parts, tuning.DRAW
     gram, size = system.gram, sigma / math.sqrt(parts)
-    is_quiet = is_smooth and _loudness(system, penalty) > 1
+    is_quiet = is_smooth and loudness(system, penalty) > 1
     if is_quiet:  # The prior was then learnt only in part, and may be far too narrow.
         shown = signal_variances(gram.sampling.basis, start, 0 * penalty, np.ones_like(penalty))
         penalty = np.minimum(penalty, sigma**2 / (shown + 1e-300))
@@ -143,7 +143,7 @@ def coupled(
         solver.run(0.01 * tolerance * len(penalty), steps)
         solved = solver.x
     elif is_quiet:
-        louder = _loudness(system, penalty)
+        louder = loudness(system, penalty)
         first = _solved(system, louder * penalty, math.sqrt(louder) * prior + noise)
         solver = system.solver(penalty, right)
         solver.move(np.concatenate([0 * left, math.sqrt(louder) * first]))
