@@ -9,6 +9,8 @@ from scipy.ndimage import gaussian_filter
 from support import directions, error
 
 import fasthyper as fh
+from fasthyper._estimation.gram import Gram
+from fasthyper._sampling.pixels import Cosines, PixelSampling
 
 xarray = pytest.importorskip("xarray")
 pytest.importorskip("fasthyper.xarray")
@@ -188,6 +190,18 @@ def test_a_wide_hole_in_a_region_is_filled_better_than_by_the_mean():
     data = xarray.DataArray(noisy, {"lat": y[:, 0] / 100, "lon": x[0] / 100})
     misses = data.fasthyper.denoise().values - truth, np.nanmean(noisy) - truth
     assert np.linalg.norm(misses[0][hole]) < np.linalg.norm(misses[1][hole])
+
+
+@pytest.mark.parametrize("sides", [(40, 57), (4, 300), (31, 9)])
+def test_a_coarser_grid_of_pixels_gives_the_same_matrix(rng, sides):
+    basis = Cosines.whole(sides, np.array([1.0, 1.3]))
+    nodes = np.indices(sides).reshape(2, -1).T.astype(float)
+    weights = rng.random(len(nodes)) * (nodes[:, 1] > 3)
+    gram = Gram(PixelSampling(basis, fh.Rule(nodes, np.ones(len(nodes)))), weights)
+    for degree in 1, 7, 20:
+        matrix = basis.at_degree(degree).matrix(nodes)
+        found = gram.up_to(degree)(np.eye(matrix.shape[1]))
+        assert error(found, matrix.T * weights @ matrix) < 1e-13
 
 
 def test_lost_detail_warns_slowly():

@@ -52,7 +52,7 @@ SETTLED_SHARE, LOWEST_BAR = 0.02, 0.05
 RIDGE = 0.1
 #: It is given up past these terms, and this share of the posterior's degrees of freedom.
 FEW_TERMS, SPARSE_SHARE = 10, 0.4
-#: So it is if it would take this many rounds like the last to catch up with the posterior.
+#: It is also given up if catching up with the posterior would take more rounds like the last.
 CATCH_UP = 2
 #: Terms up to which the last round knows how the kept ones depend on each other.
 POLISHED_TERMS = 300
