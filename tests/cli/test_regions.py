@@ -67,8 +67,11 @@ def test_refusals(line, cause, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signal")
 def test_ctrl_c_during_the_imports_is_quiet():
+    def listen():  # A background job ignores Ctrl-C, and its children would inherit that.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     command = [sys.executable, "-X", "importtime", "-m", "fasthyper", "demo"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         next(line for line in process.stderr if "numpy" in line)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
