@@ -110,6 +110,12 @@ def loudness(system: Penalised, penalty: Floats) -> float:
     return tuning.AUDIBLE / share if 0 < share < tuning.QUIET else 1.0
 
 
+def _louder_draws(system: Penalised, penalty: Floats, prior: Floats, noise: Floats) -> Floats:
+    """From the same random numbers, for a noise that is louder by ``loudness``."""
+    louder = loudness(system, penalty)
+    return math.sqrt(louder) * _solved(system, louder * penalty, math.sqrt(louder) * prior + noise)
+
+
 def coupled(
     trials: Trials, estimate: Floats, penalty: Floats, sigma: float, count: int,
     rng: np.random.Generator, start: Floats, is_smooth: bool = True,
@@ -134,7 +140,9 @@ def coupled(
         [transposed(gram.sampling.transform, root * rng.standard_normal(len(root))) for _ in prior]
     )
     left = trials.right[:parts] - system.product(start) - penalty * start
+    first = _louder_draws(system, penalty, prior, noise) if is_quiet else None
     right = np.concatenate([left / size, prior + noise])
+    del prior, noise  # Each is as large as all the draws.
     if not (is_smooth or system.is_direct):
         scale = 1 / (gram.diagonal + penalty)
         solver = ConjugateGradients(
@@ -142,11 +150,9 @@ def coupled(
         )
         solver.run(0.01 * tolerance * len(penalty), steps)
         solved = solver.x
-    elif is_quiet:
-        louder = loudness(system, penalty)
-        first = _solved(system, louder * penalty, math.sqrt(louder) * prior + noise)
+    elif first is not None:
         solver = system.solver(penalty, right)
-        solver.move(np.concatenate([0 * left, math.sqrt(louder) * first]))
+        solver.move(np.concatenate([0 * left, first]))
         solver.run(tuning.QUIET_DRAW * len(penalty), steps)
         solved = solver.x
     else:
