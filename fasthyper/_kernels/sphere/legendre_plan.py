@@ -38,9 +38,9 @@ class LegendreStage:
 
     def __init__(
         self, degree: int, cosine: Floats, sine: Floats, dtype: Any = np.float64,
-        gains: Floats | None = None, lowest: int = 0,
+        gains: Floats | None = None, orders: Ints | None = None,
     ) -> None:  # fmt: skip
-        """``gains`` multiply each ring. The orders up to ``lowest`` have room on all of them."""
+        """``gains`` multiply each ring, whose phases have room for at least so many ``orders``."""
         self.degree, self.dtype, ways = degree, np.dtype(dtype), 8 // np.dtype(dtype).itemsize
         groups = degree // 3 + 1
         offsets = np.zeros(groups + 1, np.int64)
@@ -68,7 +68,10 @@ class LegendreStage:
         self.work = 14 * len(x) * int(offsets[-1]) + 16 * (degree + 1) ** 2
         legendre_tables.climb(offsets, steps, geometry, seeds, starts, reach, work=self.work // 3)
         #: For each block, the groups that it has phases for.
-        self.reach = np.maximum(reach.reshape(-1, ways).max(axis=1), min(lowest // 3 + 1, groups))
+        self.reach = reach.reshape(-1, ways).max(axis=1)
+        if orders is not None:
+            most = padded(orders, 0, 16 * ways).reshape(-1, 16 * ways).max(axis=1)
+            self.reach = np.maximum(self.reach, (most + 2) // 3)
         by_ring = (
             factors.reshape(-1, ways, 12).swapaxes(1, 2).astype(dtype, "C").reshape(-1, 12 * ways)
         )

@@ -44,6 +44,15 @@ class Spin(NamedTuple):
 SCALAR = Spin()
 
 
+def _orders_at(degree: int, spin: int, theta: Floats) -> Ints:
+    """How many orders matter at these colatitudes.
+
+    Past its turning point an order falls as a Bessel function does.
+    """
+    turning = (degree + 1) * np.sin(theta)
+    return np.minimum(turning + 12 * np.cbrt(turning) + 8 + spin, degree + 1).astype(np.int64)
+
+
 class SpinStage:
     """Like ``LegendreStage``. The lifted coefficients wait in the memory after the phases."""
 
@@ -59,7 +68,13 @@ class SpinStage:
         s, self.dtype = kind.spin, np.dtype(dtype)
         is_polar = sine**s < _DIVISOR[self.dtype.itemsize]
         gains = -np.where(is_polar, 0, 1 / np.where(is_polar, 1, sine**s))
-        self._inner = inner = LegendreStage(degree + s, cosine, sine, dtype, gains, s)
+        rings = np.flatnonzero(is_polar).astype(np.int64)
+        theta = padded(np.arctan2(sine, cosine)[rings], 0, 4).reshape(-1, 4)
+        orders = _orders_at(degree, s, theta.max(axis=1))
+        # Four polar rings are done at once, so each needs room for the orders of all four.
+        needed = np.full(len(sine), s + 1, np.int64)
+        needed[rings] = orders.repeat(4)[: len(rings)]
+        self._inner = inner = LegendreStage(degree + s, cosine, sine, dtype, gains, needed)
         self.degree, self.reach, self.work = degree + s, inner.reach, 2 * inner.work
         self._lifted = (degree + s + 1) ** 2 * self.dtype.itemsize // 4 + 1
         self._passes = _IN_TURN if 2 * inner.size > most else _TOGETHER
@@ -74,22 +89,13 @@ class SpinStage:
         self._gains = [[spin_lift.by_target(f, way) for f in factors] for way in (False, True)]
         self._turns = [int(kind.vector), *[0] * s]
 
-        rings = np.flatnonzero(is_polar).astype(np.int64)
         block, self._polar_work = 128 // self.dtype.itemsize, 0
         if len(rings):
-            places = padded(rings, -1, 4).reshape(-1, 4)
-            theta = padded(np.arctan2(sine, cosine)[rings], 0, 4)
-            # Past its turning point an order falls as a Bessel function does.
-            turning = (degree + 1) * np.sin(theta.reshape(-1, 4).max(axis=1))
-            orders = np.minimum(turning + 12 * np.cbrt(turning) + 8 + s, degree + 1).astype(
-                np.int64
-            )
-            room = np.where(places < 0, degree + 1, 3 * self.reach[places // block])
-            orders = np.minimum(orders, room.min(axis=1))
             self._polar = (
-                2 * np.sin(theta.reshape(-1, 4) / 2) ** 2, np.column_stack([places, orders]),
-                spin_polar.seeds_at(s, int(orders.max()), theta), self._centres[0], s, kind.vector,
-                self.degree // 3 + 1, block * len(self.reach),
+                2 * np.sin(theta / 2) ** 2,
+                np.column_stack([padded(rings, -1, 4).reshape(-1, 4), orders]),
+                spin_polar.seeds_at(s, int(orders.max()), theta.ravel()), self._centres[0], s,
+                kind.vector, self.degree // 3 + 1, block * len(self.reach),
             )  # fmt: skip
             self._polar_work = 100 * int(orders.sum()) * degree
 
