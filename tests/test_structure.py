@@ -1,6 +1,7 @@
 """What import-linter cannot see."""
 
 import ast
+import functools
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import fasthyper as fh
 PACKAGE = Path(fh.__file__).parent
 
 
+@functools.cache
 def trees():
     return {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
@@ -41,7 +43,9 @@ def test_the_top_level_is_public():
     assert [path.name for path in PACKAGE.glob("_[a-z]*.py")] == []
 
 
-def test_numbas_internals_stay_in_four_files():
+def test_numbas_internals_stay_in_the_runtime():
     marks = "numba.core", "numba.np", "numba.extending", "llvmlite"
     files = {p.name for p in PACKAGE.rglob("*.py") if any(m in p.read_text("utf-8") for m in marks)}
-    assert files == {"compiler.py", "control.py", "pointers.py", "vectors.py"}
+    assert files == {
+        f"{n}.py" for n in ("cache", "compiler", "control", "internals", "pointers", "vectors")
+    }

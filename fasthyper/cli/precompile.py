@@ -5,7 +5,7 @@ import pkgutil
 import time
 
 from .. import _kernels
-from .._kernels.runtime import Kernel, compiler, recording, threads
+from .._kernels.runtime import Kernel, cache, recording, threads
 from .progress import stage
 
 
@@ -16,8 +16,9 @@ def precompile() -> None:
     for found in pkgutil.walk_packages(_kernels.__path__, f"{_kernels.__name__}."):
         members = vars(importlib.import_module(found.name)).values()
         kernels |= dict.fromkeys(member for member in members if isinstance(member, Kernel))
-    if not compiler.is_cached(threads.compiled_help()):
+    if not cache.is_writable():
         raise RuntimeError("no cache folder can be written; set NUMBA_CACHE_DIR to one that can")
+    threads.compiled_help()
     recording.compiled_replay()
     with stage("compiling") as status:
         for count, kernel in enumerate(kernels, 1):

@@ -136,6 +136,11 @@ def one_fit():
     np.testing.assert_allclose(space.fit(lambda x: x[:, 2]).coefficients[2] ** 2, 4 * np.pi / 3)
 
 
+def one_kernel():
+    """The least that is compiled."""
+    assert fh.rules.interval(0).weights == 2
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]]()
     numba.get_num_threads()

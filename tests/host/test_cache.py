@@ -3,12 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import python
 
 import fasthyper as fh
-from fasthyper._kernels import sources
-from fasthyper._kernels.runtime import vectors
+from fasthyper._kernels import elementwise, sources
+from fasthyper._kernels.runtime import Kernel, cache, vectors
 from fasthyper._kernels.sphere import legendre, tiles_narrow, tiles_wide
 
 POLE = "print(fh.spherical_harmonics(2, [0, 0, 1])[2].round(3))"
@@ -46,3 +47,17 @@ def test_a_damaged_file_heals(tmp_path, damage):
     healing, healed = run(), run()
     assert ("saved" in healing, "loaded" in healing, "[2.]" in healing) == (True, False, True)
     assert ("saved" in healed, "loaded" in healed, "[2.]" in healed) == (False, True, True)
+
+
+def test_a_folder_that_cannot_be_written_is_still_read(tmp_path, monkeypatch, capsys):
+    def first_use():
+        Kernel(elementwise._multiply._function)(np.full(1, 3.0), rows := np.ones((1, 1)), work=0)
+        assert rows[0, 0] == 3
+        return capsys.readouterr().out
+
+    image, home = tmp_path / "image", tmp_path / "home"
+    monkeypatch.setattr(cache, "_candidates", lambda: [image, home])
+    monkeypatch.setattr(cache, "_log", print)
+    assert "saved" in first_use()
+    monkeypatch.setattr(cache, "_can_write", lambda folder: folder != image)
+    assert first_use().startswith(f"loaded from {image}")

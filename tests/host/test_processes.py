@@ -58,7 +58,7 @@ def test_ctrl_c_lands_and_leaves_the_space_usable():
 
 
 def test_processes_fill_a_cold_cache_at_once(tmp_path):
-    run = functools.partial(python, HOSTS, "one_fit", NUMBA_CACHE_DIR=str(tmp_path))
+    run = functools.partial(python, HOSTS, "one_kernel", NUMBA_CACHE_DIR=str(tmp_path))
     with ThreadPoolExecutor(3) as pool:
         assert all("layer" in out for out in pool.map(lambda _: run(), range(3)))
     log = run(NUMBA_DEBUG_CACHE="1")
@@ -75,7 +75,7 @@ def test_nowhere_to_write(tmp_path):
     (tmp_path / "home").touch()
     before, home = set(tmp_path.rglob("*")), str(tmp_path / "home")
     nowhere = {"HOME": home, "XDG_CACHE_HOME": home, "LOCALAPPDATA": home, "NUMBA_CACHE_DIR": ""}
-    assert str(package) in python(HOSTS, "one_fit", PYTHONPATH=str(package.parent), **nowhere)
+    assert str(package) in python(HOSTS, "one_kernel", PYTHONPATH=str(package.parent), **nowhere)
     assert set(tmp_path.rglob("*")) == before
 
 
@@ -115,7 +115,7 @@ print(round(core.Sphere(4).fit(lambda x: x[:, 2])([0, 3, 4]), 9), "fasthyper" in
 
 def test_a_generic_cpu():
     chosen = "sphere or rings or scattered or evaluation or lengths or formulas or mpmath"
-    files = TESTS / "kernels", TESTS / "test_bases.py"
+    files = TESTS / "kernels" / "test_transforms.py", TESTS / "test_bases.py"
     assert " passed" in python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
 
 
@@ -129,7 +129,9 @@ sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term or 1-gauss"
     # The cache does not know of the swap, so it must not be the shared one.
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "5"}
     single = f"{TESTS}/spaces/test_single.py::test_transforms"
-    assert " passed" in python("-c", code, TESTS / "kernels", single, **settings)
+    assert " passed" in python(
+        "-c", code, TESTS / "kernels" / "test_transforms.py", single, **settings
+    )
 
 
 def test_no_jit_is_an_error_that_names_it():

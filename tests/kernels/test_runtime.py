@@ -18,6 +18,7 @@ from fasthyper._kernels.runtime import (
     aligned,
     at,
     compiler,
+    internals,
     runs,
     scratch,
     tasks,
@@ -201,3 +202,27 @@ def test_numba_tells_long_tuples_apart():
     key = compute_fingerprint((1.0, *rest))
     assert key.startswith(compute_fingerprint((1.0,))[:-1])
     assert key != compute_fingerprint((1, *rest))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "part",
+    [
+        "core.codegen.JITCodeLibrary",
+        "core.codegen.CPUCodeLibrary._optimize_final_module",
+        "np.ufunc.parallel._is_initialized",
+    ],
+)
+def test_a_numba_that_lacks_a_part_names_the_versions_that_work(part):
+    code = f"""
+import numba.core.codegen, numba.np.ufunc.parallel
+del numba.{part}
+try:
+    import fasthyper as fh
+    fh.Sphere(3).fit(lambda x: x[:, 0])
+except (ImportError, RuntimeError) as error:
+    print(error)
+"""
+    message = python("-c", code)
+    assert part.rpartition(".")[2] in message
+    assert f"Numba {internals.OLDEST} to {internals.NEWEST} work" in message

@@ -1,24 +1,23 @@
-"""Compile options, the disk cache, and what we must ask of Numba's own state."""
+"""Compile options, and what we must ask of Numba's own state."""
 
 import contextlib
 import gc
 import hashlib
 import os
-import pickle
 import sys
-import uuid
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import llvmlite
 import numba
-from numba.core import codegen, compiler, event, serialize
+from numba.core import codegen, compiler, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.np.ufunc import parallel
 
 from .. import sources
+from . import internals
+from .cache import Entry
 from .interrupts import interruptibly
 
 _SETTINGS: Any = numba.config
@@ -138,40 +137,11 @@ def numba_threads() -> tuple[int, int]:
     Asking would start Numba's threading layer, which fixes the multiprocessing start method and
     is fatal to a forked child. While that has not started, nobody has changed the number.
     """
-    most = _SETTINGS.NUMBA_NUM_THREADS
-    return numba.get_num_threads() if parallel._is_initialized else most, most
-
-
-class _CacheFile:
-    """Stands in for Numba's index and data files: one entry, after a checksum of it.
-
-    Numba's own pair misses edits to a helper in another file, can mix up the entries of processes
-    that write at once, and runs damaged code. Here damage is a miss, and the file is written anew.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    def _log(self, what: str) -> None:
-        if _SETTINGS.DEBUG_CACHE:
-            print(f"[cache] data {what} {str(self._path)!r}")
-
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(OSError):
-            data = self._path.read_bytes()
-            if hashlib.sha256(data[32:]).digest() == data[:32]:
-                self._log("loaded from")
-                return pickle.loads(data[32:])
-        return None
-
-    def save(self, key: Any, entry: Any) -> None:
-        data, draft = serialize.dumps(entry), self._path.with_suffix(f".{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(hashlib.sha256(data).digest() + data)
-            draft.replace(self._path)
-            self._log("saved to")
-        except OSError:  # A full disk, or another user's files.
-            draft.unlink(missing_ok=True)
+    try:
+        most = _SETTINGS.NUMBA_NUM_THREADS
+        return numba.get_num_threads() if parallel._is_initialized else most, most
+    except AttributeError as error:
+        raise RuntimeError(internals.unsupported(error)) from error
 
 
 @contextlib.contextmanager
@@ -197,15 +167,8 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
         key = repr((function.__module__, signature, machine, versions, CHECKED, texts))
         # The name goes into the machine code too, where two kernels must not share one.
         copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-        with contextlib.suppress(OSError, RuntimeError):  # No folder is writable.
-            dispatcher.enable_caching()
-            path = Path(dispatcher._cache.cache_path, copy.__qualname__ + ".nbc")
-            dispatcher._cache._cache_file = _CacheFile(path)
-    try:
-        dispatcher.compile(signature)
-    except OSError:  # The cache's folder has gone.
-        dispatcher = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS)(copy)
-        dispatcher.compile(signature)
+        dispatcher._cache = Entry(copy.__qualname__)
+    dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
 
@@ -217,14 +180,12 @@ def compiled(function: Any, signature: tuple[Any, ...]) -> Any:
             "fasthyper's kernels use vector instructions and cannot run under NUMBA_DISABLE_JIT=1; "
             "unset it, and set FASTHYPER_CHECKED=1 to debug them"
         )
-    if global_compiler_lock.is_locked():  # By this thread, for which another would wait.
-        return _compile(function, signature)
-    # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
-    return interruptibly(lambda: _compile(function, signature))
-
-
-def is_cached(dispatcher: Any) -> bool:
-    return dispatcher._cache.cache_path is not None
+    internals.require()
+    with internals.in_use():
+        if global_compiler_lock.is_locked():  # By this thread, for which another would wait.
+            return _compile(function, signature)
+        # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
+        return interruptibly(lambda: _compile(function, signature))
 
 
 def entry_point(dispatcher: Any) -> int:
