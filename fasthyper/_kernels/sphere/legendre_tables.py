@@ -68,9 +68,10 @@ def climb(
         y, sine = load16(rings, 16 * block), load16(rings, 16 * (blocks + block))
         column = 2 if y[0] < 0.0 else 1
         # The m-th power magnifies the rounding of the sine m times; this takes it out again.
+        # Right beside a pole, ``1 - y`` has no digits, and the correction must fade.
         square = 0.0 - y if column == 2 else 1.0 - y
         lost = splat16(0.0) if column == 2 else (1.0 - square) - y
-        drift = (exact_fma(0.0 - sine, sine, square) + lost) / (2.0 * square + 1e-300)
+        drift = (exact_fma(0.0 - sine, sine, square) + lost) / (2.0 * square + _NEGLIGIBLE)
         power, power_depth = splat16(1.0), splat16(0.0)
         norm = 3.0 / (8.0 * math.pi)
         reach[block] = 0
