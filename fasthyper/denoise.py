@@ -72,9 +72,8 @@ class Denoised(Expansion):
             every = every.reshape(len(found), draws, stacked.size // max(len(found), 1)).swapaxes(
                 0, 1
             )
-            self._draws = checks.in_precision(every, space.dtype, "the draws").reshape(
-                draws, *self._coefficients.shape
-            )
+            every = checks.in_precision(every, space.dtype, "the draws", whole=False)
+            self._draws = every.reshape(draws, *self._coefficients.shape)
         self._report(
             [one.sigma for one in found],
             np.array([one.method for one in found], "U6"),
@@ -156,8 +155,9 @@ class Denoised(Expansion):
         for part in parts:
             errors = Expansion._adopt(self._space, self._draws[part] - self._coefficients)
             values = np.abs(errors.values() if points is None else errors(points))
-            unit = values.max(initial=0) or 1  # Squares could overflow.
-            total = np.hypot(total, unit * np.sqrt(np.square(values / unit).sum(axis=0)))
+            largest = values.max(axis=0)  # In its units, no square overflows or vanishes.
+            shares = values / np.where(largest > 0, largest, 1)
+            total = np.hypot(total, largest * np.sqrt(np.square(shares).sum(axis=0)))
         return total / len(self._draws) ** 0.5
 
     @property

@@ -96,6 +96,25 @@ class Expansion:
             return int(np.count_nonzero(self._coefficients))
         return np.count_nonzero(self._coefficients, axis=tuple(range(-len(self._shape), 0)))
 
+    @property
+    def real(self) -> Expansion:
+        """The real part. The basis is real, so it is that of the coefficients."""
+        return self._adopt(self._space, self._coefficients.real.copy())
+
+    @property
+    def imag(self) -> Expansion:
+        """The imaginary part."""
+        return self._adopt(self._space, self._coefficients.imag.copy())
+
+    def conj(self) -> Expansion:
+        """The complex conjugate.
+
+        Returns
+        -------
+        Expansion
+        """
+        return self._adopt(self._space, np.conj(self._coefficients))
+
     def _taken(self, key: Any) -> Any:
         """The flat indices of the fields that an index of the batch picks."""
         batch = self._batch

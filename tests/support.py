@@ -34,6 +34,32 @@ _SMALL = {
 KINDS = list(_SMALL)
 
 
+def _loose(count, s):
+    return fh.Rule(np.random.default_rng(0).uniform(0, 1, (count, s)), np.ones(count))
+
+
+#: One of each kind, on each family of rule.
+SPACES = _SMALL | {
+    "float32": lambda: fh.Sphere(6, dtype=np.float32),
+    "healpix": lambda: fh.Sphere(5, fh.rules.healpix(4, nest=True)),
+    "reduced": lambda: fh.Sphere(3, fh.rules.reduced_gaussian([8, 12, 14, 14, 12, 8])),
+    "latitudes": lambda: fh.Sphere(
+        3, fh.rules.latlon_grid([-85, -50, -20, 5, 35, 60, 88], np.arange(0, 361, 30))
+    ),
+    "scattered": lambda: fh.Sphere(4, fh.rules.scattered(_loose(150, 3).nodes - 0.5)),
+    "vector": lambda: fh.VectorSphere(5),
+    "spin": lambda: fh.SpinSphere(6, 2, dtype=np.float32),
+    "line": lambda: fh.Box(20, [[3, 7]]),
+    "pixels": lambda: fh.Box(4, None, fh.rules.tensor_grid(np.arange(9), np.arange(11) ** 1.1)),
+    "points": lambda: fh.Box(3, [[0, 1]] * 4, _loose(200, 4)),
+    "annulus": lambda: fh.Disk(6, radius=2, centre=(1, 0), inner=0.5),
+    "cap": lambda: fh.SphericalCap(5, [1, 1, 0], 40),
+    "bare": lambda: fh.Region(3, _loose(80, 2)),
+    "directions": lambda: fh.Region(3, fh.rules.scattered(_loose(90, 3).nodes)),
+    "given basis": lambda: fh.Region(3, _loose(40, 1), lambda x: x ** np.array([1, 0, 3])),
+}
+
+
 @functools.cache
 def small(kind):
     return _SMALL[kind]()

@@ -230,3 +230,24 @@ def test_approximate_stops_on_a_kink_and_on_noise(rng, kind):
         with pytest.warns(fh.AccuracyWarning, match="max_degree=50"):
             p = kind.approximate(f, max_degree=50)
         assert p([0.6, 0.8, 0]) == pytest.approx(f(np.array([[0.6, 0.8, 0]]))[0], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*last bit")
+@pytest.mark.parametrize("low", [0, 1e2, -1e4, 1e6, 1e9])
+def test_approximate_stops_at_the_rounding_of_its_nodes(low):
+    t = np.linspace(low, low + 1, 101)
+    line = fh.Box.approximate(lambda x: np.sin(x[:, 0]), [[low, low + 1]])
+    square = fh.Box.approximate(lambda x: np.sin(x.sum(axis=1)), [[0, 1], [low, low + 1]])
+    disk = fh.Disk.approximate(lambda x: np.sin(x[:, 1]), centre=(0, low + 0.5), radius=0.5)
+    for p, points in (line, t), (square, np.c_[0 * t, t]), (disk, np.c_[0 * t, t]):
+        assert p.space.degree <= 16
+        assert np.abs(p(points) - np.sin(t)).max() < 3e-12 + 30 * np.spacing(abs(low))
+
+
+@pytest.mark.parametrize("s", [1, 2, 3])
+@pytest.mark.parametrize("wave", [1, 12])
+def test_approximate_checks_with_no_more_calls_than_it_fits_with(s, wave):
+    sizes = []
+    fh.Box.approximate(lambda x: sizes.append(len(x)) or np.exp(1j * wave * x[:, 0]), [[0, 1]] * s)
+    fits = sum(len(fh.Box(n, [[0, 1]] * s).rule) for n in (16, 24, 36)[: 1 + 2 * (wave > 1)])
+    assert sum(sizes) <= 2 * fits

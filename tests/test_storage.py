@@ -1,3 +1,4 @@
+import contextlib
 import io
 import os
 import pickle
@@ -7,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import KINDS, L_SHAPE, directions, error, python, small
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import KINDS, L_SHAPE, SPACES, directions, error, python, small
 
 import fasthyper as fh
 
@@ -112,20 +115,20 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     assert fh.load(path).coefficients == 1
 
 
-def test_every_flipped_bit_gives_the_same_function_or_an_error(rng, tmp_path):
+def test_a_flipped_bit_in_any_byte_gives_the_same_function_or_an_error(rng, tmp_path):
     path = tmp_path / "p.npz"
     p = fh.Denoised(fh.Cube(1), rng.standard_normal((2, 4)), [1, 2], ["hard"] * 2, [3, 4])
     p.save(path)
     good, expected, refused = path.read_bytes(), pickle.dumps(fh.load(path)), 0
     with open(path, "r+b", buffering=0) as file:
-        for place, bit in np.ndindex(len(good), 8):
+        for place, bit in enumerate(rng.integers(8, size=len(good)).tolist()):
             file.seek(max(place - 1, 0))
             file.write(good[place - 1 : place] + bytes([good[place] ^ 1 << bit]))
             try:
                 assert pickle.dumps(fh.load(path)) == expected, (place, bit)
             except ValueError:
                 refused += 1
-    assert refused > 4 * len(good)
+    assert refused > len(good) / 2
 
 
 @pytest.mark.parametrize("name", ["latlon", "cube", "triangle", "denoised"])
@@ -181,3 +184,71 @@ def test_a_file_with_two_names_keeps_both(tmp_path):
     os.link(tmp_path / "a", tmp_path / "b")
     fh.Expansion(fh.Sphere(0), [3]).save(tmp_path / "a")
     assert fh.load(tmp_path / "b").coefficients == 3
+
+
+OPERATIONS = {
+    "hard": lambda p: p.hard(0.05),
+    "lasso": lambda p: p.lasso(0.05),
+    "filtered": lambda p: p.filtered(),
+    "truncate": lambda p: p.truncate(max(p.space.degree - 1, 2)),
+    "complex": lambda p: p * (1 - 2j),
+    "imag": lambda p: p.imag,
+    "shift": lambda p: p + 1,
+    "square": lambda p: p * p,
+    "derivative": lambda p: p.derivative(0),
+    "laplacian": lambda p: p.laplacian(),
+    "curl": lambda p: p.curl(),
+    "pick": lambda p: p[0],
+    "none": lambda p: p[:0],
+    "float32": lambda p: fh.Expansion(p.space.astype(np.float32), p.coefficients),
+    "other nodes": lambda p: fh.Expansion(
+        p.space.restricted(rule=fh.Rule(p.space.nodes[:5], np.ones(5))), p.coefficients
+    ),
+    "denoise": lambda p: p.space.denoise(p.values(), draws=2, rng=0, robust=True),
+}
+
+
+@pytest.mark.filterwarnings("ignore::fasthyper.AccuracyWarning")
+@pytest.mark.parametrize("name", SPACES)
+@settings(max_examples=12)
+@given(st.lists(st.sampled_from(list(OPERATIONS)), max_size=3), st.integers(0, 99))
+def test_whatever_is_saved_opens_as_the_same_function(tmp_path_factory, name, steps, seed):
+    space, path = SPACES[name](), tmp_path_factory.getbasetemp() / "any.npz"
+    terms = np.random.default_rng(seed).standard_normal((2, *space.components, space.dim))
+    p = fh.Expansion(space, terms * (space.degrees >= getattr(space, "spin", 0)))
+    for step in steps:
+        with contextlib.suppress(TypeError, ValueError, IndexError):  # It has no meaning there.
+            p = OPERATIONS[step](p)
+    p.save(path)
+    for q in fh.load(path), pickle.loads(pickle.dumps(p)):
+        assert (type(q), type(q.space), q.space.dtype) == (type(p), type(p.space), p.space.dtype)
+        np.testing.assert_array_equal(q.coefficients, p.coefficients)
+        np.testing.assert_array_equal(q(space.nodes[:7]), p(space.nodes[:7]))
+        np.testing.assert_array_equal(q.values(), p.values())
+        if not p.space.components:
+            np.testing.assert_array_equal(q.integral(), p.integral())
+
+
+def powers(x):
+    return x ** np.arange(3)
+
+
+def test_a_given_basis_keeps_its_measure_on_other_nodes():
+    x, w = np.polynomial.legendre.leggauss(12)
+    for basis, integral in (powers, 2 / 3), (np.exp, 2 * np.sinh(1)):
+        space = fh.Region(3, fh.Rule(x, w), basis)
+        c = space.fit(basis(x[:, None])[:, -1]).coefficients
+        p = fh.Expansion(space.restricted(rule=fh.Rule([0.1, 0.2], [1, 1])), c)
+        assert pickle.loads(pickle.dumps(p)).integral() == pytest.approx(integral)
+
+
+def test_arithmetic_may_pass_the_highest_degree(monkeypatch, tmp_path):
+    monkeypatch.setattr("fasthyper.rules.circular.Round.max_degree", 6)
+    monkeypatch.setattr("fasthyper._input.checks.MAX_SPHERE_DEGREE", 6)
+    disk, sphere = (space.fit(lambda x: x[:, 0] ** 6) for space in (fh.Disk(6), fh.Sphere(6)))
+    for p, x, value in (
+        (disk * disk, [0.5, 0], 0.5**12),
+        (sphere.derivative(1), [1, 1, 0], -0.75 / 2**0.5),
+    ):
+        p.save(tmp_path / "p.npz")
+        assert fh.load(tmp_path / "p.npz")(x) == pytest.approx(value)

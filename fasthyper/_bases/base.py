@@ -98,7 +98,7 @@ class Basis(ABC):
 
     def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
         mesh = [axis.ravel() for axis in np.meshgrid(*vectors, indexing="ij")]
-        points = from_latlon(*mesh) if self.is_spherical else np.stack(mesh, axis=-1)
+        points = from_latlon(*mesh) if len(mesh) < self.ambient else np.stack(mesh, axis=-1)
         return self.evaluate(coefficients, self.points(points))
 
     def in_own_frames(self, values: Values, rule: Any) -> Values:

@@ -30,6 +30,12 @@ class Functions:
     volume: float
     #: The estimated spectral norm of the Gram matrix minus the identity.
     error: float = 0.0
+    #: Whether the region is unknown, but its nodes lay on the unit sphere.
+    directions: bool = False
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.directions or (self.domain is not None and self.domain.spherical)
 
     def __call__(self, points: Floats, degree: int) -> Floats:
         dim = self.offsets[degree + 1]
@@ -49,7 +55,7 @@ class Functions:
             )
         domain, (count, s) = self.domain, points.shape
         directions = np.eye(s)[:, None] + np.zeros((count, 1))
-        if domain is not None and domain.spherical:
+        if self.is_spherical:
             directions = directions - points.T[:, :, None] * points
         if domain is not None:
             points, directions = domain.coordinates(points), directions @ domain.slopes()
@@ -62,6 +68,8 @@ class Functions:
         state: State = {"offsets": self.offsets, "volume": self.volume, "error": self.error}
         if self.domain is not None:
             state |= self.domain.state()
+        else:
+            state["directions"] = self.directions
         if self.mix is not None:
             state["mix"] = self.mix
         if not isinstance(self.source, lanczos.Basis):
@@ -118,6 +126,7 @@ class Functions:
             offsets,
             float(array("volume")),
             float(array("error")),
+            bool(state.get("directions", False)),
         )
 
     def matches(self, other: Functions) -> bool:
@@ -142,6 +151,7 @@ class Functions:
                 -0.3, 0.3, (20, self.source.whitening.shape[1])
             )
             points = self.source.centre + spread @ np.linalg.pinv(self.source.whitening)
+            points = checks.unit_vectors(points) if self.directions else points
         degree = min(len(self.offsets), len(other.offsets)) - 2
         mine, theirs = self(points, degree), other(points, degree)
         tolerance = 1e-10 + 100 * (self.error + other.error)
@@ -173,7 +183,7 @@ def user_matrix(function: Function, points: Floats) -> Floats:
 
 
 class Computed(Basis):
-    """Some functions up to a degree. ``measure`` is a rule to integrate them with."""
+    """Some functions up to a degree. ``measure`` is the rule that they were built on."""
 
     has_any_degree = False
 
@@ -191,11 +201,18 @@ class Computed(Basis):
     def constant(self) -> float | None:
         return super().constant if self.functions.mix is None else None
 
+    @property
+    def is_spherical(self) -> bool:
+        return self.functions.is_spherical
+
     def matches(self, other: Basis) -> bool:
         return isinstance(other, Computed) and self.functions.matches(other.functions)
 
     def state(self) -> State:
-        return {"basis": self.functions.state()}
+        state = {"basis": self.functions.state()}
+        if not isinstance(self.functions.source, lanczos.Basis):  # Only a pickle can hold these.
+            state["measure"] = self._measure.state()
+        return state
 
     def matrix(self, points: Floats) -> Floats:
         matrix = self.functions(points, self.degree)
@@ -210,8 +227,10 @@ class Computed(Basis):
         return checks.no_overflow(result, "the points and the coefficients")
 
     def integral(self, coefficients: Values) -> Values:
-        if self.functions.mix is None:
+        if (mix := self.functions.mix) is None:
             return super().integral(coefficients)
+        if isinstance(self.functions.source, lanczos.Basis):  # Whose first function is constant.
+            return coefficients @ mix[0, : self.dim] * math.sqrt(self.volume)
         rule, needed = self._measure, 2 * self.degree + 2
         if self.domain is not None and (rule.exactness or 0) < needed:
             rule = self.domain.rule(needed)

@@ -12,6 +12,7 @@ from .._kernels.region.dense import row_blocks
 from .._support.types import Floats, Function
 from ..errors import AccuracyWarning, warn
 from ..rules.domain import Domain
+from ..rules.planar import Polygon
 from ..rules.rule import Rule
 from ..rules.triangle import Triangle
 from .computed import Functions, user_matrix
@@ -21,8 +22,14 @@ _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
 #: The Gram error up to which the plain recurrence will do.
 _PLAIN_ERROR = 1e-11
 #: Growth of a simulated rounding error: below the first, more bits would not help; at the second,
-#: the plain recurrence is given up; at the third, the precise one.
+#: the plain recurrence gives way to the precise one; at the third, that is not begun.
 _STABLE, _PLAIN_GROWTH, _PRECISE_GROWTH = 100, 1e5, 1e20
+#: The growth at which each has no digits left. One that is begun goes on until then, since the
+#: forecast can be off by a few powers of ten.
+_PLAIN_END, _PRECISE_END = 3e13, 1e24
+#: On a flat triangle the growth speeds up, unlike its forecast. All are affine images of one, and
+#: pass ``_PRECISE_GROWTH`` here.
+_TRIANGLE_DEGREE = 96
 #: Entries of the matrix that is held while a precise basis is built: 1.6 GB.
 _PRECISE_ENTRIES = 2e8
 #: The degree from which errors are extrapolated.
@@ -110,6 +117,8 @@ def _forecast(domain: Domain, degree: int) -> tuple[float, float]:
     """The plain recurrence's error and growth, from their rates at degrees that are quick."""
     if degree <= 1.5 * _PILOT or domain.ambient == 1:
         return 0.0, 1.0
+    if isinstance(domain, Polygon) and len(domain.parameters) == 1 and degree > _TRIANGLE_DEGREE:
+        return math.inf, math.inf
     rule = domain.rule(2 * _PILOT + 2)
     pilot = lanczos.build(
         _PILOT, domain.coordinates(rule.nodes), rule.weights, domain.new_terms, 1e7
@@ -124,6 +133,13 @@ def _forecast(domain: Domain, degree: int) -> tuple[float, float]:
     return errors[1] * (errors[1] / errors[0]) ** (spans * (growth > _STABLE)), growth
 
 
+def _too_fast(degree: int) -> str:
+    return (
+        f"rounding errors grow too fast on this region for degree {degree}: accuracy is lost; "
+        "lower the degree"
+    )
+
+
 def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> Functions:
     build = partial(
         lanczos.build, degree, domain.coordinates(rule.nodes), rule.weights, domain.new_terms
@@ -132,19 +148,16 @@ def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> Functions:
     promising = error < (_PLAIN_ERROR if affordable else _REFUSE_ABOVE) or growth < _STABLE
     slow_and_doubtful = dim > _SLOW_DIM and growth > _SLOW_GROWTH
     if promising and not slow_and_doubtful:
-        plain = build(_PLAIN_GROWTH if affordable else _PRECISE_GROWTH)
+        plain = build(_PLAIN_GROWTH if affordable else _PLAIN_END)
         if len(plain.steps) == degree:
             basis = _checked(plain, rule)
             if basis.error < _PLAIN_ERROR or plain.growth[-1] < _STABLE or not affordable:
                 return basis
     if affordable and growth < _PRECISE_GROWTH:
-        precise = build(_PRECISE_GROWTH, True, isinstance(domain, Triangle))
+        precise = build(_PRECISE_END, True, isinstance(domain, Triangle))
         if len(precise.steps) == degree:
             return _checked(precise, rule)
-    raise ValueError(
-        f"rounding errors grow too fast on this region for degree {degree}: accuracy is lost; "
-        "lower the degree"
-    )
+    raise ValueError(_too_fast(degree))
 
 
 def _own_basis(degree: int, given: Rule) -> tuple[Functions, Rule]:
@@ -157,7 +170,10 @@ def _own_basis(degree: int, given: Rule) -> tuple[Functions, Rule]:
     rule = domain.rule(2 * degree + 2) if domain else given
     checks.matrix_size(len(rule), dim)
     if domain is None:
-        return _checked(lanczos.build(degree, rule.nodes, rule.weights), rule), rule
+        plain = lanczos.build(degree, rule.nodes, rule.weights, None, _PLAIN_END)
+        if len(plain.steps) < degree:
+            raise lanczos.TooFewNodes(_too_fast(degree), len(plain.steps))
+        return _checked(plain, rule), rule
     return _on_domain(degree, domain, rule, dim), rule
 
 
@@ -174,9 +190,19 @@ def _can_judge(own: Functions, function: Function, rule: Rule) -> bool:
     )
 
 
+def lies_on_sphere(rule: Rule, tolerance: float = 1e-3) -> bool:
+    """Whether the nodes are unit vectors, and not just a small solid at that distance."""
+    if rule.off_sphere().any():
+        return False
+    thickness = np.abs(np.linalg.norm(rule.nodes, axis=1) - 1).max()
+    return bool(thickness <= 1e-15 + tolerance * np.ptp(rule.nodes, axis=0).max())
+
+
 def build(degree: int, given: Rule, function: Function | None = None) -> Functions:
     """The basis of the rule's region if that is known, or else of the rule's own measure."""
-    top = degree
+    top, directions = degree, given.domain is None and lies_on_sphere(given)
+    if directions:  # A table's rounding would pass for a third dimension.
+        given = Rule(checks.unit_vectors(given.nodes), given.weights, given.exactness)
     while True:  # Beside a given basis, ours need go only as far as the nodes allow.
         try:
             basis, rule = _own_basis(top, given)
@@ -199,4 +225,4 @@ def build(degree: int, given: Rule, function: Function | None = None) -> Functio
         raise ValueError(f"{message}: accuracy is lost; lower the degree")
     if basis.error > _WARN_ABOVE:
         warn(message, AccuracyWarning)
-    return basis
+    return replace(basis, directions=directions)

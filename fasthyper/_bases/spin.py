@@ -119,6 +119,10 @@ class SpinHarmonics(Harmonics):
             self.unsupported("laplacian", _SCALARS)
         return super().laplacian(coefficients.reshape(-1, self.dim))
 
+    @property
+    def derived(self) -> Basis:
+        self.unsupported("a derivative", _SCALARS)
+
     def derivatives(self, coefficients: Floats, axis: int | None = None) -> Floats:
         self.unsupported("a derivative", _SCALARS)
 

@@ -21,8 +21,12 @@ def soft(values: Values, level: Floats) -> Values:
     """``sign(a) max(|a| - level, 0)``."""
     if level.ndim == 0 and values.dtype.kind == "f":
         return elementwise.threshold(values, float(level), float(level))
-    modulus = np.abs(values)
-    return values / np.where(modulus > 0, modulus, 1) * np.maximum(modulus - level, 0) + 0.0
+    if values.dtype.kind == "f":
+        return np.sign(values) * np.maximum(np.abs(values) - level, 0) + 0.0
+    # A real ratio, since a complex division overflows on the way if its divisor is tiny.
+    with np.errstate(all="ignore"):
+        modulus = np.abs(values.astype(complex, copy=False))
+        return values * np.where(modulus > level, 1 - level / modulus, 0) + 0.0
 
 
 def filter_gains(degree: int, h: Callable[[Any], Any] | None) -> Floats:

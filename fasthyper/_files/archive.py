@@ -36,7 +36,7 @@ _RULE = {
     **{"box": 12, "nodes": 6 * MAX_NODES, "weights": MAX_NODES, **_DOMAIN},
 }
 _BASIS = {
-    **dict.fromkeys(["volume", "error", "constant", "spherical"], 1),
+    **dict.fromkeys(["volume", "error", "constant", "spherical", "directions"], 1),
     **{"offsets": 4097, "sizes": 4096, "centre": 3, "whitening": 9, **_DOMAIN},
     **dict.fromkeys(["steps", "mix", "far"], 12_000**2),
 }

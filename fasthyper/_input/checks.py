@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._kernels.elementwise import is_moderate
 from .._kernels.sphere.directions import are_directions
 from .._support.types import Floats, Values
+from ..errors import AccuracyWarning, warn
 
 MAX_SPHERE_DEGREE = 16383
 MAX_CUBE_DEGREE, MAX_ROUND_DEGREE = 1023, 4095
@@ -19,6 +20,7 @@ MAX_NODES = 1 << 30
 MAX_MATRIX_ENTRIES = 1 << 31
 
 _FLOAT = np.dtype(np.float64)
+_LEAST_SINGLE = float(np.finfo(np.float32).smallest_normal)
 _Array = TypeVar("_Array", bound=np.ndarray)
 
 
@@ -113,8 +115,11 @@ def precision(dtype: Any) -> np.dtype:
     raise ValueError(f"dtype must be float64 or float32, got {dtype!r}")
 
 
-def in_precision(array: Values, dtype: np.dtype, name: str) -> Values:
-    """As real or complex numbers of this precision, if its range holds them."""
+def in_precision(array: Values, dtype: np.dtype, name: str, whole: bool = True) -> Values:
+    """As real or complex numbers of this precision. Only what would overflow is refused.
+
+    What is too tiny becomes 0, with a warning if that befalls ``whole`` fields.
+    """
     target = np.promote_types(dtype, np.complex64) if array.dtype.kind == "c" else dtype
     if array.dtype.itemsize <= target.itemsize or dtype == _FLOAT:
         return array.astype(target, "C", copy=False)
@@ -125,11 +130,12 @@ def in_precision(array: Values, dtype: np.dtype, name: str) -> Values:
         refuse(
             lost, name, "value(s) that would overflow float32", "smaller ones, or a float64 space"
         )
-    if np.abs(narrow.flat[:: narrow.size // 16 + 1]).max(initial=0) < 1e-37 and (
-        0 < np.abs(array).max(initial=0) < 1e-37
-    ):
-        raise ValueError(
-            f"{name} would underflow float32; expected larger ones, or a float64 space"
+    glance = np.abs(narrow.flat[:: narrow.size // 16 + 1]).max(initial=0)
+    if whole and glance < _LEAST_SINGLE and 0 < np.abs(array).max(initial=0) < _LEAST_SINGLE:
+        warn(
+            f"all of {name} would underflow float32, and lose digits or become 0; use other units, "
+            "or a float64 space",
+            AccuracyWarning,
         )
     return narrow
 
@@ -248,6 +254,15 @@ def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
         )
         np.clip(mapped, -1, 1, out=mapped)
     return mapped
+
+
+def extent(ends: Floats, name: str) -> None:
+    """Refuse a region, given as ``(s, 2)`` ends, in which doubles cannot tell points apart."""
+    if np.any(ends[:, 1] / 2 - ends[:, 0] / 2 < 16 * np.spacing(np.abs(ends).max(axis=1))):
+        raise ValueError(
+            f"{name} is too small for its distance from the origin: it holds only a few floating-"
+            "point numbers; subtract its centre from the coordinates"
+        )
 
 
 def coefficients(value: ArrayLike, shape: tuple[int, ...], dtype: np.dtype = _FLOAT) -> Values:

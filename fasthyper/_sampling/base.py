@@ -176,7 +176,8 @@ class Sampling:
     @cached
     def variances(self) -> Floats:
         """``sum_j w_j^2 Phi(x_j)^2``: the variance of each coefficient under unit noise."""
-        return self._summed_squares(self.weights**2)
+        unit = self.weights.max()  # The square of a weight could overflow.
+        return unit * self._summed_squares(self.weights * (self.weights / unit))
 
     def squares(self, weights: Floats) -> Floats:
         """The diagonal of A'UA, or an estimate of it."""

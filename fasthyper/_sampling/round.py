@@ -66,9 +66,9 @@ class RoundSampling(Sampling):
 
     @cached
     def variances(self) -> Floats:
-        if self._own is None and self.dim * self.count < 1e8:
-            return self._summed_squares(self.weights**2)
-        return self.squares(self.weights**2)
+        few = self._own is None and self.dim * self.count < 1e8
+        squares, unit = self._summed_squares if few else self.squares, self.weights.max()
+        return unit * squares(self.weights * (self.weights / unit))
 
     def squares(self, weights: Floats) -> Floats:
         return plan.mean_squares(self.basis.tables, self._places, self._by_place(weights))

@@ -86,10 +86,11 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
     domain, space = p.space.sampling.basis.domain, p.space
     if not 0 < step < math.inf:
         raise ValueError(f"--grid must be a positive step, got {step:g}")
-    if domain is not None and domain.spherical:
+    if space.sampling.basis.is_spherical:
         ends = {"lat": (-90.0, 90.0), "lon": (-180.0, 180 - 1e-6 * step)}
-        if domain.kind != "sphere":
-            for name, angles in zip(ends, to_latlon(domain.outline()), strict=True):
+        if domain is None or domain.kind != "sphere":
+            extent = to_latlon(domain.outline() if domain else space.nodes)
+            for name, angles in zip(ends, extent, strict=True):
                 margin = 0.1 * np.ptp(angles)
                 low = step * math.ceil(max(angles.min() - margin, ends[name][0]) / step)
                 ends[name] = low, min(angles.max() + margin, ends[name][1])
@@ -162,8 +163,7 @@ def evaluate(
         _on_grid(p, grid or 0.0, output, labels, empty)
         return
     netcdf.refuse_for_a_table(output)
-    domain, kept = p.space.sampling.basis.domain, Kept(keep)
-    spherical = domain is not None and domain.spherical
+    spherical, kept = p.space.sampling.basis.is_spherical, Kept(keep)
     with stage(f"reading {points}"):
         request = Request(
             ambient=None if spherical else p.space.ambient, columns=columns, blanks=True

@@ -34,11 +34,13 @@ class Round(Domain):
             raise ValueError(f"centre must have {self.ambient} coordinates, got {parameters[2:]}")
         super().__init__(parameters)
         (self.inner, self.radius), self.centre = parameters[:2].tolist(), self.parameters[2:]
-        if not 0 <= self.inner < self.radius * (1 - 1e-9) or not 1e-30 < self.radius < 1e100:
+        if not 0 <= self.inner < self.radius * (1 - 1e-9):
             raise ValueError(
                 f"the region has no area: expected 0 <= inner < radius, got inner={self.inner:g} "
                 f"and radius={self.radius:g}"
             )
+        if not 1e-30 < self.radius < 1e100:
+            raise ValueError(f"radius must be from 1e-30 to 1e100, got {self.radius:g}")
 
     @abstractmethod
     def local(self, points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -13,6 +13,7 @@ from . import arrays
 from .base import Space
 
 _FIRST, _GROWTH = 16, 1.5
+_FEWEST_PROBES, _PROBES = 16, 1000
 #: A function that is zero at every point so far gets this far to show itself.
 _PATIENCE = 80
 #: How far the error at one point may exceed the tolerance, which is on the mean.
@@ -76,11 +77,29 @@ def _cut(make: Callable[[int], Space], p: Expansion, error: float) -> Expansion:
     return Expansion(space, p.coefficients[..., : space.dim])
 
 
+def spread_points(ambient: int) -> Floats:
+    """Points of the unit cube, of which any first few are evenly spread and on no grid.
+
+    Point ``k`` is ``k (1/g, 1/g^2, ...)`` modulo 1, where ``g^(s + 1) = g + 1``.
+    """
+    ratio = np.roots([1, *[0] * (ambient - 1), -1, -1]).real.max()
+    return (0.5 + np.outer(np.arange(1, _PROBES + 1), ratio ** -np.arange(1.0, ambient + 1))) % 1
+
+
+def _blur(p: Expansion, probes: Floats) -> Floats:
+    """For each field, how much ``p`` changes as points move by their last bit."""
+    changes = np.abs(p.gradient(probes)) @ np.spacing(np.abs(probes).max(axis=0))
+    return np.hypot.reduce(changes, axis=-1) / len(probes) ** 0.5
+
+
 def approximate(
     make: Callable[[int], Space], given: Function, probes: Floats, tol: float, most: int,
     max_calls: int | None,
 ) -> Expansion:  # fmt: skip
-    """``probes`` are points that no rule has, which catch a function that aliases on the nodes."""
+    """``probes`` are points that no rule has, which catch a function that aliases on the nodes.
+
+    Each round uses as many of them as its rule has nodes.
+    """
     if not callable(given):
         raise TypeError(f"f must be a function of points, got {type(given).__name__}")
     if not 0 < (tol := checks.scalar(tol, "tol")) < 1:
@@ -90,24 +109,35 @@ def approximate(
     assert domain is not None
     most = checks.integer(most, "max_degree", domain.max_degree)
     function, probes = _Remembered(given), probes[: budget // 8]
-    expected = checks.finite(function(probes), "f", True)
+
+    def is_affordable(space: Space, probed: int) -> bool:
+        checking = len(probes[probed : max(len(space.rule), _FEWEST_PROBES)])
+        return function.calls + len(space.rule) + checking <= budget
+
     degree, before = min(_FIRST, 3 * _FIRST // probes.shape[1], most), np.inf
-    while degree and function.calls + len(make(degree).rule) > budget:
+    while degree and not is_affordable(make(degree), 0):
         degree -= 1
     space = make(degree)
     while True:
-        p = space.fit(function)
+        points = probes[: max(len(space.rule), _FEWEST_PROBES)]
+        expected, p = checks.finite(function(points), "f", True), space.fit(function)
         scale = np.maximum(np.abs(expected).max(axis=-1), p.norm() / space.volume**0.5)
-        goal = max(tol, 2e-16 * (degree + 10))  # Rounding grows with the degree.
+        asked = max(tol, 2e-16 * (degree + 10))  # Rounding grows with the degree.
+        goal = max(asked, float(np.max(_blur(p, points[:64]) / (scale + 1e-300))))
         # Several degrees must be small, since a function may be odd or even. At the limit, a
         # polynomial of just that degree has none to spare, and the probes decide.
         left = _tails(p)[max(degree - max(degree // 6, 4), 0)]
-        miss = float(np.max(np.abs(p(probes) - expected).max(axis=-1) / (scale + 1e-300)))
+        miss = float(np.max(np.abs(p(points) - expected).max(axis=-1) / (scale + 1e-300)))
         following = make(min(max(int(_GROWTH * degree), degree + 1), most))
-        spent = function.calls + len(following.rule) > budget
-        last = degree == most or spent
+        last = degree == most or not is_affordable(following, len(points))
         seen = np.any(scale > 0) or degree >= _PATIENCE or last
         if seen and ((left <= goal and miss <= _SLACK * goal) or (last and miss <= goal)):
+            if goal > _SLACK * asked:
+                warn(
+                    f"the error is about {goal:.0e}, not {tol:g}, since f changes that much with "
+                    "the last bit of a point; move the region nearer to the origin",
+                    AccuracyWarning,
+                )
             return _cut(make, p, max(0.5 * goal, min(2 * left, goal)))
         error = f"about {max(miss, min(left, 1)):.1e}, not {tol:g}"
         if last:
@@ -117,7 +147,8 @@ def approximate(
                 AccuracyWarning,
             )
             return p
-        few = probes[: min(len(probes) // 4 + 1, budget - function.calls - len(following.rule))]
+        spare = budget - function.calls - len(following.rule) - len(probes[len(points) :])
+        few = points[: max(min(len(points) // 4 + _FEWEST_PROBES, spare), 0)]
         # Noise shows in the tail and at the probes alike.
         stalled = max(_STALLED * before, goal) < left < _SLACK * miss
         if stalled and len(few) > 8 and _is_noise(p, function, few, most):

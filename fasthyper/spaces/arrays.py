@@ -92,7 +92,7 @@ def of_coefficients(
     with np.errstate(invalid="ignore", over="ignore"):
         result = linear(operation, flattened(array, len(basis.shape)), shape)
     result = result if moderate else checks.no_overflow(result, "coefficients")
-    return checks.in_precision(result, dtype, "the result")[()]
+    return checks.in_precision(result, dtype, "the result", whole=False)[()]
 
 
 def axis_index(axis: Any, count: int) -> int:

@@ -22,7 +22,7 @@ from .._observations.layout import Layout, as_rows, batch_shape, require_compone
 from .._observations.observed import Observations, observe, refuse_gaps
 from .._sampling.base import Sampling
 from .._support.cached import cached
-from .._support.types import Floats, Function, Ints, State, Values
+from .._support.types import AXES, Floats, Function, Ints, State, Values
 from ..bounds import Bounds
 from ..denoise import Denoised
 from ..errors import ExactnessWarning, warn
@@ -508,7 +508,10 @@ class Space:
 
     def evaluate_on_grid(self, coefficients: ArrayLike, *axes: ArrayLike) -> Values:
         """``Expansion.on_grid`` on plain arrays."""
-        vectors, shape = arrays.grid_vectors(axes, *self._basis.axis_names)
+        # A region that is not known takes its Cartesian axes even if it lies on the sphere.
+        cartesian = self._basis.domain is None and len(axes) == self.ambient
+        names = AXES[: self.ambient] if cartesian else self._basis.axis_names
+        vectors, shape = arrays.grid_vectors(axes, *names)
         return self._map(
             lambda c: self._basis.on_grid(c, vectors), coefficients, self.components + shape
         )

@@ -65,6 +65,7 @@ class Box(Space, kind="box"):
         region = self._region(corners.T if box is None else box)
         degree = checks.integer(degree, "degree", region.max_degree)
         checked_rule(rule, region.ambient)
+        checks.extent(region.parameters, "the box")
         low, high = region.parameters.T
         slack = 4e-15 * np.abs(region.parameters).max(axis=1)
         if (corners[0] < low - slack).any() or (corners[1] > high + slack).any():
@@ -121,7 +122,7 @@ class Box(Space, kind="box"):
         """
         region = cls._region(box)
         most = _USUAL_MOST[region.ambient] if max_degree is None else max_degree
-        probes = region.stretch(np.random.default_rng(0).uniform(-1, 1, (1000, region.ambient)))
+        probes = region.stretch(2 * adaptive.spread_points(region.ambient) - 1)
         return adaptive.approximate(
             lambda degree: cls(degree, box), f, probes, tol, most, max_calls
         )
@@ -138,7 +139,9 @@ class Box(Space, kind="box"):
 
     @classmethod
     def _restored(cls, state: State, rule: Rule) -> Space:
-        return cls(state["degree"], state["box"]).restricted(rule=rule)
+        region = cls._region(state["box"])
+        degree = checks.integer(state["degree"], "degree", region.max_degree)
+        return cls._of(BoxSampling(Chebyshev(degree, region), rule))
 
 
 class Cube(Box, kind="cube"):

@@ -1,5 +1,8 @@
 """Polynomials on any region with a positive rule, and on the spherical triangle."""
 
+from dataclasses import replace
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases import orthonormalise
@@ -8,6 +11,7 @@ from .._input import checks
 from .._sampling.base import Sampling
 from .._support.types import Floats, Function, State
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
+from ..rules.rule import restore as restore_rule
 from ..rules.triangle import Triangle
 from .base import Space
 
@@ -21,7 +25,8 @@ class Region(Space, kind="region"):
     rule : Rule
         A rule from ``fasthyper.rules`` knows its region, and the basis is that region's. For any
         other, the basis is orthonormal for the rule itself, and on a curve or a surface the
-        dimension is found.
+        dimension is found. If its nodes are unit vectors, the region is a part of the sphere: a
+        vector stands for its direction, and gradients are tangent.
     basis : function, optional
         From ``(M, s)`` points to an ``(M, dim)`` matrix, which is orthonormalised in the order of
         its columns.
@@ -51,6 +56,12 @@ class Region(Space, kind="region"):
             )
         if basis is not None and not callable(basis):
             raise TypeError(f"basis must be a function of points, got {type(basis).__name__}")
+        largest, volume = np.abs(rule.nodes).max() or 1, rule.weights.sum()
+        if not (1e-140 < largest < 1e140 and 1e-280 < volume < 1e280):
+            raise ValueError(
+                f"rule has coordinates of {largest:.0e} and a volume of {volume:.0e}, whose "
+                "squares a double cannot hold; use other units"
+            )
         functions = orthonormalise.build(degree, rule, basis)
         self._set_up(Sampling(Computed(degree, functions, rule), rule))
 
@@ -65,7 +76,12 @@ class Region(Space, kind="region"):
         if cls is SphericalTriangle and not isinstance(functions.domain, Triangle):
             raise ValueError("the basis has lost its triangle")
         degree = checks.integer(state["degree"], "degree", len(functions.offsets) - 2)
-        return cls._of(Sampling(Computed(degree, functions, rule), rule))
+        if functions.domain is None and "directions" not in state["basis"]:  # Older files.
+            is_surface = functions.offsets[-1] <= (len(functions.offsets) - 1) ** 2
+            directions = bool(is_surface) and orthonormalise.lies_on_sphere(rule, 1e-12)
+            functions = replace(functions, directions=directions)
+        measure = restore_rule(state["measure"]) if "measure" in state else rule
+        return cls._of(Sampling(Computed(degree, functions, measure), rule))
 
 
 class SphericalTriangle(Region, kind="triangle"):

@@ -17,7 +17,9 @@ from .base import Space
 
 def _region(kind: type[Round], centre: ArrayLike, radius: float, inner: float) -> Round:
     radii = checks.scalar(inner, "inner"), checks.scalar(radius, "radius")
-    return kind(np.append(radii, checks.vector(centre, "centre")))
+    domain = kind(np.append(radii, checks.vector(centre, "centre")))
+    checks.extent(np.add.outer(domain.centre, [-domain.radius, domain.radius]), "the region")
+    return domain
 
 
 def _cap(centre: ArrayLike, radius: float, inner: float) -> Round:
@@ -42,7 +44,7 @@ class _RoundSpace(Space):
     def _approximate(
         cls, domain: Round, f: Function, tol: float, max_degree: int | None, max_calls: int | None
     ) -> Expansion:
-        t, phi = np.random.default_rng(0).random((2, 1000)) * [[1], [2 * np.pi]]
+        t, phi = adaptive.spread_points(2).T * [[1], [2 * np.pi]]
         probes = domain.place(t, np.cos(phi), np.sin(phi))
         return adaptive.approximate(
             lambda degree: cls.__new__(cls)._build(degree, domain, None),
@@ -75,7 +77,9 @@ class _RoundSpace(Space):
             domain := Domain.restore(state["basis"]), Annulus if cls is Disk else Cap
         ):
             raise ValueError("the basis has lost its region")
-        return cls.__new__(cls)._build(state["degree"], domain, rule)
+        # A product may have up to twice the degree that a constructor takes.
+        degree = checks.integer(state["degree"], "degree", 2 * domain.max_degree)
+        return cls._of(RoundSampling(RoundBasis(degree, domain), rule))
 
 
 class Disk(_RoundSpace, kind="disk"):

@@ -9,6 +9,7 @@ from .._sampling.sphere import SphereSampling
 from .._support.types import Function, Ints, State
 from ..expansion import Expansion
 from ..rules.grid import gauss_grid
+from ..rules.rings import sphere_point
 from ..rules.rule import Rule
 from . import adaptive
 from .base import Space
@@ -78,7 +79,8 @@ class Sphere(Space, kind="sphere"):
         3
         """
         most = 2047 if max_degree is None else max_degree
-        probes = checks.unit_vectors(np.random.default_rng(0).standard_normal((1000, 3)))
+        height, turn = adaptive.spread_points(2).T
+        probes = sphere_point(np.arccos(2 * height - 1), 2 * np.pi * turn)
         return adaptive.approximate(cls, f, probes, tol, most, max_calls)
 
     @property
@@ -88,4 +90,6 @@ class Sphere(Space, kind="sphere"):
 
     @classmethod
     def _restored(cls, state: State, rule: Rule) -> Space:
-        return cls(state["degree"], rule)
+        # Each derivative adds a degree, even at the highest that the constructor takes.
+        degree = checks.integer(state["degree"], "degree", 2 * checks.MAX_SPHERE_DEGREE)
+        return cls._of(SphereSampling(Harmonics(degree), rule))

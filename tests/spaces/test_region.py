@@ -182,6 +182,7 @@ def test_a_hopeless_degree_is_refused_before_it_is_tried(monkeypatch):
     for make in (
         lambda: fh.SphericalTriangle(108, np.eye(3)),
         lambda: fh.Region(60, fh.rules.polygon(2, THIN_L)),
+        lambda: fh.Region(100, fh.rules.polygon(2, [[0, 0], [3, 1], [0, 1]])),
     ):
         with pytest.raises(ValueError, match="accuracy is lost"):
             make()

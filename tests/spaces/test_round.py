@@ -5,7 +5,7 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import directions, error
 
@@ -53,7 +53,8 @@ def test_the_whole_sphere_has_the_spherical_harmonics(rng):
 
 
 @pytest.mark.parametrize("name", SPACES)
-@given(st.integers(0, 36))
+@settings(max_examples=6)  # The sweeps have every size.
+@given(st.integers(0, 30))
 def test_against_dense_sums(name, degree):
     rng, space = np.random.default_rng(degree), SPACES[name](degree)
     matrix, points = space.basis(space.nodes), inside(rng, space, 300)

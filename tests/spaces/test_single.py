@@ -75,7 +75,7 @@ def test_limits_and_markers():
             space.fit(samples)
     with pytest.raises(ValueError, match="overflows float32"):
         space.synthesize(np.full(space.dim, 1e38, np.float32))
-    with pytest.raises(ValueError, match="underflow"):
+    with pytest.warns(fh.AccuracyWarning, match="underflow"):
         space.fit(1e-60 * ones.astype(float))
     with pytest.raises(ValueError, match="dtype"):
         fh.Sphere(3, dtype=np.float16)

@@ -46,9 +46,10 @@ class Tables:
         offsets, self._longest = np.append(0, np.cumsum(counts)), int(counts[0])
         k = np.arange(1.0, len(shape.roots) * degree + 3)
         jacobi = np.array([np.full_like(k, 0.5), k * k / (16 * k * k - 4)])
-        gains = np.where(orders, shape.scale, shape.area) ** -0.5
+        gains = np.where(orders, shape.scale, 1.0) ** -0.5
         steps, alphas = np.empty(2 * offsets[-1]), np.empty(offsets[-1])
         radial.fill_steps(offsets, np.array(shape.roots), jacobi, gains, steps, alphas, work=0)
+        alphas /= math.sqrt(shape.area)  # Not in the kernels, whose cut-off is absolute.
         self.arrays, self.orders = (offsets, steps, gains), orders.repeat(counts)
 
         m, k = self.orders, np.arange(offsets[-1]) - offsets[:-1].repeat(counts)

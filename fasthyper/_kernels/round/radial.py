@@ -2,7 +2,7 @@
 
 A place has ``t``, which grows from 0 to 1 as the area inside it does, and its distance ``r`` from
 the axis. Order ``m`` has the functions ``r^m q_k(t)``, where the ``q_k`` are orthonormal for the
-weight ``r^(2m)``. With ``r^m q_k = alpha_k p_k``, which is taken into the coefficients,
+weight ``r^(2m)`` on an area of 1. With ``r^m q_k = alpha_k p_k``, which goes into the terms,
 
     p_(k+1) = (a_k t + b_k) p_k - p_(k-1),        p_0 = gains[0] gains[1] ... gains[m] r^m.
 
@@ -134,7 +134,7 @@ def next_tile(work: Pointer, block: Pointer, steps: Pointer, count: int, mode: i
         store(work, _SLOPE_BEFORE, before * shrink)
         store(work, _SLOPE, p * shrink)
         return True
-    if total((size + last) * scale) < _NEGLIGIBLE:
+    if total((size + last) * scale / load16(block, R)) < _NEGLIGIBLE:  # A gradient divides by r.
         return False
     if mode == SQUARES:
         for k in range(count):
