@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from . import errors, regional, tables
+from . import errors, hunt, regional, tables, trust
 
 TABLES = {
     "dozen": tables.dozen,
@@ -15,6 +15,10 @@ TABLES = {
     "errors-high": errors.high_degree,
     "correlated": errors.correlated,
     "regional": regional.table,
+    "detail": trust.detail,
+    "few": trust.few,
+    "coverage": trust.coverage,
+    "hunt": hunt.table,
     "regional-tuning": partial(regional.table, held_out=False),
 }
 

@@ -56,6 +56,24 @@ class Basis(ABC):
         sizes = (np.diff(self.offsets) // self.kinds).repeat(self.kinds)
         return np.append(0, np.cumsum(sizes)).astype(np.int64)
 
+    def by_term(self, by_degree: ArrayLike) -> Floats:
+        """From a value for each degree to one for each term."""
+        return np.repeat(by_degree, np.diff(self.offsets), axis=-1)
+
+    def bands(self, per_octave: float) -> Floats:
+        """Overlapping bands of the degrees, as rows that sum to 1."""
+        place = per_octave * np.log2(np.arange(self.degree + 1) + 1.0)
+        count = max(round(place[-1]), 1)
+        place *= count / max(place[-1], 1)
+        return np.maximum(1 - np.abs(place - np.arange(count + 1)[:, None]), 0)
+
+    @cached
+    def curvature(self) -> Floats:
+        """Each term's penalty for roughness, which does not fall. On the sphere it is the squared
+        norm of the Laplacian."""
+        d = np.arange(self.degree + 1.0)
+        return self.by_term((d * (d + 1)) ** 2)
+
     @property
     def constant(self) -> float | None:
         """The first coefficient of the function 1, if it has no other."""

@@ -1,4 +1,7 @@
-"""What an estimate must not depend on: copies of a row, and the size of either kind of weights."""
+"""What an estimate must not depend on: copies of a row, and the size of either kind of weights.
+
+Readings at one place are copies only if no place's readings differ. Otherwise all of them count.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,20 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._observations.observed import readings_differ
 from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
-from . import tuning
+from .penalised import usual_weight
+
+#: No weight counts for more than this multiple of the usual one, or the number of samples if that
+#: is more. By then its sample is pinned, and more would only hide the others from every score.
+_HEAVIEST = 1e4
 
 
 def capped(weights: Floats) -> Floats:
     """The noise's weights, with none so large that the others vanish beside it."""
     present = weights[weights > 0]
-    if present.max() <= tuning.HEAVIEST * present.min():
+    if present.max() <= _HEAVIEST * present.min():
         return weights
-    usual = np.quantile(present, tuning.USUAL_QUANTILE, method="lower")
-    return np.minimum(weights, usual * max(tuning.HEAVIEST, len(present)))
+    return np.minimum(weights, usual_weight(present) * max(_HEAVIEST, len(present)))
 
 
 class Distinct(NamedTuple):
@@ -79,6 +86,13 @@ class Copies:
         back[order] = np.cumsum(new) - 1
         return order[new], back
 
+    def _differ(self, values: Values, weights: Floats | None) -> bool:
+        """Whether any place has two readings that are not the same."""
+        assert self._places is not None
+        places = self._places + len(self._rule) * np.arange(len(values) // len(self._rule))[:, None]
+        used = self._sampling.weights * (1 if weights is None else weights) > 0
+        return readings_differ(places.ravel()[used], values[used])
+
     def distinct(self, fields: Ints, values: Values, weights: Floats | None) -> Iterator[Distinct]:
         """Of fields that share their weights."""
         weights = None if weights is None else capped(weights)
@@ -92,6 +106,15 @@ class Copies:
         add = self._sampling.is_exact or (self._is_whole and np.ptp(rule.weights) > 0)
         alike: dict[bytes, tuple[Distinct, list[Values]]] = {}
         for field, row in zip(fields.tolist(), values, strict=True):
+            if self._differ(row, weights):
+                whole: tuple[Distinct, list[Values]] = (
+                    Distinct(self.rescaled, [], row, weights, []),
+                    [],
+                )
+                alike.setdefault(b"", whole)[0].fields.append(field)
+                alike[b""][0].back.append(slice(None))
+                alike[b""][1].append(row)
+                continue
             kept, back = self._firsts(row, weights)
             areas = np.bincount(back, rule.weights).astype(float) if add else rule.weights[kept]
             taken = (kept + len(rule) * components).ravel()

@@ -1,14 +1,52 @@
-"""What an estimator gives back for one field."""
+"""What an estimator is asked for, and what it gives back for one field."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._support.types import Floats, Values
 
+METHODS = "auto", "hard", "lasso", "wiener", "local"
 #: From a count and a generator to ``(count, parts, dim)`` errors that the estimate may well have.
 Errors: TypeAlias = Callable[[int, np.random.Generator], Floats]
+
+
+class Request(NamedTuple):
+    """The options of ``Space.denoise``."""
+
+    method: str = "auto"
+    sigma: Any = None
+    robust: bool = False
+    draws: int = 0
+    #: Gives the generator for a field's draws.
+    generator: Callable[[], np.random.Generator] = np.random.default_rng
+    #: ``(fields, groups)``: the noise's energy in each group of terms.
+    noise: Floats | None = None
+    #: The axis of the batch along which fields belong together.
+    along: int | None = None
+    #: Whether values at the samples are wanted, which may hold more than the degree does.
+    detail: bool = False
+
+
+class Residuals(NamedTuple):
+    """What a linear fit leaves of the samples, and of a probe of unit noise."""
+
+    #: ``(parts, N)``.
+    samples: Floats
+    #: ``(N,)`` each.
+    probe: Floats
+    of_probe: Floats
+
+
+class Detail(NamedTuple):
+    """What the samples hold beyond an expansion, at each node."""
+
+    #: The share of the residual that is signal, and that signal.
+    gain: Floats
+    values: Values
+    #: The standard error that it adds.
+    error: Floats
 
 
 class Estimate(NamedTuple):
@@ -22,6 +60,13 @@ class Estimate(NamedTuple):
     errors: Errors | None = None
     #: The coefficients plus such errors, once they have been drawn.
     draws: Values | None = None
+    #: The noise that would explain the residual, which also holds what the degree leaves out.
+    miss: float = 0.0
+    #: Present if that residual may hold signal.
+    residuals: Callable[[], Residuals] | None = None
+    detail: Detail | None = None
+    #: For a mix of candidates: the judge's estimate of the squared error that it has saved.
+    won: float = 0.0
 
     def mapped(self, change: Callable[[Values], Values]) -> "Estimate":
         """In another basis."""

@@ -1,41 +1,28 @@
-"""The one place that chooses a solver. It also splits batches, complex fields and units."""
+"""The one place that chooses a solver, for each group of fields that share their weights."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._input import checks, units
+from .._input import checks
 from .._kernels.transform import Step
 from .._observations.observed import Observations
 from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats, Values
-from . import denoising, smoothing
+from . import judge, smoothing
+from .complete import Complete
 from .copies import Copies, Distinct
-from .estimate import Estimate
+from .denoising import Denoiser
+from .estimate import METHODS, Detail, Estimate, Request
+from .few import Few
+from .field import as_parts, denoised, joined
 from .gram import Gram, Operator
 from .incomplete import Incomplete
 from .least_squares import LeastSquares, require_enough
-from .penalised import Penalised
-
-#: The growth of errors between the nodes up to which a grid is denoised in its own basis.
-_MOST_GAIN = 30
-
-
-def _parts(fields: Values, moderate: bool) -> tuple[Floats, Floats]:
-    """``(fields, parts, N)`` real rows in a unit for each field, and those as a column."""
-    rows = np.stack([fields.real, fields.imag], axis=1) if fields.dtype.kind == "c" else fields
-    rows, unit = units.scaled(rows.reshape(len(fields), -1), moderate)
-    return rows.reshape(len(fields), -1, fields.shape[1]), unit
-
-
-def _joined(parts: Floats, unit: Floats | float) -> Values:
-    """The way back, from ``(..., parts, dim)``."""
-    real = parts[..., 0, :]
-    return units.restored(real if parts.shape[-2] == 1 else real + 1j * parts[..., 1, :], unit)
+from .penalised import Penalised, is_few
 
 
 def _projected(step: Step, dim: int, samples: Floats) -> Floats:
@@ -46,54 +33,6 @@ def _projected(step: Step, dim: int, samples: Floats) -> Floats:
 
 def _is_even(weights: Floats | None) -> bool:
     return weights is None or weights.min() == weights.max()
-
-
-class Request(NamedTuple):
-    """The options of ``Space.denoise``."""
-
-    method: str
-    sigma: Any
-    robust: bool
-    draws: int
-    rng: Any
-    #: ``(fields, groups)``: the noise's energy in each group of terms.
-    noise: Floats | None
-
-
-def _denoised(
-    denoiser: denoising.Denoiser, field: Values, moderate: bool, scale: float, asked: Request
-) -> Estimate:
-    """One field, in and out of its own units. ``scale`` is the weight that the denoiser calls 1."""
-    sampling, ((parts,), ((unit,),)) = denoiser.sampling, _parts(field[None], moderate)
-    basis, noise_unit, centre = sampling.basis, float(unit) * math.sqrt(scale), None
-    sigma = None if asked.sigma is None else min(float(asked.sigma) / noise_unit, 1e100)
-    noise = None
-    if asked.noise is not None:
-        sizes = np.diff(basis.groups)
-        noise = (asked.noise / unit / unit / np.maximum(sizes, 1)).repeat(sizes)
-        if sigma:
-            noise += sigma**2 / sampling.squares(denoiser.weights)
-    if basis.constant is not None and (asked.robust or isinstance(denoiser, Incomplete)):
-        used = parts[:, denoiser.weights > 0]
-        centre = np.median(used, axis=1) if asked.robust else np.average(parts, 1, denoiser.weights)
-        parts = (parts - centre[:, None]) * (denoiser.weights > 0)
-    if asked.robust:
-        found = denoising.robustly(denoiser, parts, asked.method, sigma, noise)
-    elif noise is None:
-        found = denoiser(parts, asked.method, sigma)
-    else:
-        found = denoiser.correlated(parts, asked.method, noise)
-    assert found.errors is not None
-    c, draws = found.coefficients, found.errors(asked.draws, asked.rng) if asked.draws else None
-    if centre is not None:
-        c[:, 0] += centre * basis.constant
-    size = found.sigma * (noise_unit if noise is None else unit)
-    return found._replace(
-        coefficients=_joined(c, unit),
-        sigma=asked.sigma if sigma is not None and noise is None else size,
-        errors=None,
-        draws=None if draws is None else _joined(np.add(draws, c, out=draws), unit),
-    )
 
 
 class Estimator:
@@ -144,17 +83,22 @@ class Estimator:
         scale = 1.0 if weights is None else weights.max()
         both = None if weights is None else sampling.weights * (weights / scale)
         system = Penalised(Gram(sampling, both))
-        if isinstance(amount, str):
-            return np.array([smoothing.automatic(system, field) for field in parts])
-        return smoothing.solve(system, rows, amount / scale).reshape(len(parts), -1, sampling.dim)
+        if not isinstance(amount, str):
+            return smoothing.solve(system, rows, amount / scale).reshape(
+                len(parts), -1, sampling.dim
+            )
+        fits = np.array([smoothing.automatic(system, field) for field in parts])
+        for field, c in zip(parts, fits, strict=True):
+            judge.check_between(sampling, system.gram.weights, field, c)
+        return fits
 
     def _by_group(self, seen: Observations, amounts: Iterator[float | str | None]) -> Values:
         out = np.empty((len(seen.values), self._sampling.dim), seen.values.dtype)
         for (rows, weights), amount in zip(seen.groups(), amounts, strict=False):
             chosen = amount == "auto"  # Copies of a row would fool cross-validation.
             for estimator, part in self._distinct(seen, rows, weights, chosen):
-                parts, unit = _parts(part.values, seen.moderate)
-                out[part.fields] = _joined(estimator._fitted(parts, part.weights, amount), unit)
+                parts, unit = as_parts(part.values, seen.moderate)
+                out[part.fields] = joined(estimator._fitted(parts, part.weights, amount), unit)
         return self._from_graded(out)
 
     @cached
@@ -204,33 +148,35 @@ class Estimator:
         ]
         return self._by_group(seen, iter(amounts)), " or ".join(sorted({ways[a] for a in amounts}))
 
-    @cached
-    def _for_even_noise(self) -> denoising.Denoiser:
-        if self._project is not None:
-            return denoising.Complete(self._sampling, self._project)
-        if self._plain.is_nearly_exact:
-            return denoising.Complete(self._sampling, self._plain.solve)
-        return Incomplete(self._sampling, None)
+    def _for_tied_terms(self, weights: Floats | None) -> Denoiser:
+        sampling = self._sampling
+        used = sampling.used if weights is None else np.count_nonzero(weights * sampling.weights)
+        return (Few if is_few(used, sampling.dim) else Incomplete)(sampling, weights)
 
-    def _denoiser(self, weights: Floats | None) -> denoising.Denoiser:
+    @cached
+    def _for_even_noise(self) -> Denoiser:
+        if self._project is not None:
+            return Complete(self._sampling, self._project)
+        if self._plain.is_nearly_exact:
+            return Complete(self._sampling, self._plain.solve)
+        return self._for_tied_terms(None)
+
+    def _denoiser(self, weights: Floats | None) -> Denoiser:
         if weights is None or _is_even(weights):
             return self._for_even_noise
-        return Incomplete(self._sampling, weights / weights.max())
+        return self._for_tied_terms(weights / weights.max())
 
     def denoise(self, seen: Observations, asked: Request) -> list[Estimate]:
         """An estimate for each field, whose parts are joined again."""
-        if not isinstance(asked.method, str) or asked.method not in denoising.METHODS:
-            choices = ", ".join(map(repr, denoising.METHODS))
+        if not isinstance(asked.method, str) or asked.method not in METHODS:
+            choices = ", ".join(map(repr, METHODS))
             raise ValueError(f"method must be one of {choices}, got {asked.method!r}")
-        sampling, own = self._sampling, self._sampling.direct
-        if (
-            own is not None
-            and not sampling.is_exact
-            and own.gain <= _MOST_GAIN
-            and asked.noise is None
-        ):
-            change = partial(own.to_chebyshev, degree=own.degree)
-            return [one.mapped(change) for one in Estimator(own).denoise(seen, asked)]
+        if asked.noise is None and (stand_in := self._sampling.stand_in()) is not None:
+            other, change = stand_in
+            return [one.mapped(change) for one in Estimator(other).denoise(seen, asked)]
+        return [one.mapped(self._from_graded) for one in self._each_alone(seen, asked)]
+
+    def _each_alone(self, seen: Observations, asked: Request) -> list[Estimate]:
         sigmas, estimates = seen.per_field(asked.sigma, "sigma"), {}
         for rows, weights in seen.groups():
             for estimator, part in self._distinct(seen, rows, weights):
@@ -241,7 +187,10 @@ class Estimator:
                         sigma=None if sigmas is None else sigmas[i],
                         noise=None if asked.noise is None else asked.noise[i],
                     )
-                    found = _denoised(denoiser, field, seen.moderate, scale, one)
-                    outliers = None if found.outliers is None else found.outliers[back]
-                    estimates[i] = found._replace(outliers=outliers).mapped(self._from_graded)
+                    found = denoised(denoiser, field, seen.moderate, scale, one)
+                    if found.outliers is not None:
+                        found = found._replace(outliers=found.outliers[back])
+                    if found.detail is not None:
+                        found = found._replace(detail=Detail(*(a[back] for a in found.detail)))
+                    estimates[i] = found
         return [estimates[i] for i in range(len(estimates))]

@@ -1,7 +1,6 @@
 """The matrix ``G = A'UA`` of a weighted fit: its products, its corners, and conjugate gradients."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -52,9 +51,11 @@ def _restricted(product: Operator, terms: Ints, dim: int) -> Operator:
 class Gram:
     """For one weight at each node, or with None for the rule's own."""
 
-    def __init__(self, sampling: Sampling, weights: Floats | None = None) -> None:
-        self.sampling, self._weights = sampling, weights
-        self._lower: dict[int, tuple[Transform, Floats]] = {}
+    def __init__(
+        self, sampling: Sampling, weights: Floats | None = None, finer: "Gram | None" = None
+    ) -> None:
+        self.sampling, self._weights, self._finer = sampling, weights, finer
+        self._lower: dict[int, Gram] = {}
 
     @property
     def weights(self) -> Floats:
@@ -72,11 +73,13 @@ class Gram:
     @cached
     def diagonal(self) -> Floats:
         """That of G, or an estimate of it."""
+        if self._finer is not None:
+            return self._finer.diagonal[: self.sampling.dim]
         return np.maximum(self.sampling.squares(self.weights), 1e-12 * self.mean)
 
     @cached
     def density(self) -> Density:
-        return self.sampling.density(self.weights)
+        return self._finer.density if self._finer else self.sampling.density(self.weights)
 
     @cached
     def inverse(self) -> Floats | None:
@@ -84,7 +87,7 @@ class Gram:
 
     @cached
     def _cheapest(self) -> tuple[Transform, Floats | None]:
-        if self.sampling.costly:
+        if self.sampling.prefers_density or self._finer:
             return self.density.rule(self.sampling.degree)
         return self.sampling.transform, self._weights
 
@@ -102,11 +105,11 @@ class Gram:
             return np.concatenate([_product(*self._cheapest, row[None]) for row in coefficients])
         return _product(*self._cheapest, coefficients)
 
-    def up_to(self, degree: int) -> Operator:
+    def up_to(self, degree: int) -> "Gram":
         """The rows and columns of G up to a degree, on a grid that is just fine enough."""
         if degree not in self._lower:
-            self._lower[degree] = self.density.rule(degree)
-        return partial(_product, *self._lower[degree])
+            self._lower[degree] = Gram(self.sampling.variant(degree), self.weights, self)
+        return self._lower[degree]
 
     def among(self, terms: Ints) -> Operator:
         """The rows and columns of G at these ascending terms. Low ones need only a small grid."""
@@ -134,7 +137,7 @@ class Gram:
         """The rows and columns of G up to a degree."""
         sampling, dim = self.sampling, int(self.sampling.offsets[degree + 1])
         corner = np.zeros((dim, dim))
-        if (sampling.coarsens or sampling.costly) and self.used > 100 * (degree + 10):
+        if (sampling.coarsens or sampling.prefers_density) and self.used > 100 * (degree + 10):
             rule = self.density.rule(degree)
             for part in row_blocks(dim, dim):
                 corner[part] = _product(*rule, np.eye(len(corner[part]), dim, part.start))
@@ -146,11 +149,20 @@ class Gram:
         return corner
 
 
+def _inverse_of_lower(lower: Floats) -> Floats:
+    """By halves, since NumPy's own inverse takes no notice of the zeros."""
+    if (half := len(lower) // 2) < 32:
+        return np.linalg.inv(lower)
+    first, second = _inverse_of_lower(lower[:half, :half]), _inverse_of_lower(lower[half:, half:])
+    corner = -second @ lower[half:, :half] @ first
+    return np.block([[first, np.zeros(corner.T.shape)], [corner, second]])
+
+
 def inverse(matrix: Floats) -> Floats | None:
     """Of a symmetric matrix, which is overwritten; None unless it is positive definite."""
     if len(matrix) <= 400:  # SciPy has its own BLAS, whose threads would spin against NumPy's.
         try:
-            factor = np.linalg.inv(np.linalg.cholesky(matrix))
+            factor = _inverse_of_lower(np.linalg.cholesky(matrix))
         except np.linalg.LinAlgError:
             return None
         return factor.T @ factor

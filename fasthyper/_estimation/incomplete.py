@@ -1,98 +1,144 @@
-"""Denoising where gaps, uneven noise or scattered nodes tie the terms together."""
+"""Denoising where gaps, uneven noise or scattered nodes tie the terms together.
+
+The first candidate is the posterior mean, ``(A'UA + sigma^2 / S)^-1 A'U f``, under a prior ``S``
+that is learnt. Cheap tests say whether a few terms or local shrinkage could beat it, and the judge
+says whether they do.
+"""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from .._bases.base import sum_by_group
 from .._kernels.transform import analyzed
 from .._sampling.base import Sampling
 from .._support.types import Floats
-from . import local, posterior, sparse, spectra, tuning, uncertainty
+from . import draws, judge, local, noise, prior, roughness, sparse, spectra, tuning
 from .denoising import Denoiser
-from .estimate import Estimate
+from .estimate import Estimate, Residuals
 from .gram import Gram, dots
-from .noise import under_spectrum
 from .outliers import Smoother
 from .penalised import Penalised, Trial, Trials
 
 
+def trusted(sampling: Sampling) -> Floats:
+    """How much each node counts. The rule's weights measure area, and not noise. Only those far
+    below the usual one count: they mark nodes that crowd at a pole, or are meant to be left out."""
+    own = sampling.weights
+    some = own[:: len(own) // 50_000 * 2 + 1]
+    some = some if some.all() else own[own > 0]
+    return np.minimum(own / (0.1 * np.median(some)), 1)
+
+
 class Incomplete(Denoiser):
-    """``weights`` are the user's, or None for 1."""
+    def __init__(self, sampling: Sampling, precisions: Floats | None) -> None:
+        self.sampling, self.precisions, trust = sampling, precisions, trusted(sampling)
+        self.weights = trust if precisions is None else trust * precisions
+        self._trust = float(trust.mean(where=self.weights > 0))
+        self.system = Penalised(Gram(sampling, self.weights))
 
-    def __init__(self, sampling: Sampling, weights: Floats | None) -> None:
-        self.sampling = sampling
-        # The rule's weights measure area, not noise. Only those far below the usual one count:
-        # they mark nodes that crowd at a pole, or that somebody meant to leave out.
-        own = sampling.weights
-        trust = np.minimum(own / (tuning.CROWDED * np.median(own[own > 0])), 1)
-        self.weights = trust if weights is None else trust * weights
-        self._trust = float(trust[self.weights > 0].mean())
-        self._system = Penalised(Gram(sampling, self.weights))
-
-    def __call__(self, samples: Floats, method: str, sigma: float | None) -> Estimate:
-        trials = Trials(self._system, samples)
-        trial, likely = posterior.learn(trials, sigma)
+    def __call__(
+        self, samples: Floats, method: str, sigma: float | None, detail: bool = False
+    ) -> Estimate:
+        trials, is_given = Trials(self.system, samples), sigma is not None
+        trial, likely = prior.learn(trials, None if sigma is None else self._size(trials, sigma))
+        miss = math.sqrt(trial.noise / self._trust)
         # Signal above the degree acts on a fit as more noise would.
-        spread = 1.0 if sigma else math.sqrt(likely.correlation)
-        if sigma is None:
-            sigma = math.sqrt(posterior.noise_of(trial) / self._trust)
-            if (floor := self._noise_floor(trials, trial)) < tuning.RELEARN * sigma:
-                sigma, (trial, likely) = floor, posterior.learn(trials, floor)
+        spread = 1.0 if is_given else math.sqrt(likely.correlation)
+        if sigma is None and (sigma := self._noise_floor(trials, trial)) < tuning.RELEARN * miss:
+            trial, likely = prior.learn(trials, self._size(trials, sigma))
+        elif not is_given:
+            sigma = miss
         size = self._size(trials, sigma)
-        found = self._estimate(trials, trial, method, size)._replace(sigma=sigma)
+        found, trial = self._estimate(trials, trial, method, size)
+        goes_on = True
+        if not is_given:  # The fit stays: to it, what lies above the degree is as bad as noise.
+            noisy, variances = self._noisy(trials, trial)[:-1], 1 / self.system.gram.diagonal
+            sigma, goes_on = self._noise(samples, noisy, variances, sigma, detail)
+        return found._replace(
+            sigma=sigma,
+            errors=partial(self._errors, trials, found, trial, likely, spread),
+            miss=math.sqrt(trial.misfit / self.system.gram.used),
+            residuals=partial(self._residuals, trials, trial) if goes_on else None,
+        )
 
-        def errors(count: int, rng: np.random.Generator) -> Floats:
-            c = found.coefficients
-            few = found.method != "wiener" and self._hard(trials, trial, size, False)
-            # In quiet data, many terms can match the samples and yet be wrong in a hole.
-            if few and (
-                np.count_nonzero(few[0].any(axis=0)) <= tuning.POLISHED_TERMS
-                or uncertainty.loudness(self._system, likely.penalty) == 1
-            ):
-                penalty = uncertainty.sparse_penalty(trials, few[0], size)
-                return uncertainty.coupled(trials, c, penalty, size, count, rng, few[0], False)
-            start = c if likely is trial or found.method == "wiener" else likely.rows[: len(c)]
-            return uncertainty.coupled(trials, c, likely.penalty, size * spread, count, rng, start)
+    def _residuals(self, trials: Trials, trial: Trial) -> Residuals:
+        rows = np.concatenate([trials.samples, self.system.probes[0][:1]])
+        left = rows - self.system.gram.values(trial.rows[: len(rows)])
+        return Residuals(left[:-1], rows[-1], left[-1])
 
-        return found._replace(errors=errors)
+    def _errors(
+        self, trials: Trials, found: Estimate, trial: Trial, likely: Trial, spread: float,
+        count: int, rng: np.random.Generator,
+    ) -> Floats:  # fmt: skip
+        c, sigma = found.coefficients, found.sigma
+        few = found.method != "wiener" and self._hard(trials, trial, sigma, False)
+        # In quiet data, many terms can match the samples and yet be wrong in a hole.
+        if few and (
+            np.count_nonzero(few[0].any(axis=0)) <= sparse.POLISHED_TERMS
+            or draws.amplification(self.system, likely.penalty) == 1
+        ):
+            return draws.of_sparse(trials, c, few[0], sigma, count, rng)
+        likely = prior.refined(trials, likely, sigma * spread)
+        mean = (trial if likely.penalty is trial.penalty else likely).rows[: len(c)]
+        # Local shrinkage beats the posterior mean near the samples, as if there were less noise.
+        share = max(1 - found.won / (sigma**2 * max(trial.freedom.sum(), 1)), 0.2)
+        size, estimate = sigma * spread * share**0.5, None if found.won else c
+        return draws.coupled(trials, estimate, mean, likely.penalty * share, size, count, rng)
 
     def _noise_floor(self, trials: Trials, trial: Trial) -> float:
         """Cross-validation takes the finest signal for noise. With the gaps filled, the spectrum
         tells them apart, if it is whole. The faintest weights count as gaps."""
-        sampling, gram, weights = self.sampling, self._system.gram, self.weights
-        if not sampling.spans_all_but(max(tuning.FEW_SPARE * sampling.count, 1)):
+        sampling, gram, weights = self.sampling, self.system.gram, self.weights
+        if not sampling.spans_all_but(max(0.05 * sampling.count, 1)):
             return math.inf
-        used = weights >= tuning.CROWDED * np.median(weights[weights > 0])
+        used = weights >= 0.1 * np.median(weights[weights > 0])
         filled = np.where(used, trials.samples, gram.values(trial.rows[: trials.parts]))
-        floor = under_spectrum(sampling, analyzed(sampling.transform, filled))
-        return floor * math.sqrt(sampling.count / (1 / weights[used]).sum())
+        floor = noise.under_spectrum(sampling, analyzed(sampling.transform, filled))
+        floor *= math.sqrt(sampling.count / (1 / weights[used]).sum())
+        return floor if 2 * used.sum() > len(used) else math.inf
 
     def _size(self, trials: Trials, sigma: float) -> float:
         """``sigma``, or the rounding of the samples if that is more."""
         return max(sigma, 1e-12 * math.sqrt(trials.energy / len(self.weights)), 1e-150)
 
-    def _estimate(self, trials: Trials, trial: Trial, method: str, sigma: float) -> Estimate:
+    def _noisy(self, trials: Trials, trial: Trial) -> Floats:
+        """The parts and one probe, after a step along the gradient gives back their noise."""
+        rows = slice(trials.parts + 1)
+        step = (trials.right[rows] - trial.products[rows]) / self.system.gram.diagonal
+        return trial.rows[rows] + step
+
+    def _estimate(
+        self, trials: Trials, trial: Trial, method: str, sigma: float
+    ) -> tuple[Estimate, Trial]:
+        """And the posterior mean, as far as it has been solved."""
         if method == "lasso":
             c, level = sparse.lasso(trials, sigma)
-            return Estimate(c, sigma, method, level)
+            return Estimate(c, sigma, method, level), trial
         if method != "wiener" and (hard := self._hard(trials, trial, sigma, method == "hard")):
-            return Estimate(hard[0], sigma, "local" if method == "local" else "hard", hard[1])
+            return Estimate(
+                hard[0], sigma, "local" if method == "local" else "hard", hard[1]
+            ), trial
         trial = trials(trial.penalty, trial, final=True)
-        if method == "local":
-            return Estimate(self._local(trials, trial, sigma), sigma, method)
-        return Estimate(trial.rows[: trials.parts], sigma, "wiener")
+        c, won = trial.rows[: trials.parts], 0.0
+        freedom = sum_by_group(self.sampling.offsets, trial.freedom).clip(0)
+        is_uneven = method == "auto" and roughness.is_uneven(self.sampling, c, freedom)
+        if is_uneven or method == "local":
+            c, won = self._local(trials, trial, sigma)
+        return Estimate(c, sigma, "local" if won or method == "local" else "wiener", won=won), trial
 
     def correlated(self, samples: Floats, method: str, noise: Floats) -> Estimate:
         """Signal and noise are fitted as one field, but for any white part, and then separated."""
-        trials, gram, parts = Trials(self._system, samples), self._system.gram, len(samples)
-        basis, least = self.sampling.basis, tuning.WHITE_SHARE * noise.sum() / self.sampling.volume
-        trial = posterior.learn(trials, None)[1]
-        sigma = self._size(trials, math.sqrt(max(posterior.noise_of(trial), least)))
-        rest = np.maximum(noise - posterior.noise_of(trial) / gram.diagonal, 0)
+        trials, gram, parts = Trials(self.system, samples), self.system.gram, len(samples)
+        basis, least = self.sampling.basis, 0.01 * noise.sum() / self.sampling.volume
+        trial = prior.learn(trials, None)[1]
+        sigma = self._size(trials, math.sqrt(max(trial.noise, least)))
+        rest = np.maximum(noise - trial.noise / gram.diagonal, 0)
         for final in False, True:
             seen = spectra.shares_seen(basis, trial.freedom)
             signal = spectra.signal_variances(basis, trial.rows[:parts], rest, seen)
-            penalty = np.minimum(sigma**2 / (signal + rest + 1e-300), 1e8 * gram.mean)
+            penalty = np.minimum(sigma**2 / (signal + rest + 1e-300), prior.REMOVING * gram.mean)
             penalty[0] *= basis.constant is None
             trial = trials(penalty, trial, final=final)
         total = trial.rows[:parts]
@@ -100,7 +146,7 @@ class Incomplete(Denoiser):
 
         def errors(count: int, rng: np.random.Generator) -> Floats:
             assert found.errors is not None
-            unseen = uncertainty.coupled(trials, total, penalty, sigma, count, rng, total)
+            unseen = draws.coupled(trials, total, total, penalty, sigma, count, rng)
             if found.method == "hard":
                 return found.errors(count, rng) + unseen * found.coefficients.any(axis=0)
             return found.errors(count, rng) + unseen * (signal / (signal + rest + 1e-300))
@@ -111,12 +157,14 @@ class Incomplete(Denoiser):
         self, trials: Trials, rival: Trial, sigma: float, forced: bool
     ) -> tuple[Floats, float] | None:
         """Unless it is forced, only if its estimated error is below the posterior mean's."""
-        freedom = self._system.gram.used - rival.spare
-        most = math.inf if forced else tuning.FEW_TERMS + tuning.SPARSE_SHARE * freedom
-        allowed = 2 * freedom + tuning.ITERATED_MARGIN * math.sqrt(max(freedom, 0))
+        freedom, basis = self.system.gram.used - rival.spare, self.sampling.basis
+        if not (forced or sparse.is_promising(basis, rival.rows[: trials.parts], rival.freedom)):
+            return None
+        most = math.inf if forced else 10 + tuning.SPARSE_SHARE * freedom
+        allowed = 2 * freedom + tuning.MARGIN * math.sqrt(max(freedom, 0))
 
         def lag(c: Floats, price: float = 2) -> float:
-            """By how much the estimated error is too large, in units of the noise."""
+            """By how much Stein's estimate of the error is too large, in units of the noise."""
             if forced:
                 return -1.0
             terms = int(np.count_nonzero(c.any(axis=0)))
@@ -128,35 +176,28 @@ class Incomplete(Denoiser):
         c = sparse.polish(trials, found[0], sigma)
         return (c, found[1]) if lag(c, 4) < 0 else None  # A term costs 2, and 2 for the search.
 
-    def _local(self, trials: Trials, trial: Trial, sigma: float) -> Floats:
-        system, parts = self._system, trials.parts
-        rows, right = trial.rows[: parts + 1], trials.right[: parts + 1]
-        # One step along the gradient gives back the noise that the posterior took out.
-        noisy = rows + (right - system.product(rows)) / system.gram.diagonal
-        step, candidates = tuning.NUDGE * sigma, [rows[:parts]]
+    def _local(self, trials: Trials, trial: Trial, sigma: float) -> tuple[Floats, float]:
+        system, parts, noisy = self.system, trials.parts, self._noisy(trials, trial)
+        step, candidates = judge.NUDGE * sigma, [trial.rows[:parts]]
         freedoms = [system.gram.used - trial.spare]
-        for shrink in local.shrinkers(self._exact, sigma**2 / system.gram.diagonal, 1.0):
+        for shrink in local.shrinkers(self.sampling, sigma**2 / system.gram.diagonal):
             candidates.append(shrink(noisy[:parts]))
             moved = shrink(noisy[:parts] + step * np.eye(parts, 1) * noisy[parts]) - candidates[-1]
-            freedoms.append(float(dots(moved[0], right[parts])) / step)
-        gains = [
-            dots(c, right[:parts]).sum() - sigma**2 * free
+            freedoms.append(float(dots(moved[0], trials.right[parts])) / step)
+        merits = [
+            dots(c, trials.right[:parts]).sum() - sigma**2 * free
             for c, free in zip(candidates, freedoms, strict=True)
         ]
-        return local.mix(candidates, gains, system.product, tuning.ITERATED_DOUBT * sigma)[0]
+        return judge.mix(candidates, merits, system.product, tuning.MARGIN * sigma)
 
     def smoother(self) -> Smoother:
-        gram = self._system.gram
+        gram = self.system.gram
         last: Trial | None = None
 
         def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:
             nonlocal last
-            trials = Trials(self._system, samples)
-            last = (
-                posterior.learn(trials, None)[0]
-                if last is None
-                else posterior.relearn(trials, last)
-            )
+            trials = Trials(self.system, samples)
+            last = prior.learn(trials, None)[0] if last is None else prior.relearn(trials, last)
             leverage = np.full(len(self.weights), 1 - last.spare / gram.used)
             return gram.values(last.rows[: len(samples)]), leverage
 

@@ -13,10 +13,11 @@ from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats
 from ..errors import ADVICE, INVISIBLE, AccuracyWarning, warn
-from . import tuning
 from .gram import ConjugateGradients, Gram, Operator, dots
-from .tuning import FEW_STEPS, LAST_DENSE, MANY_STEPS, READILY_DENSE
 
+#: Terms up to which the matrix is always inverted, is if a few steps fail, and is if many do.
+ALWAYS_DENSE, READILY_DENSE, LAST_DENSE = 300, 4000, 12_000
+FEW_STEPS, MANY_STEPS = 60, 3000
 #: The share of a polynomial's energy below which a fit warns, and refines its solution.
 _WEAK = 1e-3
 _TOLERANCE = 1e-13
@@ -42,7 +43,7 @@ class LeastSquares:
         """``guess`` takes samples to coefficients that are right if those are a polynomial's."""
         self._sampling, self._gram, self._guess = sampling, Gram(sampling, weights), guess
         self._known = sampling.well_posed and weights is None
-        self._small = sampling.dim <= tuning.ALWAYS_DENSE
+        self._small = sampling.dim <= ALWAYS_DENSE
 
     def _for_probe(self) -> ConjugateGradients:
         return ConjugateGradients(self._gram, self._sampling.probe()[None])
@@ -65,7 +66,7 @@ class LeastSquares:
     def _is_even(self) -> bool:
         """Whether the nodes leave no gap, so that only aliasing can hide a polynomial."""
         covered = self._sampling.is_covered(self._gram.weights > 0)
-        return covered and self._round_trip_error() < tuning.EVEN
+        return covered and self._round_trip_error() < 0.25
 
     @cached
     def _weakest(self) -> tuple[float, bool]:
@@ -97,9 +98,9 @@ class LeastSquares:
         """Whether the coefficients' errors are about those that an exact rule would give."""
         return self._known or (
             self._gram.used > self._sampling.dim
-            and self._round_trip_error() <= tuning.NEARLY_EXACT
-            and self._for_probe().run(_SOLVED, tuning.NEAR_STEPS)
-            and self._weakest[0] > tuning.NEAR_SHARE
+            and self._round_trip_error() <= 0.1
+            and self._for_probe().run(_SOLVED, 12)
+            and self._weakest[0] > 0.3
         )
 
     @cached
@@ -153,7 +154,7 @@ class LeastSquares:
     ) -> tuple[Floats, bool]:
         solver = ConjugateGradients(self._gram, right, start=start)
         goal = _TOLERANCE**2 * dots(right, right)
-        converged = solver.run(goal * (tuning.STEP_GAIN**2 if self._known else 1), steps)
+        converged = solver.run(goal * (400 if self._known else 1), steps)
         # Near the identity the residual is about the error, so the last step needs no product.
         return solver.x + solver.residual if self._known else solver.x, converged
 

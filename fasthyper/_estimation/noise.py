@@ -1,4 +1,9 @@
-"""The size of the noise, from complete samples."""
+"""The size of the noise, where a residual does not show it.
+
+A residual also holds all the signal above the degree, and is empty if there are as many terms as
+samples. Noise is the same everywhere and at every degree, and signal is not. So it shows in the
+differences between neighbours where the field is calm, and as the floor under the spectrum.
+"""
 
 import math
 from typing import Any
@@ -7,15 +12,21 @@ import numpy as np
 
 from .._kernels import shrink
 from .._sampling.base import Sampling
-from .._support.types import Floats, Ints
+from .._support.types import Floats
 from . import tuning
 
-#: The eighth difference, scaled to keep the size of white noise.
-_DIFFERENCE = np.array([math.comb(8, k) * (-1) ** k for k in range(9)]) / math.sqrt(
-    math.comb(16, 8)
-)
-#: Runs of neighbouring nodes to look at, and their length.
-_RUNS, _LENGTH = 64, 64
+#: The nodes of a run, and those of a window that slides along it.
+_RUN, _WINDOW = 36, 9
+
+
+def _sliding(order: int) -> Floats:
+    """``(_RUN, windows)``: differences of this order, of sums that fill the rest of a window."""
+    taps = np.poly([1] * order + [-1] * (_WINDOW - 1 - order))
+    return np.array([np.convolve(unit, taps / np.linalg.norm(taps)) for unit in np.eye(_RUN - 8)]).T
+
+
+#: One sees only the shortest waves, and the other hardly sees those. Both keep unit noise so.
+_FINEST, _COARSER = _sliding(8), _sliding(2)
 
 
 def weighted_squares(values: Floats, weights: Floats) -> float:
@@ -27,34 +38,55 @@ def weighted_squares(values: Floats, weights: Floats) -> float:
         return float(sums.sum())
 
 
-class Roughness:
-    """The noise as the differences between neighbouring nodes show it.
+class Differences:
+    """The finest differences between neighbouring nodes, where coarser ones show a calm field.
 
-    The residual of a fit also holds all the signal above its degree. On a grid much finer than the
-    degree that signal is smooth from node to node, and white noise is not. Where nodes come in no
-    order this gives too much, never too little.
+    Where nodes come in no order this gives too much noise, and never too little.
     """
 
-    def __init__(self, weights: Floats, order: Ints | None = None) -> None:
-        """``order`` puts neighbours side by side, unless they are so already."""
-        self._nodes = np.zeros((0, _LENGTH), np.int64)
-        if len(weights) >= 16 * _LENGTH:
-            starts = np.linspace(0, len(weights) - _LENGTH, min(_RUNS, len(weights) // _LENGTH))
-            runs = starts.astype(np.int64)[:, None] + np.arange(_LENGTH)
-            runs = runs if order is None else order[runs]
-            self._nodes = runs[(weights[runs] > 0).all(axis=1)]
-        self._weights = weights[self._nodes[:, 4:-4]]
+    def __init__(self, sampling: Sampling, weights: Floats | None, most: int) -> None:
+        """``weights`` are the noise's, or None for 1. It looks at so many runs at ``most``."""
+        rule, count = sampling.rule, sampling.count
+        runs = min(max(count - 8, 0) // (_RUN - 8), most)
+        nodes = np.linspace(0, count - _RUN, runs).astype(np.int64)[:, None] + np.arange(_RUN)
+        self._nodes = nodes if rule.is_ordered() else sampling.order[nodes]
+        own = (sampling.weights[self._nodes] > 0) * (
+            1.0 if weights is None else weights[self._nodes]
+        )
+        is_whole = (own == 0) @ np.abs(_FINEST) == 0
+        if rule.is_ordered() and len(rule.shape) > 1:  # A window stays within its row.
+            is_whole &= nodes[:, :-8] % rule.shape[-1] < rule.shape[-1] - 8
+        self._weights = is_whole / (1 / np.where(own > 0, own, 1) @ _FINEST**2)
+        self._areas = sampling.weights[self._nodes[:, _RUN // 2]]
 
     def lesser(self, samples: Floats, sigma: float) -> float:
-        """``sigma``, unless the differences clearly show less."""
-        if len(self._nodes) < 8:
-            return sigma
-        squares = 0.0
-        for part in samples:
-            differences = np.convolve(part[self._nodes].ravel(), _DIFFERENCE, "same")
-            squares += (differences.reshape(-1, _LENGTH)[:, 4:-4] ** 2 * self._weights).sum()
-        rough = math.sqrt(squares / self._weights.sum())
-        return rough if rough < tuning.ROUGHNESS_SHARE * sigma else sigma
+        """``sigma``, unless the calm places clearly show less."""
+        runs = samples[:, self._nodes]
+        fine, coarse = (np.square(runs @ taps).sum(axis=0) for taps in (_FINEST, _COARSER))
+        # A part with no noise at all, such as open water in a map of ice, says nothing of the rest.
+        weights = self._weights * (fine > 1e-24 * np.square(runs[..., 4:-4]).sum(axis=0))
+        if not (counts := np.count_nonzero(weights, axis=1)).any():
+            return 0.0 if self._weights.any() else sigma
+        order = np.argsort((coarse * weights).sum(axis=1) / np.maximum(counts, 1))
+        areas, totals = np.cumsum((self._areas * counts)[order]), np.cumsum(counts[order])
+        sums = np.cumsum((fine * weights).sum(axis=1)[order])
+        for share in tuning.CALM_SHARES:
+            last = max(np.searchsorted(areas, share * areas[-1]), np.searchsorted(totals[:-1], 300))
+            chance = math.sqrt(8 / totals[last])  # Four windows are worth one that stands alone.
+            if sums[last] / totals[last] < sigma**2 * math.exp(-tuning.MARGIN * chance):
+                sigma = math.sqrt(sums[last] / totals[last])
+        return sigma
+
+
+def reaches_the_top(sampling: Sampling, c: Floats, variances: Floats, sigma: float) -> bool:
+    """Whether the top quarter of the degrees clearly holds more than noise of this size.
+
+    If it does not, the signal has ended there, and what lies above is noise however uneven it is.
+    """
+    first = sampling.offsets[3 * sampling.degree // 4]
+    top = slice(first, None, (sampling.dim - first) // 4096 | 1)
+    ratios = np.square(c[:, top]).sum(axis=0) / (variances[top] * sigma**2 + 1e-300)
+    return bool(np.minimum(ratios, 12).mean() > 1.1 + tuning.MARGIN * math.sqrt(2 / len(ratios)))
 
 
 def _floor(degrees: Floats, power: Floats, count: int) -> tuple[float, bool]:
@@ -71,27 +103,27 @@ def _floor(degrees: Floats, power: Floats, count: int) -> tuple[float, bool]:
         ratio = power / (np.exp(law[0]) * degrees ** -law[1] + law[2])
         return float(unit * (ratio - 1 - np.log(ratio)).sum())
 
-    bounds = (-30, 3), tuning.LAW_SLOPES, (tuning.LEAST_FLOOR, 2)
+    bounds = (-30, 3), (2, 30), (0.01, 2)
     fits = [minimize(deviance, start, bounds=bounds) for start in ((-1, 3, 0.5), (-8, 10, 1))]
     best, spare = min(fits, key=lambda fit: fit.fun), len(power) - 3
-    if deviance((-np.inf, 0, power.mean())) < best.fun + tuning.LAW_GAIN:
+    if deviance((-np.inf, 0, power.mean())) < best.fun + 2 * tuning.MARGIN:
         return float(power.mean()), True
-    return min(best.x[2], 1), bool(best.fun < spare + tuning.LAW_MISS * math.sqrt(2 * spare))
+    return min(best.x[2], 1), bool(best.fun < spare + tuning.MARGIN * math.sqrt(2 * spare))
 
 
 def under_spectrum(sampling: Sampling, c: Floats) -> float:
-    """The standard deviation of the noise, from ``(parts, dim)`` terms of about equal variance.
+    """The standard deviation of the noise, from ``(parts, dim)`` terms.
 
     A rough field has signal up to the last term. So the highest degrees are fitted by a power law
     over a floor, on the widest range where that fits, or else on the narrowest.
     """
     dim = sampling.dim
-    size = max(min(tuning.BAND_TERMS, dim // 3), dim // tuning.MOST_BANDS)
+    size = max(min(16, dim // 3), dim // 256)
     first = (dim - 1) % size + 1
     squares = (np.square(c[:, first:]).sum(axis=0) / sampling.variances[first:]).reshape(-1, size)
     # A few large terms must not count.
-    power = squares.mean(axis=1, where=squares <= tuning.BAND_CLIP * np.median(squares, 1)[:, None])
-    top = math.ceil(tuning.TOP_SHARE * len(power))
+    power = squares.mean(axis=1, where=squares <= 40 * np.median(squares, 1)[:, None])
+    top = math.ceil(len(power) / 10)
     level, floor = power[-top:].mean(), 1.0
     degrees = sampling.basis.degrees[first + size // 2 :: size]
     degrees = degrees / degrees[-top]

@@ -1,4 +1,8 @@
-"""Outliers: samples that are far from what the others say."""
+"""Outliers: samples that are far from what the others say.
+
+A sample with the residual ``r`` and the leverage ``h`` has the size ``|r| / sqrt(1 - h)``. It is
+left out if that is several times the median size, and is replaced by the fit to the rest.
+"""
 
 from collections.abc import Callable
 
@@ -32,7 +36,7 @@ def replace_outliers(
     median = _MEDIANS[len(samples) - 1]
     rounding = 1e-11 * np.median(_modulus(samples)[used] * root[used]) + 1e-300
     cleaned, outliers, before, settled = samples, np.zeros_like(used), np.inf, 0
-    for _ in range(tuning.MOST_PASSES):
+    for _ in range(100):
         fitted, leverage = smooth(cleaned, settled >= tuning.EARLY_PASSES)
         free = np.maximum(1 - leverage, 0.1)
         residual, spread = cleaned - fitted, np.sqrt(free)
@@ -65,7 +69,7 @@ def _are_patches(nodes: Floats, used: Values, outliers: Values) -> bool:
         return False
     nodes, outliers = nodes[used] / (np.ptp(nodes, axis=0) + 1e-300), outliers[used]
     near = KDTree(nodes, balanced_tree=False).query(nodes[outliers], [2, 3, 4, 5])[1]
-    return bool(outliers[near].mean() > tuning.PATCHY)
+    return bool(outliers[near].mean() > 0.6)
 
 
 def find_outliers(
@@ -86,7 +90,7 @@ def find_outliers(
     sizes = _modulus(samples - smoother()(samples, False)[0]) * np.sqrt(weights)
     there = float(np.median(sizes[outliers])) / _MEDIANS[len(samples) - 1]
     flat = np.ptp(np.quantile(samples[:, (weights > 0) & ~outliers], [0.1, 0.9], axis=1), axis=0)
-    if there > tuning.COLLAPSED * scale or (there > scale and not flat.any()):
+    if there > 20 * scale or (there > scale and not flat.any()):
         warn(
             "most samples have almost no noise, so outliers were judged by the noise of the "
             "others; give sigma to set the scale", UserWarning,

@@ -20,6 +20,9 @@ from .._support.types import Floats, Ints
 from . import tuning
 from .estimate import Estimate
 
+#: Half the window, in standard deviations, that stands in for the jump of a hard threshold.
+_WINDOW = 0.5
+
 
 def highest_level(dim: int, parts: int) -> float:
     """A little above the universal threshold, which pure noise is unlikely to pass anywhere."""
@@ -36,14 +39,12 @@ def hard_levels(offsets: Ints, found: Ints, parts: int) -> Floats:
     high = highest_level(dim, parts)
     low = high * tuning.LOW_LEVEL / tuning.HIGH_LEVEL
 
-    def level(places: int, terms: int, margin: float) -> float:
+    def level(places: int, terms: int) -> float:
         odds = 2 * math.log(max(places / max(terms, 1), 1))
-        return min(max(math.sqrt((odds + margin) / parts), low), high)
+        return min(max(math.sqrt((odds + tuning.ODDS) / parts), low), high)
 
-    anywhere = level(dim, found.sum(), tuning.ODDS_ANYWHERE)
-    beside = level(
-        np.diff(offsets)[active].sum(), found.sum() - active.sum() + 1, tuning.ODDS_BESIDE
-    )
+    anywhere = level(dim, found.sum())
+    beside = level(np.diff(offsets)[active].sum(), found.sum() - active.sum() + 1)
     return np.where(active, min(beside, anywhere), anywhere)
 
 
@@ -74,11 +75,11 @@ class Shrinker:
         """The noise's variance in the top degrees over that given, if it is clearly more."""
         terms, variances = self._top
         ratios = np.square(c.take(terms, axis=1)).sum(axis=0) / (noise * variances)
-        if len(ratios) < tuning.EXCESS_TERMS:
+        if len(ratios) < 30:
             return 1.0
-        mean = np.minimum(ratios, tuning.EXCESS_CLIP).mean()  # A few large terms must not count.
-        doubt = math.sqrt(2 / (len(c) * len(ratios)))
-        return min(mean * (1 + doubt), tuning.MOST_EXCESS) if mean > 1 + doubt else 1.0
+        mean = np.minimum(ratios, 12).mean()  # A few large terms must not count.
+        chance = 1 + math.sqrt(2 / (len(c) * len(ratios)))
+        return min(mean * chance, 2.0) if mean > chance else 1.0
 
     def _levels(self, c: Floats, noise: float) -> Floats:
         found = np.empty(len(self._counts), np.int64)
@@ -92,7 +93,7 @@ class Shrinker:
 
     def _prefers_wiener(self, c: Floats, energies: Floats, noise: float, levels: Floats) -> bool:
         parts, powers = len(c), self._powers(energies, noise)
-        window = np.maximum(levels - tuning.JUMP_WINDOW, 0), levels + tuning.JUMP_WINDOW
+        window = np.maximum(levels - _WINDOW, 0), levels + _WINDOW
         rules, sums = (
             np.column_stack([powers, *np.square([levels, *window])]),
             np.empty((len(powers), 4)),
@@ -101,7 +102,7 @@ class Shrinker:
         removed, passed, hard, near = sums.T
         # With dg/de = v / (count total^2), Wiener's last term is a multiple of its first.
         wiener = (removed * (1 + 4 * (powers > 0) / (parts * self._counts)) + 2 * passed).sum()
-        jumps = (near * levels).sum() / (tuning.JUMP_WINDOW * parts)
+        jumps = (near * levels).sum() / (_WINDOW * parts)
         margin = tuning.WIENER_MARGIN * noise * self._spread / math.sqrt(parts)
         return bool(wiener < hard.sum() + jumps - margin)
 

@@ -1,4 +1,4 @@
-"""Least squares with the thin-plate penalty ``smoothing * sum (d (d + 1))^2 |c|^2``."""
+"""Least squares with the thin-plate penalty, ``smoothing * sum curvature |c|^2``."""
 
 import math
 
@@ -7,19 +7,15 @@ import numpy as np
 from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
 from . import tuning
-from .penalised import Penalised, Trial, Trials
+from .penalised import Penalised, Trial, Trials, usual_weight
 
 _MOST_STEPS = 4000
 
 
-def _curvature(system: Penalised) -> Floats:
-    degrees = system.gram.sampling.basis.degrees
-    return (degrees * (degrees + 1.0)) ** 2
-
-
 def solve(system: Penalised, samples: Floats, smoothing: float) -> Floats:
     """The fits of real ``(fields, N)`` samples, to about ten digits."""
-    solver = system.solver(smoothing * _curvature(system), system.gram.right_side(samples))
+    penalty = smoothing * system.gram.sampling.basis.curvature
+    solver = system.solver(penalty, system.gram.right_side(samples))[0]
     first = solver.error.copy()
     solver.run(1e-26 * first, 10 if system.is_direct else 300)
     if not solver.run(1e-20 * first, _MOST_STEPS) and np.any(solver.error > 1e-12 * first):
@@ -40,14 +36,13 @@ def _price(trial: Trial, used: int) -> float:
 
 def cross_validated(trials: Trials) -> Trial:
     """The trial with about the best smoothing, found by steps of ten and then a parabola."""
-    gram, curvature = trials.system.gram, _curvature(trials.system)
-    ordered = np.sort(np.maximum(curvature, 4))
-    # A term is about half damped where its penalty equals the density of the weights.
-    # A few heavy weights say nothing of that density elsewhere.
-    heavy = tuning.HEAVY * np.quantile(gram.weights[gram.weights > 0], tuning.USUAL_QUANTILE)
-    density = np.minimum(gram.weights, heavy).sum() / gram.sampling.volume
-    first = density / ordered[int(min(gram.used, len(ordered)) * tuning.FIRST_SHARE)]
-    lowest = math.log10(1e-13 * gram.mean / ordered[-1] / first)
+    gram = trials.system.gram
+    curvature = gram.sampling.basis.curvature
+    # A term is about half damped where its penalty equals the density of the weights. The search
+    # starts where that leaves a tenth of the terms that the samples could determine.
+    density = min(gram.mean, usual_weight(gram.weights) * gram.used / gram.sampling.volume)
+    first = density / max(curvature[min(gram.used, len(curvature)) // 10], 4)
+    lowest = math.log10(1e-13 * gram.mean / max(curvature[-1], 4) / first)
     highest = math.log10(10 * gram.mean / first)
     tried, costs = {0: trials(first * curvature)}, {0: 0.0}
     for way in (-1, 1):

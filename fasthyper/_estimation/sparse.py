@@ -10,12 +10,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._bases.base import sum_by_group
+from .._bases.base import Basis, sum_by_group
 from .._support.types import Floats, Ints
 from . import tuning
 from .gram import ConjugateGradients, dots, inverse
 from .penalised import Trials
 from .shrinkage import hard_levels, highest_level
+
+#: Terms up to which the last round knows how the kept ones depend on each other.
+POLISHED_TERMS = 300
+_MOST_ROUNDS, _REFIT_STEPS, _LASSO_STEPS = 60, 12, 40
+
+
+def is_promising(basis: Basis, c: Floats, freedom: Floats) -> bool:
+    """Whether a few terms could beat this posterior mean: if it has few degrees of freedom itself,
+    or if the terms within a degree are far less alike in size than Gaussian ones."""
+    energy = np.square(c).sum(axis=0)
+    energy /= energy.max() + 1e-300
+    first, second, free = sum_by_group(basis.groups, np.array([energy, energy**2, freedom]))
+    kurtosis = second * np.diff(basis.groups) / (first**2 + 1e-300)
+    return bool(free.sum() < 1000 or np.average(kurtosis, weights=free.clip(0)) > 4.5 / len(c))
 
 
 def term_sizes(trials: Trials, c: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +55,7 @@ def _refit(trials: Trials, kept: Ints, start: Floats, ridge: Floats, goal: float
 
     scale, right = 1 / (system.gram.diagonal[kept] + ridge), trials.right[: len(c), kept]
     solver = ConjugateGradients(product, right, lambda rows: rows * scale, start[:, kept])
-    solver.run(goal, tuning.REFIT_STEPS)
+    solver.run(goal, _REFIT_STEPS)
     c[:, kept] = solver.x
     return c
 
@@ -55,7 +69,7 @@ def pursue(
     """
     behind = math.inf
     c, kept, bar = np.zeros((trials.parts, len(penalty))), np.zeros(0, np.int64), math.inf
-    for _ in range(tuning.PURSUIT_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         alone, sizes = term_sizes(trials, c)
         sizes /= sigma
         levels, held = _levels(trials, sizes), c.any(axis=0)
@@ -63,18 +77,16 @@ def pursue(
         chosen = np.flatnonzero(sizes > np.where(held, levels, np.maximum(levels, bar)))
         if len(chosen) > most:
             return None
-        if bar < 1 and len(np.setxor1d(chosen, kept)) <= len(kept) * tuning.SETTLED_SHARE:
-            break
-        if bar < tuning.LOWEST_BAR and most < math.inf:
+        if bar < 1 and len(np.setxor1d(chosen, kept)) <= len(kept) * 0.02:
             break
         kept = chosen
         own = sigma**2 / np.square(alone[:, kept]).sum(axis=0)
         ridge = tuning.RIDGE * np.minimum(penalty[kept], own)
-        error = tuning.REFIT_ERROR * max(len(kept) / tuning.REFIT_TERMS, 1)
+        error = 1e-3 * max(len(kept), 10)
         c = _refit(trials, kept, c, ridge, error * (sigma * max(bar, 1)) ** 2)
         if bar < levels.max():
             before, behind = behind, lag(c)
-            if behind > tuning.CATCH_UP * abs(before - behind):
+            if behind > 2 * abs(before - behind):
                 return None
     return c, float(levels.max())
 
@@ -82,7 +94,7 @@ def pursue(
 def polish(trials: Trials, c: Floats, sigma: float) -> Floats:
     """Fit a few terms exactly, and drop those that the others can stand in for."""
     kept = np.flatnonzero(c.any(axis=0))
-    if not 0 < len(kept) <= tuning.POLISHED_TERMS:
+    if not 0 < len(kept) <= POLISHED_TERMS:
         return c
     levels = _levels(trials, term_sizes(trials, c)[1] / sigma)
     among = trials.system.among(kept)
@@ -116,10 +128,10 @@ def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
         float(term_sizes(trials, np.zeros_like(right))[1].max() / sigma),
     )
     best = trials.misfit(c), c, level
-    while level > tuning.LASSO_LOWEST:
-        level /= tuning.LASSO_SLOW if level < tuning.LASSO_NEAR else tuning.LASSO_FAST
+    while level > 0.3:
+        level /= 1.4 if level < 6 else 4  # The best level is near the noise.
         ahead = c
-        for count in range(tuning.LASSO_STEPS):
+        for count in range(_LASSO_STEPS):
             moved = ahead + step * (right - system.product(ahead))
             modulus = np.maximum(np.sqrt(np.square(moved).sum(axis=0)), 1e-300)
             new = moved * np.maximum(1 - step * root * (level * sigma) / modulus, 0)
@@ -127,6 +139,6 @@ def lasso(trials: Trials, sigma: float) -> tuple[Floats, float]:
         risk = trials.misfit(c) + 2 * sigma**2 * np.count_nonzero(c.any(axis=0))
         if risk < best[0]:
             best = risk, c, level
-        elif level < tuning.LASSO_PATIENCE:
+        elif level < 3:
             break
     return best[1], best[2]

@@ -99,6 +99,13 @@ def _weights(rule: Rule, layout: Layout | Stack, weights: Any) -> Floats:
     )
 
 
+def readings_differ(places: Ints, values: Values) -> bool:
+    """Whether two readings at one place are not the same. If none are, the repeats are copies."""
+    last = np.zeros(places.max(initial=0) + 1, values.dtype)
+    last[places] = values
+    return bool((last[places] != values).any())
+
+
 def _gathered(layout: Layout, values: Values, weights: Floats | None) -> tuple[Values, Floats]:
     """At the nodes, where the samples of one node are averaged and some nodes have none."""
     assert layout.nodes is not None
@@ -115,7 +122,12 @@ def _gathered(layout: Layout, values: Values, weights: Floats | None) -> tuple[V
 
     totals = summed(shares)
     means = summed(values * shares) / np.where(totals > 0, totals, 1)
-    return means, totals / np.maximum(summed(shares > 0), 1)
+    if np.bincount(nodes)[1:].max(initial=0) <= 1:
+        return means, totals
+    used = np.broadcast_to((shares > 0) & (nodes > 0), values.shape)
+    differ = [readings_differ(nodes[u], row[u]) for u, row in zip(used, values, strict=True)]
+    copies = np.where(np.reshape(differ, (-1, 1)), 1, np.maximum(summed(shares > 0), 1))
+    return means, totals / copies
 
 
 def observe(

@@ -1,6 +1,7 @@
 """All that an estimator may know of a space."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -38,18 +39,19 @@ class Sampling:
     #: Whether the eigenvalues of A'WA are known to be near 1, so that they need no test.
     well_posed = False
     #: Whether a transform costs more than one on the rule of a ``Density``.
-    costly = False
+    prefers_density = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
     #: Whether the ``density`` has small rules for low degrees.
     coarsens = False
     #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
-    has_density = has_neighbours = False
+    has_preconditioner = has_neighbours = False
 
     def __init__(self, basis: Basis, rule: Rule) -> None:
         self.basis, self.rule, self.count = basis, rule, len(rule)
         self.degree, self.dim, self.offsets = basis.degree, basis.dim, basis.offsets
         self.volume = basis.volume
+        self._coarse: dict[int, Sampling] = {}
 
     def variant(self, degree: int, rule: Rule | None = None) -> Self:
         basis = self.basis if degree == self.degree else self.basis.at_degree(degree)
@@ -78,8 +80,8 @@ class Sampling:
     def used(self) -> int:
         return int(np.count_nonzero(self.weights)) if self.rule.has_unused_nodes() else self.count
 
-    def rows(self, degree: int, part: slice) -> Floats:
-        """A up to a degree, at a slice of the nodes."""
+    def rows(self, degree: int, part: slice | Ints) -> Floats:
+        """A up to a degree, at some of the nodes."""
         return self.basis.at_degree(degree).matrix(self.basis.points(self.rule.nodes[part]))
 
     @cached
@@ -149,7 +151,7 @@ class Sampling:
     def spans_all_but(self, spare: float) -> bool:
         """Whether the terms leave at most so many samples over. With few, the noise shows in the
         spectrum and not in a residual."""
-        return self.homogeneous and self.dim >= max(self.count - spare, 4) and self.is_exact
+        return self.dim >= max(self.count - spare, 4 if self.homogeneous else 16) and self.is_exact
 
     def inexactness(self) -> str:
         """In words, how the rule falls short."""
@@ -163,11 +165,42 @@ class Sampling:
             evidence += f", and its weights sum to {total:.6g}, not {self.volume:.6g}"
         return f"the rule is not exact to degree {needed}: {evidence}"
 
-    def on_exact_rule(self) -> "Sampling":
+    def coarse(self, degree: int) -> "Sampling":
+        """The basis up to at least this degree, or up to its own, on a small exact rule."""
+        # Steps of half an octave keep the grids few.
+        steps = math.floor(2 * math.log2(max(self.degree, 1) / max(degree, 8)))
+        degree = math.ceil(self.degree / 2 ** (max(steps, 0) / 2))
+        if degree not in self._coarse:
+            self._coarse.setdefault(degree, self._on_small_rule(degree))
+        return self._coarse[degree]
+
+    def _on_small_rule(self, degree: int) -> "Sampling":
         domain = self.basis.domain
-        if self.is_exact or domain is None:
+        if domain is None:
             return self
-        return self.variant(self.degree, domain.rule(2 * self.degree))
+        rule = domain.rule(2 * degree)
+        if degree == self.degree and len(self.rule) <= len(rule) and self.is_exact:
+            return self
+        return self.variant(degree, rule)
+
+    @property
+    def can_blur(self) -> bool:
+        """A user's own functions have no order of smoothness, and a bare rule no other rules."""
+        basis = self.scalar.basis
+        return basis.constant is not None and (basis.domain is not None or self.is_exact)
+
+    def at(self, coefficients: Floats, points: Floats) -> Floats:
+        """The values of rows of coefficients at any points."""
+        return self.basis.evaluate(coefficients, self.basis.points(points))
+
+    def stand_in(self) -> "tuple[Sampling, Callable[[Values], Values]] | None":
+        """A basis that suits these nodes better for denoising, and the way back from its terms."""
+        return None
+
+    @cached
+    def random_signs(self) -> Floats:
+        """Seeded, one for each term."""
+        return np.sign(self.probe())
 
     def _summed_squares(self, weights: Floats) -> Floats:
         parts = row_blocks(self.count, self.dim)
@@ -189,7 +222,7 @@ class Sampling:
         """Whether these are the nodes, and a transform of the derivatives beats ``gradient``."""
         return False
 
-    def is_dear(self) -> bool:
+    def has_many_nodes(self) -> bool:
         """For loose nodes: whether they are so many that the general ``density`` saves time."""
         domain = self.basis.domain
         return (

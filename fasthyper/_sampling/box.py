@@ -1,5 +1,7 @@
 """Chebyshev products on a box's own rule, on a tensor grid or at any points."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.single import SingleTransform, rescaled, widened
 from .._kernels.transform import PrefixTransform, Transform
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Values
 from ..rules.cube import CubeRule, TensorRule
 from ..rules.rule import Rule, checked_rule
 from .base import Sampling
@@ -34,7 +36,9 @@ class BoxSampling(Sampling):
             and np.array_equal(rule.box.parameters, self.basis.box)
         )
         self.has_neighbours = self.basis.suits_tensors(self.degree, [np.zeros(1)])
-        self.costly = basis.ambient < 3 and not (self.trusted or self._is_tensor) and self.is_dear()
+        self.prefers_density = (
+            basis.ambient < 3 and not (self.trusted or self._is_tensor) and self.has_many_nodes()
+        )
 
     @property
     def _is_tensor(self) -> bool:
@@ -71,6 +75,12 @@ class BoxSampling(Sampling):
         if not self._is_tensor:
             return None
         return Voxels(self.basis, self.rule, self.transform)
+
+    def stand_in(self) -> tuple[Sampling, Callable[[Values], Values]] | None:
+        own = self.direct
+        if own is None or self.is_exact or not own.is_sound:
+            return None
+        return own, partial(own.to_chebyshev, degree=own.degree)
 
     def neighbourhood(self, values: Floats) -> Floats:
         return self.basis.neighbourhood(values)

@@ -16,6 +16,7 @@ from .._kernels.runtime import threads
 from .._kernels.transform import MARKED, Preconditioner, Transform
 from .._support.cached import cached
 from .._support.types import Floats, Ints
+from ..rules.cube import TensorRule
 from .base import Density, Sampling
 
 
@@ -118,6 +119,16 @@ class PixelSampling(Sampling):
     @cached
     def variances(self) -> Floats:
         return np.full(self.dim, 1 / self.count)
+
+    def _on_small_rule(self, degree: int) -> Sampling:
+        basis = self.basis.at_degree(degree)
+        down, across = np.divmod(basis.terms, basis.sides[1])
+        rows, columns = (
+            min(fast_length(int(k.max()) + 2), side)
+            for k, side in zip((down, across), basis.sides, strict=True)
+        )
+        basis = Cosines((rows, columns), down * columns + across, basis.offsets)
+        return PixelSampling(basis, TensorRule(np.arange(rows), np.arange(columns)))
 
     def squares(self, weights: Floats) -> Floats:
         return np.full(self.dim, weights.sum())

@@ -24,7 +24,7 @@ class RoundSampling(Sampling):
     def __init__(self, basis: Basis, rule: Rule) -> None:
         super().__init__(basis, checked_rule(rule, basis.ambient))
         self._own = own = self._as_own()
-        self.trusted, self.costly = own is not None, own is None and self.is_dear()
+        self.trusted, self.prefers_density = own is not None, own is None and self.has_many_nodes()
         if own is None:
             if basis.is_spherical:
                 require_unit_nodes(rule)

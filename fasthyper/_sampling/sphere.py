@@ -53,8 +53,8 @@ class SphereSampling(Sampling):
         self._grid = grid = rule.base if isinstance(rule, RingRule) else None
         self.trusted = isinstance(grid, GridRule) and rule.exactness is not None
         self.well_posed = isinstance(grid, HealpixRule) and 4 <= n <= 2 * grid.nside
-        self.costly = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
-        self.coarsens = self.has_density = 2 * n <= checks.MAX_SPHERE_DEGREE
+        self.prefers_density = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
+        self.coarsens = self.has_preconditioner = 2 * n <= checks.MAX_SPHERE_DEGREE
         self._higher: dict[int, Transform] = {}
 
     def _transform_at(self, degree: int, dtype: Any = np.float64) -> Transform:
@@ -109,7 +109,7 @@ class SphereSampling(Sampling):
         return SphereDensity(self.moments(weights, 2 * self.degree))
 
     def power_above(self, weighted: Floats) -> Floats | None:
-        if not self.has_density:
+        if not self.has_preconditioner:
             return None
         top = min(self.degree + max(self.degree // 2, 4), 2 * self.degree)
         above = np.array([self.moments(row, top)[self.dim :] for row in weighted])

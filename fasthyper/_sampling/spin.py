@@ -10,7 +10,7 @@ from .._bases.sphere import Harmonics
 from .._bases.spin import GradedSpin, SpinHarmonics, turned_at_poles
 from .._kernels.transform import Transform
 from .._support.cached import cached
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
 from .base import Density, Sampling
 from .sphere import SphereDensity, SphereSampling
@@ -74,11 +74,20 @@ class GradedSampling(_TwoComponents):
         """A harmonic lies at about the same latitudes whatever its spin."""
         return terms[self.basis.places % len(terms)]
 
-    def rows(self, degree: int, part: slice) -> Floats:
-        components, nodes = np.divmod(np.arange(*part.indices(self.count)), len(self.rule))
+    def rows(self, degree: int, part: slice | Ints) -> Floats:
+        components, nodes = np.divmod(np.arange(self.count)[part], len(self.rule))
         distinct, which = np.unique(nodes, return_inverse=True)
         matrix = self.basis.at_degree(degree).matrix(self.rule.nodes[distinct])
         return turned_at_poles(matrix.T, self.kind, self.rule, distinct).T[which, components]
+
+    def at(self, coefficients: Floats, points: Floats) -> Floats:
+        basis = SpinHarmonics(self.degree, self.kind._replace(graded=False))
+        terms = np.zeros((len(coefficients), 2 * basis.dim))
+        terms[:, self.basis.places] = coefficients
+        return basis.evaluate(terms, basis.points(points))
+
+    def _on_small_rule(self, degree: int) -> Sampling:
+        return super()._on_small_rule(max(degree, self.kind.spin))
 
     @cached
     def variances(self) -> Floats:

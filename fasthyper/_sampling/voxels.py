@@ -12,7 +12,7 @@ from .._kernels.cube.tensor import TensorTransform, contracted
 from .._kernels.cube.terms import pack, unpacked
 from .._kernels.transform import Transform, analyzed
 from .._support.cached import cached
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 from ..errors import ADVICE, AccuracyWarning, warn
 from ..rules.rule import Rule
 from .base import Sampling
@@ -49,9 +49,15 @@ class Voxels(Sampling):
     def variances(self) -> Floats:
         return np.full(self.dim, 1 / self.count)
 
-    def rows(self, degree: int, part: slice) -> Floats:
+    def rows(self, degree: int, part: slice | Ints) -> Floats:
         change = self.to_chebyshev(np.eye(self.offsets[degree + 1]), degree)
         return super().rows(degree, part) @ change.T
+
+    def _on_small_rule(self, degree: int) -> Sampling:
+        return self
+
+    def at(self, coefficients: Floats, points: Floats) -> Floats:
+        return super().at(self.to_chebyshev(coefficients, self.degree), points)
 
     def neighbourhood(self, terms: Floats) -> Floats:
         return self.basis.neighbourhood(terms)

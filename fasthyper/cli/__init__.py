@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._estimation.denoising import METHODS
+from .._estimation.estimate import METHODS
 from .._kernels.runtime.compiler import on_compile
 from . import progress
 from .demo import demo

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._bases.search import maximize
-from .._estimation.estimator import Estimator, Request
+from .._estimation.estimate import Request
+from .._estimation.estimator import Estimator
 from .._estimation.least_squares import gram_error
 from .._input import checks
 from .._kernels.region.dense import row_blocks
@@ -352,10 +353,11 @@ class Space:
         hard 2 0.3
         """
         seen = self._observe(samples, weights, nan_policy)
+        generator = checks.generator(rng if draws else 0)
         asked = Request(
             method, labels.per_field(sigma, samples, "sigma"), bool(robust),
             draws := checks.integer(draws, "draws", 1 << 20),
-            checks.generator(rng) if draws else None,
+            lambda: generator,
             None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
         )  # fmt: skip
         return Denoised._of(self, seen, self.estimator.denoise(seen, asked), bool(robust), draws)

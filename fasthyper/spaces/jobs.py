@@ -94,7 +94,29 @@ def cleaned(
     if weights is not None:
         weights = np.where(np.isnan(samples), 0, weights)  # A gap needs none.
     seen = site.observe(samples, weights, nan_policy)
-    p = site.space(degree).denoise(seen, **options)  # type: ignore[arg-type]
+    space = site.space(degree)
+    if degree is None and anyhow and options.get("noise") is None:
+        from .._estimation.estimate import Request
+
+        o = dict(options)
+        o.pop("noise", None)
+        seed = o.pop("rng", None)
+        asked = Request(**o, generator=partial(np.random.default_rng, seed), detail=True)
+        seen = seen.joined(space.components)
+        found = space.estimator.denoise(seen, asked)
+        p = Denoised._of(space, seen, found, asked.robust, asked.draws)
+        v = p.values()
+        e = p.std() if asked.draws else None
+        for i, one in enumerate(found):
+            if one.detail is not None:
+                v.reshape(len(found), -1)[i] += one.detail.values
+                if e is not None:
+                    e.reshape(len(found), -1)[i] = np.hypot(
+                        e.reshape(len(found), -1)[i], one.detail.error
+                    )
+        m = (lambda a: np.where(np.isnan(samples), np.nan, a)) if keep_gaps else (lambda a: a)
+        return Cleaned(p, m(site.placed(seen, v)), None if e is None else m(seen.layout.back(e)))
+    p = space.denoise(seen, **options)  # type: ignore[arg-type]
     if degree is None:
         site.check_detail(seen, p)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._bases import orthonormalise
 from .._bases.computed import Computed, Functions
 from .._input import checks
-from .._sampling.base import Sampling
+from .._sampling.computed import ComputedSampling
 from .._support.types import Floats, Function, State
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from ..rules.rule import restore as restore_rule
@@ -63,7 +63,7 @@ class Region(Space, kind="region"):
                 "squares a double cannot hold; use other units"
             )
         functions = orthonormalise.build(degree, rule, basis)
-        self._set_up(Sampling(Computed(degree, functions, rule), rule))
+        self._set_up(ComputedSampling(Computed(degree, functions, rule), rule))
 
     @property
     def basis_error(self) -> float:
@@ -81,7 +81,7 @@ class Region(Space, kind="region"):
             directions = bool(is_surface) and orthonormalise.lies_on_sphere(rule, 1e-12)
             functions = replace(functions, directions=directions)
         measure = restore_rule(state["measure"]) if "measure" in state else rule
-        return cls._of(Sampling(Computed(degree, functions, measure), rule))
+        return cls._of(ComputedSampling(Computed(degree, functions, measure), rule))
 
 
 class SphericalTriangle(Region, kind="triangle"):
@@ -114,7 +114,7 @@ class SphericalTriangle(Region, kind="triangle"):
                 outside, "rule", "node(s) outside the triangle", "a rule on these vertices"
             )
         functions = orthonormalise.build(degree, domain.rule(0))
-        self._set_up(Sampling(Computed(degree, functions, rule), rule))
+        self._set_up(ComputedSampling(Computed(degree, functions, rule), rule))
 
     @property
     def vertices(self) -> Floats:

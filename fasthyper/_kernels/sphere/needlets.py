@@ -69,11 +69,11 @@ class Needlets:
         diagonal, spatial = np.zeros(len(penalty)), []
         for window, transform, density in self._bands:
             own = penalty[: len(window)]
-            divisor = density + np.average(own, weights=window**2)
-            if divisor.max() < _EVEN * divisor.min():
+            usual = np.einsum("k,k,k", own, window, window) / np.einsum("k,k", window, window)
+            if density.max() + usual < _EVEN * (density.min() + usual):
                 diagonal[: len(window)] += window**2 / (density.mean() + own)
             else:
-                spatial.append((window, transform, 1 / divisor))
+                spatial.append((window, transform, 1 / (density + usual)))
 
         def add(residual: Floats, out: Floats) -> None:
             for source, target in zip(residual, out, strict=True):

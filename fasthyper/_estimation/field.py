@@ -1,0 +1,95 @@
+"""One field from its samples to its estimate, in and out of units in which squares are safe."""
+
+import math
+
+import numpy as np
+
+from .._input import units
+from .._support.types import Floats, Values
+from ..errors import AccuracyWarning, warn
+from . import judge
+from .denoising import Denoiser, robustly
+from .detail import Beyond
+from .estimate import Detail, Estimate, Request
+from .incomplete import Incomplete
+
+
+def as_parts(fields: Values, moderate: bool) -> tuple[Floats, Floats]:
+    """``(fields, parts, N)`` real rows in a unit for each field, and those as a column."""
+    rows = np.stack([fields.real, fields.imag], axis=1) if fields.dtype.kind == "c" else fields
+    rows, unit = units.scaled(rows.reshape(len(fields), -1), moderate)
+    return rows.reshape(len(fields), -1, fields.shape[1]), unit
+
+
+def joined(parts: Floats, unit: Floats | float) -> Values:
+    """The way back, from ``(..., parts, dim)``."""
+    real = parts[..., 0, :]
+    return units.restored(real if parts.shape[-2] == 1 else real + 1j * parts[..., 1, :], unit)
+
+
+def _check_miss(degree: int, miss: float, sigma: float, size: float) -> None:
+    if miss > max(1.5 * sigma, 1e-6 * size):
+        warn(
+            f"the samples differ from any polynomial of degree {degree} by about {miss:.3g}, "
+            f"though sigma is {sigma:.3g}; they hold more noise than that, or finer detail, "
+            "which a higher degree would keep",
+            AccuracyWarning,
+        )
+
+
+def denoised(
+    denoiser: Denoiser, field: Values, moderate: bool, scale: float, asked: Request
+) -> Estimate:
+    """``scale`` is the weight that the denoiser calls 1."""
+    sampling, ((parts,), ((unit,),)) = denoiser.sampling, as_parts(field[None], moderate)
+    basis, noise_unit, centre = sampling.basis, float(unit) * math.sqrt(scale), None
+    sigma = None if asked.sigma is None else min(float(asked.sigma) / noise_unit, 1e100)
+    is_tied = isinstance(denoiser, Incomplete)
+    if basis.constant is not None and (asked.robust or is_tied):
+        used = denoiser.weights > 0
+        if asked.robust:
+            centre = np.median(parts[:, used], axis=1)
+        else:
+            centre = np.einsum("pj,j", parts, denoiser.weights) / denoiser.weights.sum()
+        parts = (parts - centre[:, None]) * used
+    noise = None
+    if asked.noise is not None:
+        sizes = np.diff(basis.groups)
+        noise = (asked.noise / unit / unit / np.maximum(sizes, 1)).repeat(sizes)
+        if sigma:
+            noise += sigma**2 / sampling.squares(denoiser.weights)
+    if asked.robust:
+        found = robustly(denoiser, parts, asked, sigma, noise)
+    elif noise is None:
+        found = denoiser(parts, asked.method, sigma, asked.detail)
+    else:
+        found = denoiser.correlated(parts, asked.method, noise)
+    c, beyond, detail, draws = found.coefficients, None, None, None
+    if is_tied and not asked.detail:
+        judge.check_between(sampling, denoiser.weights, parts, c)
+    if found.residuals is not None and (asked.detail or asked.draws) and sampling.can_blur:
+        beyond = Beyond(sampling, denoiser.weights, found.residuals(), found.sigma)
+        detail = beyond.at_nodes()
+    if sigma is not None and not asked.detail and found.miss > sigma:
+        _check_miss(
+            sampling.degree, found.miss * noise_unit, asked.sigma, np.abs(parts).max() * noise_unit
+        )
+    if asked.draws:
+        assert found.errors is not None
+        draws = found.errors(asked.draws, rng := asked.generator())
+        if beyond is not None and detail is not None and not asked.detail:
+            draws += beyond.draws(asked.draws, rng)
+    if centre is not None:
+        c[:, 0] += centre * basis.constant
+    if detail is not None:
+        detail = Detail(detail.gain, joined(detail.values, unit), detail.error * unit)
+    size = found.sigma * (noise_unit if asked.noise is None else unit)
+    return Estimate(
+        joined(c, unit),
+        asked.sigma if sigma is not None and asked.noise is None else size,
+        found.method,
+        found.threshold,
+        found.outliers,
+        draws=None if draws is None else joined(np.add(draws, c, out=draws), unit),
+        detail=detail if asked.detail else None,
+    )
