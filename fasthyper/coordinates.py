@@ -32,7 +32,11 @@ def degrees_in(unit: Any, role: str, name: str) -> float:
     text = re.sub(r"[\s_.]", "", str(unit or "").lower())
     if text in _ANGLES:
         return _ANGLES[text]
-    ahead, behind = ("n|north", "s|south") if role == "latitude" else ("e|east", "w|west")
+    ahead, behind = (
+        ("n|north|lat|latitude", "s|south")
+        if role == "latitude"
+        else ("e|east|lon|longitude", "w|west")
+    )
     if found := re.fullmatch(rf"(?:decimal|arc)?(?:deg(?:ree)?s?|°)(?:{ahead}|({behind}))?", text):
         return -1.0 if found[1] else 1.0
     raise ValueError(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._estimation.estimate import Estimate
 from ._input import checks
 from ._kernels.region.dense import row_blocks
+from ._observations.layout import Layout
 from ._observations.observed import Observations
 from ._support.types import Floats, State
 from .expansion import Expansion
@@ -33,7 +34,7 @@ class Denoised(Expansion):
         The coefficients of ``draws``.
     """
 
-    __slots__ = ("_draws", "_method", "_outliers", "_sigma", "_threshold")
+    __slots__ = ("_batch_axes", "_draws", "_method", "_outliers", "_sigma", "_threshold")
 
     def __init__(
         self,
@@ -82,6 +83,9 @@ class Denoised(Expansion):
             if robust
             else None,
         )
+        if robust and isinstance(seen.layout, Layout):
+            axes = seen.layout.axes[: len(seen.batch)]
+            self._batch_axes = () if axes == tuple(range(len(axes))) else axes
         return self
 
     def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:
@@ -90,6 +94,8 @@ class Denoised(Expansion):
             checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
             for value in (sigma, method, threshold)
         )
+        #: Where the batch stands among the axes of the outliers, unless it comes first.
+        self._batch_axes: tuple[int, ...] = ()
         self._outliers = None if outliers is None else checks.frozen(np.array(outliers, bool))
 
     def __getitem__(self, key: Any) -> Denoised:
@@ -98,19 +104,31 @@ class Denoised(Expansion):
         def pick(array: Any) -> Any:
             return None if array is None else array.reshape(-1, *array.shape[len(batch) :])[taken]
 
-        report = self._sigma, self._method, self._threshold, self._outliers
+        outliers = self._outliers
+        if outliers is not None and self._batch_axes:
+            outliers = np.moveaxis(outliers, self._batch_axes, range(len(batch)))
+        report = self._sigma, self._method, self._threshold, outliers
         draws = None if self._draws is None else [pick(draw) for draw in self._draws]
         coefficients, sigma, method, threshold, outliers = map(pick, (self._coefficients, *report))
         return Denoised(self._space, coefficients, sigma, method, threshold, outliers, draws)
 
     def __reduce__(self) -> tuple[Any, ...]:
         report = self._sigma, self._method, self._threshold, self._outliers
-        return Denoised, (self.space, self.coefficients, *report, self._draws)
+        return (
+            Denoised,
+            (self.space, self.coefficients, *report, self._draws),
+            self._batch_axes or None,
+        )
+
+    def __setstate__(self, batch_axes: Any) -> None:
+        self._batch_axes = tuple(int(axis) for axis in batch_axes)
 
     def _state(self) -> State:
         report = {"sigma": self._sigma, "method": self._method, "threshold": self._threshold}
         if self._outliers is not None:
             report["outliers"] = self._outliers
+        if self._batch_axes:
+            report["batch_axes"] = np.array(self._batch_axes)
         if self._draws is not None:
             report["draws"] = self._draws
         return super()._state() | {"denoised": report}

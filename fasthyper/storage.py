@@ -51,7 +51,10 @@ def load_labelled(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, An
         space = restore(state["space"])
         given = archive.coefficients(state, space.dim)
         if "denoised" in state:
-            p: Expansion = Denoised(space, given, **state["denoised"])
+            axes = state["denoised"].pop("batch_axes", ())
+            denoised = Denoised(space, given, **state["denoised"])
+            denoised.__setstate__(axes)
+            p: Expansion = denoised
         else:
             p = Expansion(space, given)
         labels = dict(json.loads(state["labels"].tobytes())) if "labels" in state else {}

@@ -13,49 +13,117 @@ Examples
 0.573576
 """
 
-from functools import partial
+import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._describe import cf, components, places
+from ._describe.record import Catalogue, Record
 from ._input import checks
-from ._observations import cf, places
+from ._labelled import arrays, jobs, winds
+from ._labelled.arrays import Bound, described_like, with_metadata
+from ._labelled.regrid import regridded
+from ._labelled.report import Description
 from ._support.extras import require
-from .coordinates import checked_latitudes, in_degrees
+from .errors import warn
 from .expansion import Expansion
 from .rules import Rule
-from .spaces import Sphere, jobs, labelled
-from .spaces.labelled import (
-    Field,
-    denoised,
-    described_like,
-    with_error,
-    with_metadata,
-    without_draws,
-)
+from .spaces import Sphere
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
 __all__ = ["Accessor", "DatasetAccessor"]
+
+_NOT_UNIQUE = (
+    "on a region the split into a rotational and a divergent part is not unique, since a flow with "
+    "neither vorticity nor divergence could belong to either"
+)
+
+
+def _name(value: Any) -> Any:
+    return value.name if places.is_xarray(value) else value
+
+
+def _names(value: Any) -> list[Any]:
+    return [_name(v) for v in value] if isinstance(value, list | tuple | set) else [_name(value)]
+
+
+def _without_draws(options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("draws"):
+        raise TypeError("denoise gives the field alone; for draws, call denoise_with_error")
+    return options
+
+
+def _with_draws(options: dict[str, Any]) -> dict[str, Any]:
+    options = jobs.DRAWING | options
+    checks.integer(options["draws"], "draws", 1 << 20, 1)
+    return options
+
+
+def _with_error(name: Any, values: Any, errors: Any) -> dict[Any, Any]:
+    error_name, attributes, link = cf.with_error(str(name), values.attrs)
+    errors = with_metadata(errors, attributes, errors.encoding)
+    return {name: values.assign_attrs(link), error_name: errors}
+
+
+def _linked(result: Any, source: Any) -> Any:
+    """A new Dataset with the variables that its attributes name, or else without those names."""
+    for key in "grid_mapping", "bounds", "climatology", "cell_measures", "ancillary_variables":
+        for name in list(result.variables):
+            own = result.variables[name]
+            wanted = [
+                w
+                for w in places.attribute(own, key).split()
+                if not w.endswith(":") and w not in result.variables
+            ]
+            known = getattr(source, "variables", {})
+            fitting = [
+                w
+                for w in wanted
+                if w in known
+                and all(result.sizes.get(d, n) == n for d, n in known[w].sizes.items())
+            ]
+            if fitting == wanted and key != "ancillary_variables":
+                result = result.assign({w: known[w] for w in fitting})
+            elif wanted:
+                result = result.copy()
+                kept = [w for w in places.attribute(own, key).split() if w in result.variables]
+                own = result.variables[name]
+                own.encoding = {k: v for k, v in own.encoding.items() if k != key}
+                own.attrs = {k: v for k, v in own.attrs.items() if k != key}
+                own.attrs |= {key: " ".join(kept)} if kept else {}
+    return result
 
 
 class _Chooser:
     def __init__(self, data: Any) -> None:
         self._given: Any = data
         self._chosen: tuple[Any, Any] = None, None
+        self._pooled: list[Any] = []
 
-    def __call__(self, lat: Any = None, lon: Any = None) -> Self:
-        """The accessor with these coordinates, for when more than one pair would do.
+    def __call__(self, lat: Any = None, lon: Any = None, *, pool: Any = ()) -> Self:
+        """The accessor with some choices made.
 
         Parameters
         ----------
         lat, lon : str, optional
-            The names of the coordinates.
+            The names of the coordinates, for when more than one pair would do.
+        pool : str or list of str, optional
+            Coordinates that differ among the samples of one field and are not to part them, such
+            as the time along a satellite's swath.
         """
         chosen = type(self)(self._given)
-        chosen._chosen = tuple(c.name if places.is_xarray(c) else c for c in (lat, lon))
+        chosen._chosen, chosen._pooled = (_name(lat), _name(lon)), _names(pool)
         return chosen
+
+    def _catalogue(self) -> Catalogue:
+        """It is made anew for each call, since coordinates can be reassigned."""
+        given = self._given
+        variables = given.variables if hasattr(given, "data_vars") else given.coords.variables
+        return Catalogue(variables, set(given.coords), self._chosen, self._pooled)
 
 
 class Accessor(_Chooser):
@@ -66,13 +134,29 @@ class Accessor(_Chooser):
     the highest that the samples resolve. Where they do not determine a fit, it is smoothed.
     """
 
-    def _field(self) -> Field:
-        return Field(self._given, self._given.coords, self._chosen)
+    def _bound(self) -> Bound:
+        data = self._given
+        return Bound(self._catalogue().scalar(data.name, data.variable), [data])
+
+    def describe(self, degree: int | None = None) -> Description:
+        """What ``denoise`` would do, with nothing computed.
+
+        Parameters
+        ----------
+        degree : int, optional
+
+        Returns
+        -------
+        Description
+            It prints the role and its reason, the places, the gaps and the degree. ``roles`` and
+            ``reasons`` are dictionaries by name.
+        """
+        return Description.of(Record([self._bound().subject], {}), degree)
 
     @property
     def rule(self) -> Rule:
         """The nodes, in the data's own order with latitude first."""
-        return self._field().own_rule()
+        return self._bound().own_rule()
 
     def space(self, degree: int | None = None) -> Sphere:
         """The space that the other methods work in.
@@ -85,8 +169,8 @@ class Accessor(_Chooser):
         -------
         Sphere
         """
-        field = self._field()
-        return Sphere(field.site.finest if degree is None else degree, field.own_rule())
+        bound = self._bound()
+        return Sphere(bound.plan.globe.finest if degree is None else degree, bound.own_rule())
 
     def fit(self, degree: int | None = None) -> Expansion:
         """The expansion of each field. This computes lazy data.
@@ -100,13 +184,18 @@ class Accessor(_Chooser):
         Expansion
             Whose batch axes are the other dimensions, in their order.
         """
-        field = self._field()
-        values = field.data.transpose(*field.batch, *field.sizes).values
-        p = jobs.fitted(
-            degree, field.site, jobs.decoded(cf.Coding.of(field.data), values, field.site)
+        bound = self._bound()
+        plan, rotation = bound.plan, bound.subject.places.rotation
+        samples = plan.parted(plan.decoded(bound.stored()))
+        axes = tuple(range(-len(bound.subject.places.shape), 0))
+        checks.refuse(
+            np.isnan(samples).all(axis=axes),
+            "samples",
+            "field(s) with every value left out",
+            "some data",
         )
-        p = p if field.places.rotation is None else p.rotate(field.places.rotation)
-        rule = field.own_rule()
+        p = jobs.fitted(degree, plan.globe, samples)
+        p, rule = p if rotation is None else p.rotate(rotation), bound.own_rule()
         return (
             p if rule is p.space.rule else Expansion(p.space.restricted(rule=rule), p.coefficients)
         )
@@ -119,15 +208,18 @@ class Accessor(_Chooser):
         degree : int, optional
         **options
             Those of ``Space.denoise``: ``method``, ``sigma``, ``weights``, ``robust`` and
-            ``noise``. ``weights`` and ``sigma`` may be DataArrays. ``keep_gaps=True`` leaves gaps
-            empty.
+            ``noise``. ``weights`` and ``sigma`` may be DataArrays. ``along`` names the dimension
+            whose fields belong together. ``keep_gaps`` is True to leave gaps empty, ``"common"``
+            for those of every field, or a mask. ``keep_samples=True`` only fills the gaps.
 
         Returns
         -------
         DataArray
-            With the same dimensions, coordinates and attributes.
+            With the same dimensions, coordinates and attributes, and the coordinate
+            ``noise_sigma``. With no degree it keeps any detail that the grid holds beyond that.
         """
-        return denoised(self._field(), degree, without_draws(options))[0]
+        (values,), _, noise = arrays.denoised(self._bound(), degree, _without_draws(options))
+        return arrays.with_noise(values, {None: noise})
 
     def denoise_with_error(self, degree: int | None = None, **options: Any) -> Any:
         """Denoise, and say how far to trust each place.
@@ -144,7 +236,9 @@ class Accessor(_Chooser):
         Dataset
             With the field under its own name, and ``<name>_standard_error``.
         """
-        return xarray.Dataset(with_error(self._field(), degree, options))
+        (values,), (errors,), noise = arrays.denoised(self._bound(), degree, _with_draws(options))
+        both = _with_error("value" if values.name is None else values.name, values, errors)
+        return arrays.with_noise(xarray.Dataset(both), {None: noise})
 
     def truncate(self, degree: int) -> Any:
         """Keep the degrees up to this one, and fill the gaps.
@@ -158,11 +252,14 @@ class Accessor(_Chooser):
         DataArray
             With the same dimensions, coordinates and attributes.
         """
-        field = self._field()
-        job = partial(jobs.truncated, field.site.space(degree).degree)
-        return described_like(field.in_place(field.apply(job, field.sizes)), field.data)
+        bound = self._bound()
+        bound.plan.warn_if_lone()
+        (values,) = bound.run(jobs.truncating(bound.plan.globe.space(degree).degree))
+        return described_like(bound.in_place(values)[0], self._given)
 
-    def regrid(self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None) -> Any:
+    def regrid(
+        self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None, *, keep_gaps: Any = False
+    ) -> Any:
         """The fields on another grid.
 
         Parameters
@@ -171,45 +268,14 @@ class Accessor(_Chooser):
             In degrees, at any spacing.
         degree : int, optional
             For a coarser grid, give one that it resolves, or finer detail will alias.
+        keep_gaps : bool, "common" or mask
+            As for ``denoise``. A new cell stays empty if the nearest old one does, or is far away.
 
         Returns
         -------
         DataArray
         """
-        field, data = self._field(), self._given
-        found, lon = field.places, in_degrees(lon, "longitude", "lon")
-        vectors = (
-            checks.vector(checked_latitudes(lat), "lat").copy(),
-            checks.vector(lon, "lon").copy(),
-        )
-        rotated, axes = (
-            found.rotation is not None,
-            all(data.coords[n].ndim == 1 for n in found.names if n in data.coords),
-        )
-        separate = axes and len(found.dims) == 2 and not rotated
-        names = ("lat", "lon") if rotated else found.names
-        sizes = dict(zip(found.dims if separate else names, map(len, vectors), strict=True))
-        field.site.space(degree)  # A bad degree is refused now, not later.
-        result = described_like(
-            field.apply(partial(jobs.regridded, degree, *vectors, found.rotation), sizes), data
-        )
-        for key in cf.OF_GRID:
-            result.attrs.pop(key, None)
-            result.encoding.pop(key, None)
-        result = result.drop_vars(
-            [k for k, c in result.coords.items() if "grid_mapping_name" in c.attrs]
-        )
-        for name, dim, vector, unit in zip(
-            names, sizes, vectors, ("degrees_north", "degrees_east"), strict=True
-        ):
-            old = {} if rotated or name not in data.coords else data.coords[name].attrs
-            kept = {k: v for k, v in old.items() if k in ("standard_name", "long_name", "axis")}
-            result.coords[name] = (
-                dim,
-                vector,
-                kept | ({"units": unit} if "units" in old or rotated else {}),
-            )
-        return result.transpose(*data.dims) if separate else result
+        return regridded(self._bound(), lat, lon, degree, keep_gaps)[0]
 
     def spectrum(self, degree: int | None = None) -> Any:
         """The energy of each degree, as ``Expansion.spectrum`` gives it.
@@ -223,63 +289,124 @@ class Accessor(_Chooser):
         DataArray
             With the dimension ``degree`` in place of latitude and longitude.
         """
-        field = self._field()
-        top = field.site.space(degree).degree
-        result = field.apply(partial(jobs.spectrum, degree), {"degree": top + 1}).real
+        bound = self._bound()
+        bound.plan.warn_if_lone()
+        (values,) = bound.run(jobs.spectra(bound.plan, degree))
         attributes = {"long_name": "energy per degree"}
         if "units" in self._given.attrs:
             attributes["units"] = f"({self._given.attrs['units']})^2 sr"
+        result = bound.elsewhere(values.real, ["degree"])[0].rename(self._given.name)
         return with_metadata(
-            result.rename(self._given.name).assign_coords(degree=np.arange(top + 1)), attributes, {}
+            result.assign_coords(degree=np.arange(values.shape[-1])), attributes, {}
         )
 
 
 class DatasetAccessor(_Chooser):
     """``dataset.fasthyper``. Its variables can see each other's grid mappings and meshes."""
 
-    def _field(self, name: Any) -> Field:
-        if name not in self._given.data_vars:
+    def _known(self, names: Sequence[Any]) -> list[Any]:
+        for name in names:
+            if name not in self._given.data_vars:
+                raise ValueError(
+                    f"the Dataset has no variable {name!r}; found {list(self._given.data_vars)}"
+                )
+        return list(names)
+
+    def _record(self, variables: Any, turns: bool = False) -> Record:
+        names = list(self._given.data_vars) if variables is None else self._known(_names(variables))
+        return self._catalogue().record(names, variables is not None, turns)
+
+    def _bounds(self, variables: Any, turns: bool = False) -> list[Bound]:
+        record = self._record(variables, turns)
+        if not record.subjects:
+            left = "; ".join(f"{name}: {why}" for name, why in record.left.items())
             raise ValueError(
-                f"the Dataset has no variable {name!r}; found {list(self._given.data_vars)}"
+                f"no variable lies on latitude and longitude as a field; found {left}; name one "
+                f"with variables="
             )
-        return Field(self._given[name], self._given.variables, self._chosen)
+        if record.doubts:
+            warn(f"left alone: {record.doubts}; to include one, name it in variables=", UserWarning)
+        return [Bound(s, [self._given[name] for name in s.names]) for s in record.subjects]
 
-    def _names(self) -> list[Any]:
-        variables = self._given.variables
-        names = places.fields_among(
-            {k: variables[k] for k in self._given.data_vars}, variables, self._chosen
+    def _vector(self, u: Any, v: Any) -> Bound:
+        names = self._known([_name(u), _name(v)])
+        members = [self._given[name] for name in names]
+        return Bound(self._catalogue().vector(names, [m.variable for m in members]), members)
+
+    def describe(self, degree: int | None = None, *, variables: Any = None) -> Description:
+        """What ``denoise`` would do with each variable, and why, with nothing computed.
+
+        Parameters
+        ----------
+        degree : int, optional
+        variables : str or list of str, optional
+            As for ``denoise``.
+
+        Returns
+        -------
+        Description
+            It prints the roles and their reasons, the places, the gaps and the degree. ``roles``
+            and ``reasons`` are dictionaries by name.
+        """
+        return Description.of(self._record(variables), degree)
+
+    def _denoised(self, degree: int | None, variables: Any, options: dict[str, Any]) -> Any:
+        bounds, results, noises = self._bounds(variables), dict[Any, Any](), {}
+        taken = [f"{name}_standard_error" for b in bounds for name in b.subject.names]
+        if options.get("draws") and (
+            taken := [name for name in taken if name in self._given.variables]
+        ):
+            raise ValueError(
+                f"the Dataset already has {taken[0]}, which would be overwritten; rename it"
+            )
+        along = options.get("along")
+        is_series = [
+            along in b.data.dims or along in b.data.coords or b.subject.split for b in bounds
+        ]
+        for bound, has_series in zip(bounds, is_series, strict=True):
+            # A field that lacks the dimension, such as the depth of the sea, is done on its own.
+            own = options if has_series or not any(is_series) else options | {"along": None}
+            values, errors, noise = arrays.denoised(bound, degree, own)
+            for index, name in enumerate(bound.subject.names):
+                noises[name] = noise
+                results |= (
+                    _with_error(name, values[index], errors[index])
+                    if errors
+                    else {name: values[index]}
+                )
+        return arrays.with_noise(
+            self._given.assign({k: v.variable for k, v in results.items()}), noises
         )
-        if not names:
-            raise ValueError(f"no variable lies on latitude and longitude; found {list(variables)}")
-        return names
 
-    def denoise(self, degree: int | None = None, **options: Any) -> Any:
-        """Denoise every variable that lies on latitude and longitude, and keep the others.
+    def denoise(self, degree: int | None = None, *, variables: Any = None, **options: Any) -> Any:
+        """Denoise every field, angle and pair of components, and keep the other variables.
 
         Parameters
         ----------
         degree : int, optional
             By default, the highest that the samples resolve.
+        variables : str or list of str, optional
+            Just these, whatever they seem to be. ``describe()`` shows the default.
         **options
             As for a DataArray.
 
         Returns
         -------
         Dataset
+            With the coordinate ``noise_sigma``, or for several fields ``<name>_noise_sigma``.
         """
-        cleaned = {
-            n: denoised(self._field(n), degree, without_draws(options))[0].variable
-            for n in self._names()
-        }
-        return self._given.assign(cleaned)
+        return self._denoised(degree, variables, _without_draws(options))
 
-    def denoise_with_error(self, degree: int | None = None, **options: Any) -> Any:
+    def denoise_with_error(
+        self, degree: int | None = None, *, variables: Any = None, **options: Any
+    ) -> Any:
         """``denoise``, which also adds ``<name>_standard_error`` for each variable.
 
         Parameters
         ----------
         degree : int, optional
             By default, the highest that the samples resolve.
+        variables : str or list of str, optional
         **options
             As for a DataArray.
 
@@ -287,8 +414,68 @@ class DatasetAccessor(_Chooser):
         -------
         Dataset
         """
-        pairs = (with_error(self._field(name), degree, options) for name in self._names())
-        return self._given.assign({k: v.variable for pair in pairs for k, v in pair.items()})
+        return self._denoised(degree, variables, _with_draws(options))
+
+    def regrid(
+        self, lat: ArrayLike, lon: ArrayLike, degree: int | None = None, *, keep_gaps: Any = False,
+        variables: Any = None,
+    ) -> Any:  # fmt: skip
+        """Every field on another grid, and each pair of components as a vector.
+
+        Parameters
+        ----------
+        lat, lon : vectors
+            In degrees, at any spacing.
+        degree : int, optional
+        keep_gaps : bool, "common" or mask
+            As for a DataArray.
+        variables : str or list of str, optional
+
+        Returns
+        -------
+        Dataset
+            Components point east and north. What lies on the old grid and is no field is dropped.
+        """
+        bounds, given = self._bounds(variables, turns=True), self._given
+        new = [a for bound in bounds for a in regridded(bound, lat, lon, degree, keep_gaps)]
+        old = {dim for bound in bounds for dim in bound.dims}
+        on_grid = [
+            k
+            for k, v in given.variables.items()
+            if old & set(v.dims) or "grid_mapping_name" in v.attrs or "cf_role" in v.attrs
+        ]
+        kept = given.drop_vars(on_grid)
+        return _linked(kept.assign({array.name: array for array in new}), kept)
+
+    def spectrum(self, u: Any, v: Any, degree: int | None = None) -> Any:
+        """The kinetic energy in each degree.
+
+        Parameters
+        ----------
+        u, v : str
+            The two components.
+        degree : int, optional
+
+        Returns
+        -------
+        Dataset
+            Of ``rotational`` and ``divergent``. Together they sum to the mean of
+            ``(u**2 + v**2) / 2`` over the sphere.
+        """
+        bound = self._vector(u, v)
+        (values,) = bound.run(jobs.spectra(bound.plan, degree))
+        units, result = (
+            components.units(bound.data),
+            xarray.Dataset(coords={"degree": np.arange(values.shape[-1])}),
+        )
+        divergent, rotational = bound.elsewhere(values.real / (8 * math.pi), ["degree"])
+        for name, array in ("rotational", rotational), ("divergent", divergent):
+            attributes = {"long_name": f"{name} kinetic energy per degree"}
+            attributes |= (
+                {"units": "m2 s-2" if units == "m s-1" else f"({units})^2"} if units else {}
+            )
+            result[name] = with_metadata(array, attributes, {})
+        return _linked(result, self._given)
 
     def helmholtz(
         self,
@@ -298,6 +485,7 @@ class DatasetAccessor(_Chooser):
         *,
         radius: float = 6371000.0,
         denoise: bool = False,
+        keep_gaps: Any = False,
     ) -> Any:
         """Split a wind or a current into its rotational and its divergent part. Gaps are filled.
 
@@ -312,6 +500,8 @@ class DatasetAccessor(_Chooser):
             Of the sphere, in metres.
         denoise : bool
             Whether to remove noise first.
+        keep_gaps : bool, "common" or mask
+            As for ``denoise``.
 
         Returns
         -------
@@ -319,11 +509,38 @@ class DatasetAccessor(_Chooser):
             Of ``u``, ``v``, ``vorticity``, ``divergence``, ``stream_function``,
             ``velocity_potential``, ``u_rotational``, ``v_rotational``, ``u_divergent`` and
             ``v_divergent``.
+
+        Warns
+        -----
+        UserWarning
+            On a region, where the split into the two parts is not unique.
         """
         if not (radius := checks.scalar(radius, "radius")) > 0:
             raise ValueError(f"radius must be positive, got {radius}")
-        fields = (self._field(c.name if places.is_xarray(c) else c) for c in (u, v))
-        return labelled.helmholtz(next(fields), next(fields), degree, radius, bool(denoise))
+        bound = self._vector(u, v)
+        site, first = bound.plan.globe, bound.data
+        site.space(degree)  # A bad degree is refused now, not later.
+        if site.is_regional:
+            warn(_NOT_UNIQUE, UserWarning)
+        pairs, gaps = (
+            bound.run(jobs.helmholtz(degree, radius, bool(denoise))),
+            bound.kept_gaps(keep_gaps),
+        )
+        gaps = None if gaps is None else gaps.any(axis=-1 - len(bound.dims), keepdims=True)
+        east, north, *parts = (
+            a for pair in pairs for a in bound.in_place(arrays.blanked(pair, gaps))
+        )
+        found = {"u": described_like(east, first), "v": described_like(north, bound.members[1])}
+        grid = [
+            {k: v for k, v in own.items() if k in cf.OF_GRID}
+            for own in (first.attrs, first.encoding)
+        ]
+        for name, array in zip(winds.PARTS, parts, strict=True):
+            attributes = winds.described(name, first.attrs, components.units(first)) | grid[0]
+            if site.is_regional and name not in ("vorticity", "divergence"):
+                attributes["comment"] = _NOT_UNIQUE
+            found[name] = with_metadata(array.transpose(*first.dims), attributes, grid[1])
+        return _linked(xarray.Dataset(found), self._given)
 
 
 xarray.register_dataarray_accessor("fasthyper")(Accessor)

@@ -37,7 +37,7 @@ def test_earth(earth, rng):
     space = earth.space
     samples = earth.values() + rng.normal(0, 1000, len(space.rule))
     result, path = space.denoise(samples), fh.threshold_path(space, samples, earth)
-    assert (result.method, round(result.sigma, -2)) == ("wiener", 1000)
+    assert (result.method, round(result.sigma, -2)) == ("local", 1000)
     assert (result - earth).norm() <= 0.8 * path.hard_error.min()
 
 

@@ -227,6 +227,7 @@ def test_weights_and_outliers_follow_the_samples(rng):
             < 1e-9
         )
     assert space.denoise(data + rng.normal(0, 0.01, data.shape), robust=True).outliers[5, 2]
+    data[5, 2] = data[6, 2]
     stack = data.expand_dims(time=[1, 2])
     with pytest.raises(ValueError, match="along 'time'"):
         space.denoise(stack, weights=weights.expand_dims(time=[2, 3]))

@@ -55,7 +55,7 @@ def spoilt(data, rng):
 def test_denoise_is_the_whole_job(rng, data):
     noisy = spoilt(data, rng)
     clean = noisy.fasthyper.denoise()
-    xarray.testing.assert_identical(clean.copy(data=data.values), data)
+    xarray.testing.assert_identical(clean.copy(data=data.values).drop_vars("noise_sigma"), data)
     assert float((clean - data).std()) < 0.12
 
 
@@ -137,7 +137,9 @@ def test_packed_integers(netcdf, rng, capsys, form):
     assert float(abs(clean.t - data).max()) < 0.3
     assert fh.load("in.npz")([0, 0, 1]) == pytest.approx([15, 16], abs=0.2)
     raw = xarray.load_dataset("in.nc", mask_and_scale=False).t
-    xarray.testing.assert_allclose(raw.fasthyper.denoise(), clean.t, atol=1e-5)
+    xarray.testing.assert_allclose(
+        raw.fasthyper.denoise().drop_vars("noise_sigma"), clean.t, atol=1e-5
+    )
     assert main(["evaluate", "in.npz", "--grid", "30", "-o", "grid.nc"]) == 0
     assert xarray.load_dataset("grid.nc").t.sel(lat=90, lon=0).values == pytest.approx(
         [15, 16], abs=0.2
@@ -168,7 +170,7 @@ def test_refusals_leave_no_file(netcdf, capsys, monkeypatch):
 def test_real_files(netcdf, reference, name, variable):
     dataset = xarray.load_dataset(reference / f"{name}.nc", decode_times=False)
     dataset = dataset.isel(Z=[0]) if "Z" in dataset.dims else dataset
-    data, clean = dataset[variable], dataset[variable].fasthyper.denoise()
+    data, clean = dataset[variable], dataset[variable].fasthyper.denoise().drop_vars("noise_sigma")
     assert (clean.dims, clean.attrs.keys(), bool(clean.notnull().all())) == (
         data.dims,
         data.attrs.keys(),

@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from . import errors, hunt, regional, tables, trust
+from . import errors, hunt, regional, series, tables, trust
 
 TABLES = {
     "dozen": tables.dozen,
@@ -18,6 +18,7 @@ TABLES = {
     "detail": trust.detail,
     "few": trust.few,
     "coverage": trust.coverage,
+    "series": series.table,
     "hunt": hunt.table,
     "regional-tuning": partial(regional.table, held_out=False),
 }

@@ -45,7 +45,7 @@ def detail():
             errors = (
                 rms(given - truth),
                 rms(found.value - truth),
-                float(getattr(found, "noise_sigma", np.nan)),
+                float(found.noise_sigma),
                 rms((gappy.values - truth)[seen]),
             )
             shares = held.mean(), held[rough > np.quantile(rough, 0.9)].mean()
@@ -62,7 +62,8 @@ def ishigami(x):
 
 
 def few(designs=200):
-    """Ishigami's function at degree 10 with noise of 0.1. Errors are over its standard deviation."""
+    """Ishigami's function at degree 10 with noise of 0.1. Errors are over its standard
+    deviation."""
     yield "samples", "median error", "worst error", "least `sigma`", "worst error over `std`"
     targets = np.random.default_rng(1000).uniform(-np.pi, np.pi, (2000, 3))
     for count in 30, 100:

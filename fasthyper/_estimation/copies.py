@@ -93,6 +93,15 @@ class Copies:
         used = self._sampling.weights * (1 if weights is None else weights) > 0
         return readings_differ(places.ravel()[used], values[used])
 
+    def counted_once(self, values: Values, weights: Floats) -> Floats:
+        """The weights of rows of samples, shared out among copies."""
+        weights = np.array([capped(own) for own in weights])
+        for row, own in zip(values, weights, strict=True):
+            if self._places is not None and not self._differ(row, own):
+                back = self._firsts(row, own)[1]
+                own.reshape(-1, len(back))[:] /= np.bincount(back)[back]
+        return weights
+
     def distinct(self, fields: Ints, values: Values, weights: Floats | None) -> Iterator[Distinct]:
         """Of fields that share their weights."""
         weights = None if weights is None else capped(weights)

@@ -19,11 +19,8 @@ class Factored:
         q = np.linalg.qr(np.vstack([tall, np.eye(tall.shape[1])]))[0]
         self._top, self._low = top, low = q[: len(tall)], q[len(tall) :]
         #: Each term's degrees of freedom, and 1 less each sample's share in its own fitted value.
-        self.freedom, self.remainders = (
-            (dots(top, top), dots(low, low))
-            if self._is_wide
-            else (1 - dots(low, low), np.maximum(1 - dots(top, top), 1e-15))
-        )
+        self.freedom = dots(top, top) if self._is_wide else 1 - dots(low, low)
+        self.remainders = dots(low, low) if self._is_wide else np.maximum(1 - dots(top, top), 1e-15)
 
     def fit(self, samples: Floats) -> tuple[Floats, Floats]:
         """The coefficients and the residuals, for rows of weighted samples."""

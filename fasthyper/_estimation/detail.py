@@ -36,7 +36,7 @@ class Beyond:
 
     def _noise_near(self, scalar: Sampling) -> Floats:
         """``k v``. The share is smooth, and a wider blur steadies the probe."""
-        present = self._moments(1.0 * (self._weights > 0))
+        present = self._moments((self._weights > 0).astype(float))
         share = self._moments(self._weights * self._left.probe * self._left.of_probe)
         share = roughness.local_mean(scalar, share, present, max(self._width / 5, 3))
         return self._noise * np.clip(share, 0.02, 1) * self._mean(scalar, present)

@@ -68,6 +68,19 @@ class Estimate(NamedTuple):
     #: For a mix of candidates: the judge's estimate of the squared error that it has saved.
     won: float = 0.0
 
+    def faded(self, other: "Estimate", share: float) -> "Estimate":
+        """With this share of another estimate of the same field."""
+        c = self.coefficients + share * (other.coefficients - self.coefficients)
+        mixed = (self if share < 0.5 else other)._replace(coefficients=c)
+        if self.detail is not None and other.detail is not None:
+            pairs = zip(self.detail, other.detail, strict=True)
+            mixed = mixed._replace(detail=Detail(*(a + share * (b - a) for a, b in pairs)))
+        if self.draws is None or other.draws is None:
+            return mixed
+        # The two sets were drawn apart, so it is their variances that mix.
+        errors = (self.draws - self.coefficients) * (1 - share) ** 0.5
+        return mixed._replace(draws=c + errors + (other.draws - other.coefficients) * share**0.5)
+
     def mapped(self, change: Callable[[Values], Values]) -> "Estimate":
         """In another basis."""
         draws = None if self.draws is None else change(self.draws)

@@ -1,18 +1,19 @@
 """The one place that chooses a solver, for each group of fields that share their weights."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._input import checks
-from .._kernels.transform import Step
+from .._kernels.transform import Step, synthesized
 from .._observations.observed import Observations
 from .._sampling.base import Sampling
 from .._support.cached import cached
 from .._support.types import Floats, Values
-from . import judge, smoothing
+from . import judge, smoothing, together, windows
 from .complete import Complete
 from .copies import Copies, Distinct
 from .denoising import Denoiser
@@ -151,7 +152,7 @@ class Estimator:
     def _for_tied_terms(self, weights: Floats | None) -> Denoiser:
         sampling = self._sampling
         used = sampling.used if weights is None else np.count_nonzero(weights * sampling.weights)
-        return (Few if is_few(used, sampling.dim) else Incomplete)(sampling, weights)
+        return (Few if is_few(int(used), sampling.dim) else Incomplete)(sampling, weights)
 
     @cached
     def _for_even_noise(self) -> Denoiser:
@@ -174,7 +175,81 @@ class Estimator:
         if asked.noise is None and (stand_in := self._sampling.stand_in()) is not None:
             other, change = stand_in
             return [one.mapped(change) for one in Estimator(other).denoise(seen, asked)]
-        return [one.mapped(self._from_graded) for one in self._each_alone(seen, asked)]
+        found = self._each_alone(seen, asked) if asked.along is None else self._series(seen, asked)
+        return [one.mapped(self._from_graded) for one in found]
+
+    def _series(self, seen: Observations, asked: Request) -> list[Estimate]:
+        """Each line of the batch along that axis, window by window."""
+        assert asked.along is not None
+        lines = np.moveaxis(np.arange(len(seen.values)).reshape(seen.batch), asked.along, -1)
+        sigmas, found = seen.per_field(asked.sigma, "sigma"), dict[int, Estimate]()
+        for line in lines.reshape(-1, lines.shape[-1]) if lines.size else ():
+            for window in windows.windows(len(line)):
+                rows = line[window]
+                own = asked._replace(
+                    sigma=None if sigmas is None else sigmas[rows],
+                    noise=None if asked.noise is None else asked.noise[rows],
+                )
+                for place, one in enumerate(self._window(seen.taken(rows), own)):
+                    share = (place + 1) / (windows.OVERLAP + 1)
+                    found[rows[place]] = (
+                        found[rows[place]].faded(one, share) if rows[place] in found else one
+                    )
+        if lost := len(seen.values) - len(found):
+            raise ValueError(
+                f"{lost} field(s) have no samples, and none near them in the series has"
+            )
+        return [found[i] for i in range(len(found))]
+
+    def _window(self, seen: Observations, asked: Request) -> list[Estimate]:
+        weights = np.broadcast_to(1.0 if seen.weights is None else seen.weights, seen.values.shape)
+        present = np.flatnonzero((weights * self._sampling.weights).any(axis=1))
+        if not len(present):
+            return []
+        own = asked._replace(
+            sigma=None if asked.sigma is None else asked.sigma[present],
+            noise=None if asked.noise is None else asked.noise[present],
+        )
+        some, weights = seen.taken(present), weights[present]
+        plain = own._replace(method="auto" if own.method == "auto" else "wiener", noise=None)
+        alone = self._each_alone(some, plain)
+        sampling = self._copies.rescaled or self._sampling
+        counted = self._copies.counted_once(some.values, weights)
+        found = together.helped(sampling, some.values, counted, alone, plain)
+        if own.method not in ("auto", "wiener") or own.noise is not None:
+            found = self._again(some, weights, found, own)
+        return together.with_empty(
+            dict(zip(present.tolist(), found, strict=True)), len(seen.values), asked
+        )
+
+    def _again(
+        self, seen: Observations, weights: Floats, joint: list[Estimate], asked: Request
+    ) -> list[Estimate]:
+        """By a method that knows one field at a time, once the series has filled the gaps."""
+        c = np.array([one.coefficients for one in joint])
+        filled = synthesized(self._sampling.transform, c.real)
+        filled = (
+            filled + 1j * synthesized(self._sampling.transform, c.imag)
+            if c.dtype.kind == "c"
+            else filled
+        )
+        usual = weights.mean(axis=1, where=weights > 0, keepdims=True)
+        whole = replace(
+            seen,
+            values=np.where(weights > 0, seen.values, filled),
+            weights=np.where(weights > 0, weights, usual),
+        )
+        sigma = np.array([one.sigma for one in joint]) if asked.noise is None else asked.sigma
+        found = self._each_alone(whole, asked._replace(sigma=sigma, detail=True, draws=0))
+        return [
+            new._replace(
+                draws=None
+                if old.draws is None
+                else old.draws + (new.coefficients - old.coefficients),
+                detail=new.detail if asked.detail else None,
+            )
+            for new, old in zip(found, joint, strict=True)
+        ]
 
     def _each_alone(self, seen: Observations, asked: Request) -> list[Estimate]:
         sigmas, estimates = seen.per_field(asked.sigma, "sigma"), {}

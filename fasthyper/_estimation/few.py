@@ -52,11 +52,11 @@ class Few(Incomplete):
             every = [trial for trial in every if trial.misfit <= most or trial is learnt]
         shares = judge.shares(np.array([trial.score for trial in every]), used)
         rows, spare, left_out = (
-            sum(share * getattr(trial, name) for share, trial in zip(shares, every, strict=True))
+            np.tensordot(shares, [getattr(trial, name) for trial in every], 1)
             for name in ("rows", "spare", "left_out")
         )
         misfit = trials.misfit(rows[: trials.parts])
-        return learnt._replace(rows=rows, misfit=misfit, spare=spare, left_out=left_out)
+        return learnt._replace(rows=rows, misfit=misfit, spare=float(spare), left_out=left_out)
 
     def _judged(self, trials: Trials, smooth: Trial) -> tuple[Estimate, float]:
         """The better of that and a few terms, and its squared error on left-out samples."""
@@ -97,8 +97,8 @@ class Few(Incomplete):
             errors=partial(
                 self._few_errors, trials, found.coefficients, judged, likely, size, error
             ),
-            miss=math.sqrt(learnt.misfit / (used + tuning.MARGIN * math.sqrt(2 * used))),
-            residuals=partial(self._residuals, trials, smooth)
+            miss=math.sqrt(learnt.misfit / (learnt.spare + tuning.MARGIN * math.sqrt(2 * used))),
+            residuals=partial(self._residuals, trials, found.coefficients, smooth)
             if found.method == "wiener" and sigma < judged.sigma
             else None,
         )

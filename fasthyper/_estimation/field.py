@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from .._input import units
+from .._sampling.base import Sampling
 from .._support.types import Floats, Values
 from ..errors import AccuracyWarning, warn
-from . import judge
+from . import judge, tuning
 from .denoising import Denoiser, robustly
 from .detail import Beyond
 from .estimate import Detail, Estimate, Request
@@ -25,6 +26,11 @@ def joined(parts: Floats, unit: Floats | float) -> Values:
     """The way back, from ``(..., parts, dim)``."""
     real = parts[..., 0, :]
     return units.restored(real if parts.shape[-2] == 1 else real + 1j * parts[..., 1, :], unit)
+
+
+def _chance(sampling: Sampling) -> float:
+    """The factor by which a residual may show too much noise."""
+    return 1 + tuning.MARGIN / math.sqrt(2 * max(abs(sampling.used - sampling.dim), 1))
 
 
 def _check_miss(degree: int, miss: float, sigma: float, size: float) -> None:
@@ -70,7 +76,7 @@ def denoised(
     if found.residuals is not None and (asked.detail or asked.draws) and sampling.can_blur:
         beyond = Beyond(sampling, denoiser.weights, found.residuals(), found.sigma)
         detail = beyond.at_nodes()
-    if sigma is not None and not asked.detail and found.miss > sigma:
+    if sigma is not None and not asked.detail and found.miss > sigma * _chance(sampling):
         _check_miss(
             sampling.degree, found.miss * noise_unit, asked.sigma, np.abs(parts).max() * noise_unit
         )
@@ -90,6 +96,7 @@ def denoised(
         found.method,
         found.threshold,
         found.outliers,
+        miss=found.miss * noise_unit,
         draws=None if draws is None else joined(np.add(draws, c, out=draws), unit),
         detail=detail if asked.detail else None,
     )

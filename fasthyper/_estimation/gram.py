@@ -149,7 +149,7 @@ class Gram:
         return corner
 
 
-def _inverse_of_lower(lower: Floats) -> Floats:
+def _inverse_of_lower(lower: np.ndarray) -> np.ndarray:
     """By halves, since NumPy's own inverse takes no notice of the zeros."""
     if (half := len(lower) // 2) < 32:
         return np.linalg.inv(lower)

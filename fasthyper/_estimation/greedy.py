@@ -17,7 +17,7 @@ _MOST = 0.6
 def _forward(matrix: Floats, samples: Floats, costs: Floats) -> Ints:
     """The terms in the order of their entry, up to the best place to stop."""
     columns, residual, sizes = matrix.T.copy(), samples.copy(), dots(matrix.T, matrix.T)
-    rounding, chosen, totals = 1e-28 * np.square(samples).sum(), [], [0.0]
+    rounding, chosen, totals = 1e-28 * np.square(samples).sum(), list[int](), [0.0]
     while len(chosen) < min(_MOST * len(matrix), len(costs)):
         energy, norms = np.square(residual).sum(), dots(columns, columns)
         if energy <= rounding or len(totals) > 2 * np.argmax(totals) + 30:

@@ -41,31 +41,30 @@ class Incomplete(Denoiser):
     def __call__(
         self, samples: Floats, method: str, sigma: float | None, detail: bool = False
     ) -> Estimate:
-        trials, is_given = Trials(self.system, samples), sigma is not None
+        trials = Trials(self.system, samples)
         trial, likely = prior.learn(trials, None if sigma is None else self._size(trials, sigma))
         miss = math.sqrt(trial.noise / self._trust)
         # Signal above the degree acts on a fit as more noise would.
-        spread = 1.0 if is_given else math.sqrt(likely.correlation)
-        if sigma is None and (sigma := self._noise_floor(trials, trial)) < tuning.RELEARN * miss:
-            trial, likely = prior.learn(trials, self._size(trials, sigma))
-        elif not is_given:
-            sigma = miss
-        size = self._size(trials, sigma)
-        found, trial = self._estimate(trials, trial, method, size)
+        own, spread = (miss, math.sqrt(likely.correlation)) if sigma is None else (sigma, 1.0)
+        if sigma is None and (floor := self._noise_floor(trials, trial)) < tuning.RELEARN * miss:
+            own, (trial, likely) = floor, prior.learn(trials, self._size(trials, floor))
+        found, trial = self._estimate(trials, trial, method, self._size(trials, own))
         goes_on = True
-        if not is_given:  # The fit stays: to it, what lies above the degree is as bad as noise.
+        if sigma is None:  # The fit stays: to it, what lies above the degree is as bad as noise.
             noisy, variances = self._noisy(trials, trial)[:-1], 1 / self.system.gram.diagonal
-            sigma, goes_on = self._noise(samples, noisy, variances, sigma, detail)
+            sigma, goes_on = self._noise(samples, noisy, variances, own, detail)
         return found._replace(
             sigma=sigma,
             errors=partial(self._errors, trials, found, trial, likely, spread),
-            miss=math.sqrt(trial.misfit / self.system.gram.used),
-            residuals=partial(self._residuals, trials, trial) if goes_on else None,
+            miss=miss if trial.spare > 10 else 0.0,
+            residuals=partial(self._residuals, trials, found.coefficients, trial)
+            if goes_on
+            else None,
         )
 
-    def _residuals(self, trials: Trials, trial: Trial) -> Residuals:
+    def _residuals(self, trials: Trials, c: Floats, trial: Trial) -> Residuals:
         rows = np.concatenate([trials.samples, self.system.probes[0][:1]])
-        left = rows - self.system.gram.values(trial.rows[: len(rows)])
+        left = rows - self.system.gram.values(np.vstack([c, trial.rows[len(c)]]))
         return Residuals(left[:-1], rows[-1], left[-1])
 
     def _errors(

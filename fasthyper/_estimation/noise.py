@@ -49,12 +49,14 @@ class Differences:
         rule, count = sampling.rule, sampling.count
         runs = min(max(count - 8, 0) // (_RUN - 8), most)
         nodes = np.linspace(0, count - _RUN, runs).astype(np.int64)[:, None] + np.arange(_RUN)
-        self._nodes = nodes if rule.is_ordered() else sampling.order[nodes]
+        # Sorting makes the runs the same however a grid is stored, which matters if they are few.
+        is_sorted = not rule.is_ordered() or (sampling.basis.is_spherical and count < 1 << 17)
+        self._nodes = sampling.order[nodes] if is_sorted else nodes
         own = (sampling.weights[self._nodes] > 0) * (
             1.0 if weights is None else weights[self._nodes]
         )
         is_whole = (own == 0) @ np.abs(_FINEST) == 0
-        if rule.is_ordered() and len(rule.shape) > 1:  # A window stays within its row.
+        if not is_sorted and len(rule.shape) > 1:  # A window stays within its row.
             is_whole &= nodes[:, :-8] % rule.shape[-1] < rule.shape[-1] - 8
         self._weights = is_whole / (1 / np.where(own > 0, own, 1) @ _FINEST**2)
         self._areas = sampling.weights[self._nodes[:, _RUN // 2]]

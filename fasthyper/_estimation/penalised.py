@@ -248,7 +248,9 @@ class Trials:
         while True:  # The goals depend on the result, so they are set again until they hold.
             share = min(max(1 - spare / used, 1 / used), 0.3)
             goal = max(tolerance * share * least, 1e-28 * self.energy)
-            goals = np.full(len(self.right), np.inf if final else 3 * tuning.TRIAL[0] * share * spare)
+            goals = np.full(
+                len(self.right), np.inf if final else 3 * tuning.TRIAL[0] * share * spare
+            )
             goals[:parts] = goal
             converged = solver.run(goals, steps - solver.steps)
             if final:

@@ -49,6 +49,10 @@ ABUNDANT = 3
 #: The faintest terms that a sparse prior may allow for, as multiples of the noise's variance.
 FAINTEST = 128, 8, 0
 
+#: For a series: the rounds of learning and the steps in each, and the share of a field's variance
+#: that the others must explain to be of help.
+SERIES_ROUNDS, SERIES_STEPS, EXPLAINED = 4, 25, 0.15
+
 # Roughness.
 
 #: The degrees of freedom from which the roughness of a place is found.

@@ -50,6 +50,7 @@ _LIMITS = {
     **{
         "space.rule.order": MAX_NODES,
         "space.spin": 1,
+        "denoised.batch_axes": 64,
         "space.bits": 1,
         "labels": 1 << 27,
         "empty": 1 << 40,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._observations import places
+from .._describe import cf, components, places
+from .._input import checks
 from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
 from ..rules.cube import TensorRule
@@ -87,14 +88,29 @@ def _on_axes(rule: TensorRule, samples: Any) -> tuple[Any, Layout | None]:
     return samples.data, Layout(samples.shape, (*first, *last), len(first), len(rule), nodes)
 
 
+def _decoded(samples: Any) -> Any:
+    """In real units, with NaN at the gaps that a DataArray declares."""
+    if not (places.is_xarray(samples) and cf.declares_gaps(samples)):
+        return samples
+    coding = cf.Coding.of(samples)
+    if samples.chunks:
+        values = samples.data.map_blocks(coding, dtype=float, name=None)
+    else:
+        values = coding(samples.values)
+    decoded = samples.copy(deep=False, data=values)
+    decoded.attrs, decoded.encoding = cf.still_true(samples), {}
+    return decoded
+
+
 def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
     """Samples without their labels, and their layout if those say where they are."""
     if type(samples) is np.ndarray:
         return samples, None
+    samples = _decoded(samples)
     if isinstance(samples, list | tuple) and samples and places.has_labels(samples[0]):
         arrays, layouts = zip(*(laid_out(rule, one) for one in samples), strict=True)
         if not any(layouts):
-            return samples, None
+            return list(arrays), None
         members = [
             m or Layout.plain(rule, np.shape(a)) for a, m in zip(arrays, layouts, strict=True)
         ]
@@ -115,25 +131,39 @@ def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
     )
 
 
-def as_components(samples: Any) -> Any:
-    """Two DataArrays, such as ``[u, v]``, as one whose last axis of the batch tells them apart."""
-    if not (
-        isinstance(samples, list | tuple)
-        and len(samples) == 2
-        and all(map(places.is_xarray, samples))
-    ):
-        return samples
-    first, second = samples
-    found = places.of(first)
-    batch = [size for axis, size in enumerate(first.shape) if found and axis not in found[1]]
-    if not batch or (first.name == second.name and batch[-1] == 2):  # Or two fields of their own.
-        return samples
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2 and all(map(places.is_xarray, value))
+
+
+def as_components(samples: Any, weights: Any = None) -> tuple[Any, Any]:
+    """Two DataArrays, such as ``[u, v]``, as one whose last axis of the batch tells them apart, and
+    which points east and north. Their weights, if those are a pair too, are joined likewise."""
+    if not _is_pair(samples):
+        return samples, weights
+    first, second = map(_decoded, samples)
+    found = places.locate(first, first.coords)
+    if found is None or found.is_flat:
+        return samples, weights
+    batch = [size for dim, size in first.sizes.items() if dim not in found.dims]
+    if first.name == second.name and batch[-1:] == [2] and not _is_pair(weights):
+        return samples, weights  # Two fields, each with its components.
     import xarray
 
-    other = first.copy(
-        data=np.broadcast_to(like(second, first, "the second component"), first.shape)
-    )
-    return xarray.concat([first, other], "component").transpose(..., "component")
+    def joined(pair: Any, name: str) -> Any:
+        arrays = (np.broadcast_to(like(one, first, name), first.shape) for one in pair)
+        both = xarray.concat([first.copy(data=array) for array in arrays], "component")
+        return both.transpose(..., "component")
+
+    both = joined([first, second], "the second component")
+    if all(components.component(None, one) for one in (first, second)):
+        frame = components.frame((first.name, second.name), (first, second), found, first.coords)
+        if found.rotation is not None:
+            frame = None if frame is not None else components.from_true_east(found).conj()
+        if frame is not None:
+            z = both.isel(component=0) + 1j * both.isel(component=1)
+            z = z * xarray.Variable(found.dims, frame)
+            both = joined([z.real, z.imag], "the second component")
+    return both, joined(weights, "weights") if _is_pair(weights) else weights
 
 
 def _reordering(given: Any, wanted: Any, dim: Any, name: str) -> Any:
@@ -216,6 +246,20 @@ def per_field(argument: Any, samples: Any, name: str) -> Any:
     ]
     fields = samples.isel({dim: 0 for dim in samples.dims if dim not in dims}, drop=True)
     return np.broadcast_to(like(argument, fields, name), fields.shape)
+
+
+def batch_axis(along: Any, samples: Any, batch: tuple[int, ...]) -> int:
+    """An axis of the batch, from its number or from the name of a DataArray's dimension."""
+    first = samples[0] if _is_pair(samples) else samples
+    if isinstance(along, str) and places.is_xarray(first):
+        found = places.of(first)
+        dims = [d for a, d in enumerate(first.dims) if not found or a not in found[1]][: len(batch)]
+        if along not in dims:
+            raise ValueError(f"along must be one of the dimensions {dims}, got {along!r}")
+        return dims.index(along)
+    if not batch:
+        raise ValueError("along needs a batch of fields, and the samples are just one")
+    return checks.integer(along, "along", len(batch) - 1, -len(batch)) % len(batch)
 
 
 def weights_for(rule: Rule, samples: Any, weights: Any) -> Any:

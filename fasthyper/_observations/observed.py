@@ -55,6 +55,13 @@ class Observations:
         batch = self.batch[: -len(components)]
         return replace(self, values=self.values.reshape(-1, width), weights=weights, batch=batch)
 
+    def taken(self, fields: Ints) -> "Observations":
+        """Some fields as a batch of their own, for an estimator. They have lost their way back."""
+        weights = (
+            self.weights if self.weights is None or len(self.weights) == 1 else self.weights[fields]
+        )
+        return replace(self, values=self.values[fields], weights=weights, batch=(len(fields),))
+
     def with_gaps(self) -> Values:
         """The values, with NaN for each that is left out."""
         return self.values if self.weights is None else np.where(self.weights, self.values, np.nan)
@@ -136,6 +143,7 @@ def observe(
     weights: Any = None,
     nan_policy: str = "raise",
     nodes: Ints | None = None,
+    may_be_empty: bool = False,
 ) -> Observations:
     """Check samples and their weights, blank what is left out, and put them in the rule's order.
 
@@ -176,7 +184,7 @@ def observe(
         weights = present * (1.0 if weights is None else weights)
     if isinstance(layout, Layout) and not layout.pairs_off:
         values, weights, used = *_gathered(layout, values, weights), True
-    if weights is not None and len(values):
+    if weights is not None and len(values) and not may_be_empty:
         empty = ~((weights > 0) & used).any(axis=1)
         where = empty.reshape(layout.batch) if len(empty) > 1 else empty[0]
         checks.refuse(where, "samples", "field(s) with every value left out", "some data")

@@ -12,6 +12,7 @@ from .._kernels.single import SingleTransform, widened
 from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized, transposed
 from .._support.cached import cached
 from .._support.types import Floats, Ints, Values
+from ..rules.rings import RingRule
 from ..rules.rule import Rule
 
 #: Entries of A up to which the diagonal of A'UA is summed, and not just estimated.
@@ -119,7 +120,10 @@ class Sampling:
         """
         nodes = self.rule.nodes
         if self.basis.is_spherical:
-            key = nodes[:, 2].round(7) + 1e-8 * np.arctan2(nodes[:, 1], nodes[:, 0])
+            lon = np.arctan2(nodes[:, 1], nodes[:, 0])
+            if isinstance(self.rule, RingRule):  # The nodes of a pole have longitudes too.
+                lon = np.radians((self.rule.longitudes() + 1e-6) % 360)
+            key = nodes[:, 2].round(7) + 1e-8 * lon
         else:
             key = np.einsum("js,s", nodes - nodes.min(axis=0), np.pi ** -np.arange(nodes.shape[1]))
         order = np.argsort(key, kind="stable")

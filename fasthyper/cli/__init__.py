@@ -23,15 +23,19 @@ from .fit import denoise, fit
 from .nodes import nodes
 from .precompile import precompile
 
-#: The flags that came after the second release, and after the first.
-_NEWEST = "--lat", "--lon", "--keep-gaps", "--error", "--vector", "--radius", "--centre", "--inner"
-_NEWER = "--smoothing", "--robust", *_NEWEST
+#: The flags that came after the first release, after the second, and after the third.
+_LATER_FLAGS = (
+    {"--smoothing", "--robust"},
+    {"--lat", "--lon", "--keep-gaps", "--error", "--vector", "--radius", "--centre", "--inner"},
+    {"--keep-common-gaps", "--keep-samples", "--along", "--pool", "--dry-run", "--corners"},
+)
 _REGIONS = "sphere", "cube", "box", "triangle", "disk", "cap"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 #: The library's advice, and the same for the command line.
 _ADVICE = {
     "data.fasthyper(lat=NAME, lon=NAME)": "--lat NAME and --lon NAME",
     "; open the file with decode_coords='all'": "",
+    "pass pool=": "give --pool ",
     "smoothing='auto'": "--smoothing auto",
     "pass sigma, or use a finer rule": "give --sigma, or a lower --degree",
 }
@@ -46,7 +50,8 @@ class _Parser(argparse.ArgumentParser):
     def _get_option_tuples(self, option_string: str) -> list[Any]:
         """An abbreviation that a released flag once had to itself still means that flag."""
         found = super()._get_option_tuples(option_string)
-        for later in _NEWER, _NEWEST:
+        for release in range(len(_LATER_FLAGS)):
+            later = set().union(*_LATER_FLAGS[release:])
             if earlier := [match for match in found if match[1] not in later]:
                 return earlier
         return found
@@ -69,12 +74,16 @@ def ends(text: str) -> list[float]:
 
 
 def _with_box_joined(words: Sequence[str]) -> list[str]:
-    """The numbers after ``--box`` as one argument. argparse would take a file's name for
-    another."""
+    """The numbers after ``--box`` as one argument, and ``--keep-gaps common`` as one flag.
+
+    argparse would take a file's name for another value of either.
+    """
     out: list[str] = []
     for word in words:
         if len(out) > 1 and out[-2] in ("--b", "--bo", "--box") and _NUMBER.fullmatch(word):
             out[-1] += f" {word}"
+        elif word == "--keep-gaps=common" or (word == "common" and out[-1:] == ["--keep-gaps"]):
+            out[len(out) - (word == "common") :] = ["--keep-common-gaps"]
         else:
             out.append(word)
     return out
@@ -125,6 +134,11 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     add("--sigma", type=float, help="the noise's standard deviation, if known; implies denoising")
     add("--robust", action="store_true", help="leave outliers out; implies denoising")
     add("--error", action="store_true", help="add the standard error; implies denoising")
+    add("--along", metavar="NAME",
+        help="the dimension or column whose fields belong together; implies denoising")  # fmt: skip
+    add("--pool", metavar="NAME", action="append",
+        help="a time or depth that differs among the samples, and is not to part them")  # fmt: skip
+    add("--dry-run", action="store_true", help="say what would be done, and do nothing")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -163,6 +177,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_sample_options(child := command(denoise))
     child.add_argument("--method", dest="denoise", choices=METHODS, default="auto")
     child.add_argument("--keep-gaps", action="store_true", help="leave gaps empty, as for land")
+    child.add_argument("--keep-common-gaps", action="store_true",
+        help="the same for the cells that are empty in every field")  # fmt: skip
+    child.add_argument("--keep-samples", action="store_true", help="only fill the gaps")
     child.add_argument("-o", "--output", type=Path,
         help="default: standard output for a table, and NAME_clean.nc for NetCDF")  # fmt: skip
 

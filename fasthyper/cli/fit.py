@@ -21,6 +21,7 @@ def fit(**arguments: Any) -> None:
     options = Options(**arguments)
     if options.denoises and (options.hard, options.lasso, options.smoothing) != (None,) * 3:
         given = {"--robust": options.robust, "--error": options.error, "--denoise": options.denoise}
+        given["--along"] = options.along
         flag = next((flag for flag in given if given[flag]), "--sigma")
         joined = "goes with --denoise," if options.denoise is None else "stands alone,"
         raise ValueError(f"{flag} {joined} not with --hard, --lasso or --smoothing")

@@ -1,91 +1,156 @@
 """``fit`` and ``denoise`` on a NetCDF file."""
 
+import math
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._describe import cf, places
+from .._estimation import windows
 from .._files import netcdf as files
-from .._observations import cf, places
+from .._labelled import report as words
 from .._support.types import Floats
 from ..denoise import Denoised
+from ..errors import warn
 from ..expansion import Expansion
-from ..spaces.winds import Winds
 from ..storage import save_labelled
 from . import netcdf
-from .netcdf import Source
+from .netcdf import Part, Source
 from .options import Options
 from .progress import Status, stage
-from .solve import Solver, print_report, stacked
+from .solve import Solver, expansions, print_report, stacked
 
 
 class _Work:
-    """The fields of one variable, or of the two components of a vector."""
+    """The fields of one subject: one at a time, or for a series a window at a time."""
 
     def __init__(
-        self, sources: list[Source], options: Options, variables: dict[str, Any], saves: bool
+        self, source: Source, options: Options, variables: dict[str, Any], saves: bool
     ) -> None:
-        self.sources, self._options, self._sigmas = sources, options, None
-        self.source = source = sources[0]
-        self._name, site = " and ".join(one.variable.name for one in sources), source.site
-        if len(sources) > 1:
-            site = Winds.of(source.variable, sources[1].variable, source.places, sources[1].places)
-            sources[1].batch = source.batch  # In the same order.
-        self._solve = Solver(site, options, anyhow=not saves)
-        self._gaps = self._empty = 0
+        self.source, self._options, self._saves, subject = source, options, saves, source.subject
+        self._solver, self._sigmas = Solver(options, saves), None
+        self._gaps, self._empty, self._causes = 0, 0, list[str]()
+        names = [*subject.batch, *(subject.split.keys if subject.split else ())]
+        if options.along is not None and options.along not in names:
+            raise ValueError(
+                f"--along must be a dimension that holds several fields of {subject.title}, one "
+                f"of {names}; got {options.along!r}"
+            )
+        self._job = self._solver.job(None if options.along is None else names.index(options.along))
+        if saves:  # An expansion is one of plain numbers on the sphere.
+            source.plan.turn, _ = None, source.plan.globe
         if options.uncertainty is not None:
             self._sigmas = variables[
                 netcdf.named(options.uncertainty, list(variables), options.file)
             ]
-            if not set(self._sigmas.dims) <= set(source.variable.dims):
-                raise ValueError(
-                    f"{options.uncertainty} has dimensions that {source.variable.name} lacks"
-                )
+            if not set(self._sigmas.dims) <= set(source.members[0].dims):
+                raise ValueError(f"{options.uncertainty} has dimensions that {subject.title} lacks")
 
-    def _weights(self, index: tuple[int, ...], values: Floats) -> Floats | None:
+    def _weights(self, part: Part, values: Floats) -> dict[str, Floats]:
         if self._sigmas is None:
-            return None
-        sigmas = np.broadcast_to(self.source.read(index, self._sigmas), values.shape)
+            return {}
+        sigmas = cf.Coding.of(self._sigmas)(self.source.stored(self._sigmas, part))
+        sigmas = np.expand_dims(sigmas, len(part)) if self.source.plan.components else sigmas
+        sigmas = np.broadcast_to(np.where(np.abs(sigmas) < 1e19, sigmas, np.nan), values.shape)
         values[np.isnan(sigmas)] = np.nan
         if (sigmas[~np.isnan(values)] <= 0).any():
             raise ValueError(
                 f"{self._options.file}: {self._sigmas.name} is not positive everywhere"
             )
-        return 1 / np.where(np.isnan(values), np.inf, sigmas) ** 2
+        return {"weights": 1 / np.where(np.isnan(values), np.inf, sigmas) ** 2}
 
-    def fields(self, status: Status) -> Iterator[tuple[tuple[int, ...], Expansion | None, Floats]]:
-        """Each one's index, its expansion unless it is empty, and its layers of values."""
-        source, doing = self.source, "denoising" if self._options.denoises else "fitting"
-        for number, index in enumerate(source.indices(), 1):
-            status.doing = f"{doing} {self._name}, field {number} of {len(source)}"
-            parts = [one.read(index) for one in self.sources]
-            weights = self._weights(index, values := np.array(parts) if parts[1:] else parts[0])
-            self._gaps += (gaps := int(np.isnan(values).sum()))
-            self._empty += gaps == values.size
-            if gaps == values.size:
-                yield index, None, np.array([values] * (1 + self._options.error))
-            else:
-                yield index, *self._solve(values, weights)
-        if self._empty == len(source):
-            raise ValueError(f"{self._options.file}: {self._name} holds no data")
+    def _lines(self, along: Any = None) -> Iterator[Part]:
+        """Each field, or each whole series along a dimension."""
+        batch = {dim: 1 if dim == along else n for dim, n in self.source.subject.batch.items()}
+        for index in np.ndindex(*batch.values()):
+            yield {
+                d: slice(None) if d == along else slice(i, i + 1)
+                for d, i in zip(batch, index, strict=True)
+            }
+
+    def _done(self, part: Part, fresh: Any = ...) -> list[Any]:
+        """The outputs for a part, of which only ``fresh`` has not been seen before."""
+        plan, values = self.source.plan, self.source.read(part, fresh is ...)
+        weights, gaps = self._weights(part, values), np.isnan(values)
+        self._gaps += int(gaps[fresh].sum())
+        batch = values.shape[: len(part)]
+        if gaps.all():
+            self._empty += math.prod(gaps[fresh].shape[: len(part)])
+        else:
+            try:
+                return plan.run(self._job, values, **weights)
+            except ValueError as error:
+                self._causes.append(str(error))
+        return [np.full(batch + plan.output_shape(output), np.nan) for output in self._job.outputs]
+
+    def _series(self, line: Part, axis: int, status: Status) -> Iterator[tuple[Part, list[Any]]]:
+        along, size = list(self.source.subject.batch.items())[axis]
+
+        def piece(window: slice) -> list[Any]:
+            status.doing = f"denoising {self.source.subject.title}, {along} {window.stop} of {size}"
+            fresh = (slice(None),) * axis + (slice(windows.OVERLAP, None),) if window.start else ...
+            return [np.moveaxis(a, axis, 0) for a in self._done(line | {along: window}, fresh)]
+
+        first = 0
+        for outputs in windows.joined(
+            map(piece, [slice(0, size)] if self._saves else windows.windows(size))
+        ):
+            stop = first + len(outputs[0])
+            yield line | {along: slice(first, stop)}, [np.moveaxis(a, 0, axis) for a in outputs]
+            first = stop
+
+    def parts(self, status: Status) -> Iterator[tuple[Part, list[Any]]]:
+        """Each with its outputs."""
+        subject, axis = self.source.subject, self._job.along
+        doing = "denoising" if self._options.denoises else "fitting"
+        self.source.plan.warn_if_lone()
+        if axis is not None and axis < len(subject.batch):
+            for line in self._lines(self._options.along):
+                yield from self._series(line, axis, status)
+        else:
+            for number, part in enumerate(self._lines(), 1):
+                status.doing = f"{doing} {subject.title}, field {number} of {subject.count}"
+                yield part, self._done(part)
+        if not self._solver.has_results:
+            raise ValueError(
+                self._causes[0]
+                if self._causes
+                else f"{self._options.file}: {subject.title} holds no data"
+            )
+        if self._causes:
+            warn(
+                f"{len(self._causes)} fields of {subject.title} could not be done, and are left "
+                f"empty: {self._causes[0]}",
+                UserWarning,
+            )
+
+    def common_gaps(self) -> Any:
+        gaps: Any = True
+        for part in self._lines():
+            gaps = gaps & np.isnan(self.source.read(part, False))
+        return self.source.plan.common(gaps)
 
     def report(self) -> dict[str, str]:
-        source = self.source
-        report = {"read": source.describe().replace(source.variable.name, self._name, 1)}
+        source, plan = self.source, self.source.plan
+        report = words.lines(plan, self._options.degree)
         if self._sigmas is not None:
             report["read"] += f", with the uncertainty {self._sigmas.name}"
+        if self._options.dry_run:
+            return report
+        nodes, _, _ = (report.pop(key) for key in ("nodes", "gaps", "degree"))
         if self._gaps:
             marked = "".join(
-                f"; {count} of them hold {name}" for name, count in source.marked.items()
+                f"; {n} of them hold {name} (--missing none takes it as data)"
+                for name, n in source.marked.items()
             )
-            report["left out"] = (
-                f"{self._gaps} of {source.variable.raw.size * len(self.sources)} values, which "
-                f"are gaps{marked}"
-            )
+            total = sum(member.raw.size for member in source.members)
+            report["left out"] = f"{self._gaps} of {total} values, which are gaps{marked}"
         if self._empty:
             report["empty"] = f"{self._empty} fields hold no data, and stay so"
-        return report | {"nodes": source.site.description} | self._solve.report("sphere")
+        return report | {"nodes": nodes} | self._solver.report(plan.site, "sphere")
 
 
 def _rotated(p: Expansion, rotation: Floats) -> Expansion:
@@ -98,18 +163,24 @@ def _rotated(p: Expansion, rotation: Floats) -> Expansion:
 
 def _save(works: list[_Work], output: Path, status: Status) -> None:
     """Several variables become the first axis of the batch."""
-    first, labels = works[0].source, works[0].source.labels()
-    for other in [source for work in works for source in work.sources][1:]:
-        if list(other.batch.items()) != list(first.batch.items()) or not places.is_same(
-            other.places, first.places
-        ):
-            names = f"{first.variable.name} and {other.variable.name}"
+    first, labels = works[0].source.subject, works[0].source.labels()
+    shape = (*first.batch.values(), *works[0].source.plan.keys)
+    for source in (work.source for work in works[1:]):
+        other = source.subject
+        is_alike = list(other.batch.items()) == list(first.batch.items()) and len(
+            other.names
+        ) == len(first.names)
+        if not (is_alike and places.is_same(other.places, first.places)):
             raise ValueError(
-                f"{names} differ in their grids or other dimensions; fit each on its own"
+                f"{first.title} and {other.title} differ in their grids or other dimensions; fit "
+                f"each on its own"
             )
-        labels["variables"] |= other.labels()["variables"]
-    fits = [p for work in works for _, p, _ in work.fields(status)]
-    batch = (*[len(works)] * (len(works) > 1), *first.batch.values())
+        labels["variables"] |= source.labels()["variables"]
+    every: Any = np.empty((len(works), *shape), object)
+    for index, work in enumerate(works):
+        for part, (fits,) in work.parts(status):
+            every[(index, *part.values(), ...)] = fits
+    fits, batch = expansions(every), every.shape if len(works) > 1 else shape
     if (rotation := first.places.rotation) is not None:
         fits = [p and _rotated(p, rotation) for p in fits]
     save_labelled(
@@ -117,21 +188,27 @@ def _save(works: list[_Work], output: Path, status: Status) -> None:
     )
 
 
-def _rewrite(work: _Work, dataset: Any, status: Status) -> None:
-    raws = [dataset[source.variable.name] for source in work.sources]
+def _rewrite(work: _Work, dataset: Any, options: Options, status: Status) -> None:
+    source = work.source
+    raws = [dataset[member.name] for member in source.members]
     ends = np.tile([np.inf, -np.inf], (len(raws), 1))
-    for index, p, layers in work.fields(status):
-        parts = layers.swapaxes(0, 1) if len(raws) > 1 else [layers]
-        for source, raw, own, (values, *errors) in zip(
-            work.sources, raws, ends, parts, strict=True
+    gaps = work.common_gaps() if options.keep_common_gaps else False
+    for part, outputs in work.parts(status):
+        gaps = np.isnan(source.read(part, False)) if options.keep_gaps else gaps
+        layers = np.where(gaps, np.nan, outputs)
+        each = np.moveaxis(layers, 1 + len(part), 0) if len(raws) > 1 else [layers]
+        for member, raw, own, (values, *errors) in zip(
+            source.members, raws, ends, each, strict=True
         ):
-            source.write(raw, index, values)
+            source.write(raw, part, values)
             if errors:
-                source.write(dataset[cf.with_error(source.variable.name, {})[0]], index, errors[0])
-            if p is not None:
-                own[:] = min(own[0], np.nanmin(values)), max(own[1], np.nanmax(values))
-    for source, raw, own in zip(work.sources, raws, ends, strict=True):
-        described = cf.still_true(source.variable, own.astype(raw.dtype))
+                source.write(dataset[cf.with_error(member.name, {})[0]], part, errors[0])
+            own[:] = (
+                np.fmin.reduce(values, None, initial=own[0]),
+                np.fmax.reduce(values, None, initial=own[1]),
+            )
+    for member, raw, own in zip(source.members, raws, ends, strict=True):
+        described = cf.still_true(member, own.astype(raw.dtype))
         described.pop("ancillary_variables", None)  # It may name the standard error by now.
         files.describe(raw, files.attributes(raw) | described)
 
@@ -140,14 +217,17 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
     assert output is not None
     with files.opened(options.file) as dataset, stage(f"reading {options.file}") as status:
         variables = files.variables(dataset)
-        sources = netcdf.sources(variables, options.vector or options.value or (), options)
-        groups = [[sources[0], sources[-1]]] if options.vector else [[one] for one in sources]
-        works = [_Work(group, options, variables, saves) for group in groups]
+        sources, record = netcdf.sources(variables, options)
+        works = [_Work(source, options, variables, saves) for source in sources]
+        if options.dry_run:
+            print_report([*(w.report() for w in works), words.left_alone(record)], None, sys.stdout)
+            return
         if saves:
             _save(works, output, status)
         else:
-            with netcdf.rewriting(options, output, sources) as copy:
+            members = [member for source in sources for member in source.members]
+            with netcdf.rewriting(options, output, members) as copy:
                 for work in works:
-                    _rewrite(work, copy, status)
+                    _rewrite(work, copy, options, status)
         reports = [work.report() for work in works]
-    print_report(reports, output)
+    print_report([*reports, words.left_alone(record)], output)

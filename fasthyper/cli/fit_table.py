@@ -1,14 +1,21 @@
 """``fit`` and ``denoise`` on a table."""
 
+import contextlib
+import math
+import re
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._describe import roles as variable_roles
+from .._describe.layouts import Derived, Split
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
 from .._files.tables.roles import Request
+from .._labelled.plan import Plan
 from .._support.types import Floats, Ints
 from ..errors import warn
 from ..storage import save_labelled
@@ -16,13 +23,17 @@ from . import output as writing
 from . import recognise
 from .options import Options
 from .progress import stage
-from .solve import Solver, print_report, stacked
+from .solve import Solver, expansions, print_report, stacked
 
-_TIMES = "time", "date", "datetime", "timestamp", "year", "month", "day", "hour", "epoch"
+#: The columns whose values part the rows into fields, of two kinds.
+_KEYS = (
+    ("time", "date", "datetime", "timestamp", "year", "month", "day", "hour", "epoch"),
+    ("depth", "level", "lev", "plev", "member"),
+)
 
 
-def _is_time(title: str) -> bool:
-    return names.plain(title) in _TIMES
+def _is_key(title: str) -> bool:
+    return any(names.plain(title) in kind for kind in _KEYS)
 
 
 def _read(options: Options, saves: bool) -> Records:
@@ -31,7 +42,7 @@ def _read(options: Options, saves: bool) -> Records:
     if len(options.value or ()) > 1:
         raise ValueError("a table is fitted one --value at a time; several are for NetCDF")
     ambient = options.ambient
-    table = cells.read(options.file, options.decimal, lambda title: not saves or _is_time(title))
+    table = cells.read(options.file, options.decimal, lambda title: not saves or _is_key(title))
     if options.name == "box" and not (ambient or table.header or options.columns):
         ambient = min(max(len(table.columns) - 1, 1), 6)
     request = Request(
@@ -42,36 +53,57 @@ def _read(options: Options, saves: bool) -> Records:
     return records(table, request, ("value", "weight", "sigma"), options.markers)
 
 
-def _times(found: Records) -> tuple[str, list[str], Ints, Ints] | None:
-    """Where places repeat at several times: their name, the times, and each row's time and
-    place."""
-    table = found.table
-    indices = [
-        i
-        for i, title in enumerate(table.header or ())
-        if _is_time(title) and i not in found.roles.values()
-    ]
-    if not indices or table.header is None:
-        return None
-    texts = np.array(
-        [" ".join(row) for row in zip(*(table.columns[i].kept or () for i in indices), strict=True)]
-    )
-    ticks, first, time = np.unique(texts[found.rows], return_index=True, return_inverse=True)
-    if len(ticks) == 1:
+def _ticks(texts: np.ndarray, in_order: bool) -> tuple[np.ndarray, Ints]:
+    """The distinct texts, and each one's place among them. They stay as they come in the file,
+    unless they are numbers or ISO dates that are wanted ``in_order``."""
+    ticks, order, codes = np.unique(texts, return_index=True, return_inverse=True)
+    parts = [re.split(r"(?<=\d)[-: T]", tick) for tick in ticks.tolist()]
+    with contextlib.suppress(ValueError):
+        order = np.argsort(np.lexsort(np.array(parts, float).T[::-1])) if in_order else order
+    return ticks[np.argsort(order)], np.argsort(np.argsort(order))[codes]
+
+
+def _split(found: Records, options: Options) -> Split | None:
+    """Where places repeat at several times or depths."""
+    table, keys, codes = found.table, {}, list[Ints]()
+    for kind in _KEYS:
+        columns = {
+            title: table.columns[i].kept or ()
+            for i, title in enumerate(table.header or ())
+            if names.plain(title) in kind and i not in found.roles.values()
+            if title not in (options.pool or ())
+        }
+        if columns:
+            texts = np.array([" ".join(row) for row in zip(*columns.values(), strict=True)])
+            ticks, code = _ticks(texts[found.rows], options.along is not None)
+            if len(ticks) > 1:
+                keys["_".join(columns)], codes = (ticks, dict.fromkeys(columns)), [*codes, code]
+    if not keys:
         return None
     place = np.unique(np.stack(found.coordinates, axis=1), axis=0, return_inverse=True)[1].ravel()
-    count = int(place.max()) + 1
-    name = "_".join(table.header[i] for i in indices)
-    if len(found) < 1.5 * count or len(ticks) * count > 20 * len(found):
-        if len(found) > 30 * len(ticks):
-            warn(
-                f"{table.source}: the places differ with {name}, so all {len(ticks)} times are "
-                "fitted as one field",
-                UserWarning,
-            )
+    count, fields = int(place.max()) + 1, math.prod(len(ticks) for ticks, _ in keys.values())
+    if (len(found) >= 1.5 * count or options.along) and fields * count <= 20 * len(found):
+        return Split.of(keys, codes, place)
+    if len(found) > 30 * fields or len(found) >= 1.5 * count:
+        warn(
+            f"{table.source}: the places differ with {' and '.join(keys)}, so all {fields} times "
+            "are fitted as one field",
+            UserWarning,
+        )
+    return None
+
+
+def _along(options: Options, split: Split | None) -> int | None:
+    if options.along is None:
         return None
-    order = np.argsort(first)  # As they come in the file.
-    return name, ticks[order].tolist(), np.argsort(order)[time], place
+    keys = {} if split is None else split.keys
+    for axis, (name, (_, titles)) in enumerate(keys.items()):
+        if names.plain(options.along) in map(names.plain, (name, *titles)):
+            return axis
+    raise ValueError(
+        f"--along {options.along} needs a column of that name, like time or depth, under which "
+        f"places repeat; found {', '.join(keys) or 'none'}"
+    )
 
 
 def _recognised(found: Records, options: Options, saves: bool) -> recognise.Known:
@@ -83,7 +115,17 @@ def _recognised(found: Records, options: Options, saves: bool) -> recognise.Know
     return recognise.on_sphere(found, saves and options.name is None and options.degree is None)
 
 
-def _write(found: Records, layers: Floats, output: Path | None) -> None:
+def _error_name(found: Records) -> str:
+    header = found.table.header
+    name = f"{header[found.roles['value']] if header else 'value'}_standard_error"
+    if name in (header or ()):
+        raise found.table.error(
+            f"there is already a column {name}; rename it, or leave out --error", None
+        )
+    return name
+
+
+def _write(found: Records, layers: list[Floats], output: Path | None) -> None:
     fitted, *errors = layers
     table, as_array = found.table, output is not None and output.suffix.lower() == ".npy"
     roles = {index: role for role, index in found.roles.items()}
@@ -105,7 +147,7 @@ def _write(found: Records, layers: Floats, output: Path | None) -> None:
             else column.kept
         )
     if errors:
-        header = [*header, f"{header[found.roles['value']]}_standard_error"]
+        header = [*header, _error_name(found)]
         columns.append(writing.for_every_row(found, errors[0]))
     writing.write(output, header, columns)
 
@@ -130,48 +172,56 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
             report["left out"] = "; ".join(
                 f"{n} row{'s' * (n > 1)} with {why}" for why, n in reasons
             )
-        times = _times(found)
-        places = found if times is None else found.at(np.unique(times[3], return_index=True)[1])
-        known = _recognised(places, options, saves)
+        split = _split(found, options)
+        places = found if split is None else found.at(split.firsts)
+        known, along = _recognised(places, options, saves), _along(options, split)
+        assert found.values is not None
         weights = (
             None
             if found.sigmas is None
-            else 1 / np.where(np.isnan(np.asarray(found.values)), np.inf, found.sigmas) ** 2
+            else 1 / np.where(np.isnan(found.values), np.inf, found.sigmas) ** 2
         )
-        if (
-            known.has_own_weights and options.denoises
-        ):  # They are no quadrature, so they are the noise's.
+        if known.has_own_weights and options.denoises:  # They are no quadrature, but the noise's.
             known = _recognised(replace(places, weights=None), options, saves)
             weights = np.asarray(found.weights) * (1.0 if weights is None else weights)
-        assert found.values is not None
-        solve = Solver(known.site, options, known.plain, anyhow=not saves)
+        if split is not None:
+            report["fields"] = f"{math.prod(split.shape)}, one for each {' and '.join(split.keys)}"
+        report["nodes"] = known.description
+        title = found.table.header[found.roles["value"]] if found.table.header else ""
+        turn = (
+            None
+            if saves
+            else variable_roles.full_turn(names.plain(title), Derived((), found.values, {}, {}))
+        )
+        if turn is not None:
+            report["role"] = "angle: it goes round, so its sine and cosine are cleaned"
+        if options.error and not saves:
+            _error_name(found)
+        if options.dry_run:
+            degree = known.site.finest if options.denoises else known.plain
+            report["degree"] = (
+                f"{degree if options.degree is None else options.degree} on the {known.region}"
+            )
+            print_report([report], None, sys.stdout)
+            return
         status.doing = "denoising" if options.denoises else "fitting"
-        if times is None:
-            p, fitted = solve(found.values, weights)
-            labels: dict[str, Any] = {}
-            empty: Any = np.zeros((), bool)
-        else:
-            name, ticks, time, place = times
-            samples, shares = np.full((2, len(ticks), len(places)), np.nan)
-            counts, used = np.zeros(samples.shape), ~np.isnan(found.values)
-            np.add.at(counts, (time, place), used)
-            samples[counts > 0] = 0
-            np.add.at(
-                samples, (time[used], place[used]), found.values[used] / counts[time, place][used]
-            )
-            shares[time, place] = 1 if weights is None else weights
-            empty, values = ~counts.any(axis=1), np.array([samples] * (1 + options.error))
-            q, values[:, ~empty] = solve(
-                samples[~empty], None if weights is None else np.nan_to_num(shares[~empty])
-            )
-            rows = iter(range(len(ticks)))
-            p = stacked([None if none else q[next(rows)] for none in empty], (len(ticks),))
-            fitted, labels = values[:, time, place], {"axes": {name: _tick_labels(ticks)}}
-            report["fields"] = f"{len(ticks)}, one for each {name}"
-        report |= {"nodes": known.description} | solve.report(known.region)
+        plan, solver = (
+            Plan(known.site, (len(found),), split, turn=turn),
+            Solver(options, saves, known.plain),
+        )
+        outputs = plan.run(
+            solver.job(along), found.values, **({} if weights is None else {"weights": weights})
+        )
+        report |= solver.report(known.site, known.region)
     if saves:
         assert output is not None
-        save_labelled(output, p, labels, empty)
+        fits, keys = expansions(outputs[0]), {} if split is None else split.keys
+        axes = {name: _tick_labels(ticks.tolist()) for name, (ticks, _) in keys.items()}
+        empty = np.reshape([p is None for p in fits], plan.keys)
+        save_labelled(output, stacked(fits, plan.keys), {"axes": axes} if axes else {}, empty)
     else:
-        _write(found, fitted, output)
+        gaps = np.isnan(found.values)
+        for layer in outputs if options.keep_gaps or options.keep_common_gaps else ():
+            layer[gaps if options.keep_gaps else plan.common(gaps)] = np.nan
+        _write(found, outputs, output)
     print_report([report], output)

@@ -2,21 +2,24 @@
 
 import contextlib
 import datetime
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
+from .._describe import cf, components
+from .._describe.record import Catalogue, Record, Subject
 from .._files import formats, netcdf
 from .._files.atomic import drafting
-from .._input import markers
-from .._observations import cf, places
+from .._labelled.plan import Described
 from .._support.types import Floats
-from ..spaces.sites import Globe
 from .options import Options
+
+#: Some fields of a batch, by a slice of each of its dimensions.
+Part = dict[str, slice]
 
 
 def is_netcdf(path: Path) -> bool:
@@ -40,74 +43,64 @@ def refuse_for_a_table(output: Path | None) -> None:
 
 
 class Source:
-    """One variable on the globe. A field of it is ``site.shape``, with NaN at every gap."""
+    """A subject of a file's record, with its variables. It reads and writes parts of the batch."""
 
-    def __init__(self, variable: netcdf.Variable, others: dict[str, Any], options: Options) -> None:
-        found = places.locate(variable, others, (options.lat, options.lon))
-        assert found is not None
-        self.variable, self.others, self.places = variable, others, found
-        self.site, self._markers = Globe(found.lat, found.lon, found.pixels), options.markers
-        sizes = zip(variable.dims, variable.shape, strict=True)
-        self.batch = {dim: size for dim, size in sizes if dim not in found.dims}
+    def __init__(
+        self,
+        subject: Subject,
+        members: list[netcdf.Variable],
+        others: Mapping[str, Any],
+        options: Options,
+    ) -> None:
+        self.subject, self.members, self.others = subject, members, others
+        self.plan = Described(subject, options.markers)
         #: How many values each marker that the file does not declare has turned into gaps.
         self.marked: dict[str, int] = {}
 
-    def __len__(self) -> int:
-        return math.prod(self.batch.values())
+    def _axes(self, part: Part, dims: Sequence[str]) -> tuple[Any, list[int]]:
+        """Where a part is in a variable, and its axes in the order of the batch and the samples."""
+        order = [dims.index(dim) for dim in (*part, *self.subject.samples) if dim in dims]
+        return tuple(part.get(dim, slice(None)) for dim in dims), order
 
-    def indices(self) -> Iterator[tuple[int, ...]]:
-        return np.ndindex(*self.batch.values())
+    def stored(self, variable: netcdf.Variable, part: Part) -> Any:
+        """With length 1 along any dimension that the variable lacks."""
+        where, order = self._axes(part, variable.dims)
+        values = np.asarray(variable.raw[where or ...]).transpose(order)
+        return values[
+            tuple(
+                slice(None) if d in variable.dims else None for d in (*part, *self.subject.samples)
+            )
+        ]
 
-    def _part(self, index: tuple[int, ...], dims: Sequence[str]) -> tuple[Any, list[int]]:
-        """Where a field is in a variable, and its axes in the order of the site's."""
-        at, own = (
-            dict(zip(self.batch, index, strict=True)),
-            [d for d in dims if d not in self.batch],
-        )
-        order = [own.index(dim) for dim in self.places.dims if dim in own]
-        return tuple(at.get(dim, slice(None)) for dim in dims), order
+    def read(self, part: Part, counts: bool = True) -> Floats:
+        stored = [self.stored(member, part) for member in self.members]
+        return self.plan.decoded(stored, self.marked if counts else {})
 
-    def read(self, index: tuple[int, ...], other: netcdf.Variable | None = None) -> Floats:
-        """Of this variable, or of another whose dimensions are among its own."""
-        variable = other or self.variable
-        where, order = self._part(index, variable.dims)
-        stored = np.asarray(variable.raw[where or ...]).transpose(order)
-        values = cf.Coding.of(variable)(stored)
-        values[markers.missing(values.reshape(-1)).reshape(values.shape)] = np.nan
-        for numbers in (values, stored) if self._markers else (values,):
-            advice = " (--missing none takes it as data)"
-            for name, marked in markers.typed(numbers, self._markers, advice).items():
-                if count := np.count_nonzero(marked & ~np.isnan(values)):
-                    self.marked[name] = self.marked.get(name, 0) + int(count)
-                values[marked] = np.nan
-        spread = tuple(slice(None) if dim in variable.dims else None for dim in self.places.dims)
-        known = np.isfinite(self.places.lat) & np.isfinite(self.places.lon)
-        return np.where(known, values[spread], np.nan)
-
-    def write(self, raw: Any, index: tuple[int, ...], values: Floats) -> None:
-        where, order = self._part(index, self.variable.dims)
+    def write(self, raw: Any, part: Part, values: Floats) -> None:
+        where, order = self._axes(part, raw.dimensions)
         fills = [np.ravel(raw.getncattr(k))[0] for k in cf.FILLS if k in raw.ncattrs()]
         fill = next((fill for fill in fills if not isinstance(fill, str)), np.nan)
         raw[where] = np.where(np.isnan(values), fill, values).transpose(np.argsort(order))
 
-    def describe(self) -> str:
-        batch = " x ".join(f"{size} {dim}" for dim, size in self.batch.items())
-        where = "HEALPix" if self.places.pixels else " and ".join(map(str, self.places.names))
-        return f"{self.variable.name} on {where}" + f", for {batch}" * bool(batch)
-
     def labels(self) -> dict[str, Any]:
         """What ``evaluate`` needs to describe the fields as this file does."""
 
-        def plain(attrs: dict[str, Any]) -> dict[str, Any]:
-            lost = *cf.OF_GRID, "bounds", "ancillary_variables", "_FillValue"
+        def plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
+            lost = *cf.OF_GRID, *cf.REFERENCES, "_FillValue"
             return {k: np.asarray(v).tolist() for k, v in attrs.items() if k not in lost}
 
-        axes: dict[str, Any] = dict.fromkeys(self.batch)
-        for dim, axis in ((dim, self.others.get(dim)) for dim in self.batch):
+        axes: dict[str, Any] = dict.fromkeys(self.subject.batch)
+        for dim, axis in ((dim, self.others.get(dim)) for dim in self.subject.batch):
             if axis is not None and axis.dims == (dim,) and axis.dtype.kind != "S":
                 axes[dim] = {"values": axis.values.tolist(), "attrs": plain(axis.attrs)}
-        name, attrs = self.variable.raw.name, plain(cf.still_true(self.variable))
-        return {"variables": {name: attrs}, "axes": axes}
+        for name, (values, attrs) in self.subject.split.keys.items() if self.subject.split else ():
+            axes[name] = {"values": values.tolist(), "attrs": plain(attrs)}
+        variables = {member.raw.name: plain(cf.still_true(member)) for member in self.members}
+        for axis, (name, member) in enumerate(zip(variables, self.members, strict=True)):
+            own = components.component(name, member)
+            if len(variables) > 1 and own is not None and own.along_grid:
+                variables[name] = components.turned_to_east(variables[name], axis)
+        return {"variables": variables, "axes": axes}
 
 
 def named(name: str, among: Sequence[str], path: Path) -> str:
@@ -125,43 +118,63 @@ def named(name: str, among: Sequence[str], path: Path) -> str:
     )
 
 
-def sources(
-    variables: dict[str, netcdf.Variable], names: Sequence[str], options: Options
-) -> list[Source]:
-    """The named variables, or with no name the only one on latitude and longitude."""
-    path, chosen, seen = options.file, (options.lat, options.lon), {}
+def _catalogues(variables: dict[str, netcdf.Variable], options: Options) -> dict[str, Catalogue]:
+    """For each variable, the nearest others that say where it lies, under their own names."""
+    found, shared = {}, dict[Any, Catalogue]()
+    for name, variable in variables.items():
+        for everywhere in False, True:
+            others = variable.sees(variables, everywhere)
+            key = tuple((k, v.name) for k, v in others.items())
+            found[name] = shared.setdefault(
+                key, Catalogue(others, (), (options.lat, options.lon), options.pool or ())
+            )
+            if found[name].is_placed(variable):
+                break
+    return found
+
+
+def sources(variables: dict[str, netcdf.Variable], options: Options) -> tuple[list[Source], Record]:
+    """The variables that the options name, or else the only subject; and what is left alone."""
+    path, catalogues = options.file, _catalogues(variables, options)
     if options.region not in (None, "sphere") or options.box or options.vertices or options.columns:
         raise ValueError(
             "a NetCDF variable lies on the sphere; --region, --box, --vertices and --columns are "
             "for tables"
         )
-    for name, variable in variables.items():
-        for others in (variable.sees(variables, everywhere) for everywhere in (False, True)):
-            if (
-                variable.dtype.kind in "iuf"
-                and name not in seen
-                and places.is_placed(variable, others, chosen)
-            ):
-                seen[name] = others
-    fields = [
-        k
-        for k in seen
-        if places.fields_among({variables[k].raw.name: variables[k]}, seen[k], chosen)
+    placed = [
+        k for k, v in variables.items() if v.dtype.kind in "iuf" and catalogues[k].is_placed(v)
     ]
-    if not (seen if names else fields):
-        where = " and ".join(filter(None, chosen)) or "latitude and longitude"
-        raise ValueError(
-            f"{path}: no variable lies on {where}; found {', '.join(variables) or 'none'}; name "
-            "the coordinates with --lat and --lon"
-        )
-    if not names and len(fields) > 1:
+    given = options.vector or options.value
+    keys = [named(name, placed, path) for name in given] if given and placed else list(variables)
+    found, left = [], dict[str, str]()
+    for catalogue in {id(catalogues[key]): catalogues[key] for key in keys}.values():
+        own = [variables[key].raw.name for key in keys if catalogues[key] is catalogue]
+        if options.vector and placed:
+            record = Record([catalogue.vector(own, [variables[key] for key in keys])], {})
+        else:
+            record = catalogue.record(list(dict.fromkeys(own)), bool(given and placed))
+        left |= record.left
+        for subject in record.subjects:
+            members = [catalogue.variables[name] for name in subject.names]
+            subject = replace(subject, names=tuple(member.name for member in members))
+            found.append(Source(subject, members, catalogue.variables, options))
+    fields = [name for source in found for name in source.subject.names]
+    if not found and not options.dry_run:
+        where = " and ".join(filter(None, (options.lat, options.lon))) or "latitude and longitude"
+        seen = ", ".join(f"{name} ({why})" for name, why in left.items()) or "none"
+        advice = "name it with --value" if placed else "name the coordinates with --lat and --lon"
+        raise ValueError(f"{path}: no variable lies on {where} as a field; found {seen}; {advice}")
+    if not given and len(found) > 1 and not options.dry_run:
         raise ValueError(
             f"{path}: the values may be in {', '.join(fields)}; choose with an option such as "
             f"--value {fields[0]}"
         )
-    among = [*fields, *(k for k in seen if k not in fields)]
-    keys = dict.fromkeys(named(name, among, path) for name in names) or fields
-    return [Source(variables[key], seen[key], options) for key in keys]
+    if given:
+        left = {name: "not asked for" for name in placed if name not in fields}
+    axes = {v.raw.name for v in variables.values() if v.dims == (v.raw.name,)}
+    return found, Record(
+        [s.subject for s in found], {k: v for k, v in left.items() if k not in axes}
+    )
 
 
 def _float_for(variable: netcdf.Variable) -> str:
@@ -186,12 +199,12 @@ def _add_error(raw: Any) -> None:
 
 
 @contextlib.contextmanager
-def rewriting(options: Options, output: Path, chosen: Sequence[Source]) -> Iterator[Any]:
+def rewriting(options: Options, output: Path, chosen: Sequence[netcdf.Variable]) -> Iterator[Any]:
     """A copy of the file, whose chosen variables await their new values."""
-    floats = {s.variable.name: _float_for(s.variable) for s in chosen if cf.is_packed(s.variable)}
+    floats = {v.name: _float_for(v) for v in chosen if cf.is_packed(v)}
     with drafting(output) as draft:
         with netcdf.copied(options.file, draft, floats) as dataset:
-            for variable in (source.variable for source in chosen):
+            for variable in chosen:
                 keep = {
                     k: v
                     for k, v in variable.attrs.items()
@@ -202,7 +215,7 @@ def rewriting(options: Options, output: Path, chosen: Sequence[Source]) -> Itera
                     _add_error(dataset[variable.name])
             now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             names, gaps = (
-                ", ".join(s.variable.name for s in chosen),
+                ", ".join(v.name for v in chosen),
                 "kept" if options.keep_gaps else "filled",
             )
             line = f"{now}: fasthyper {__version__} denoised {names}, and {gaps} the gaps"

@@ -29,10 +29,16 @@ class Options(Region):
     lasso: float | None = None
     smoothing: float | str | None = None
     keep_gaps: bool = False
+    keep_common_gaps: bool = False
+    keep_samples: bool = False
+    along: str | None = None
+    pool: list[str] | None = None
+    dry_run: bool = False
 
     @property
     def denoises(self) -> bool:
-        return self.denoise is not None or self.sigma is not None or self.robust or self.error
+        asks = self.denoise, self.sigma, self.along
+        return self.robust or self.error or any(option is not None for option in asks)
 
     @property
     def markers(self) -> Sequence[float] | None:

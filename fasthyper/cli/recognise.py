@@ -12,6 +12,7 @@ from .. import rules
 from .._files.tables.columns import Records, require_degrees
 from .._input import checks
 from .._kernels.cube.terms import dimension
+from .._labelled.sites import MOST_SCATTERED, Globe, Site
 from .._observations import survey
 from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
@@ -22,7 +23,6 @@ from ..rules.domain import Domain
 from ..rules.rings import RingRule
 from ..rules.triangle import Triangle
 from ..spaces import Space, Sphere, SphericalTriangle
-from ..spaces.sites import MOST_SCATTERED, Globe, Site
 from . import grids
 
 #: With no degree given, least squares gets this many points per coefficient, up to a degree that

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._labelled import jobs
+from .._labelled.plan import Job, Output, Plan
+from .._labelled.sites import Site, best_fit
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..expansion import Expansion
-from ..spaces import jobs
-from ..spaces.sites import Globe, Site, best_fit
 from . import output as writing
 from .options import Options
 
@@ -22,85 +23,98 @@ def _span(values: Any, form: str) -> str:
 
 
 class Solver:
-    """Fits fields as the options ask, and keeps count. ``plain`` is the default degree of a fit
-    that needs no smoothing. With ``anyhow``, only values at the samples are wanted."""
+    """A job that fits fields as the options ask, and keeps count.
 
-    def __init__(
-        self, site: Site, options: Options, plain: int | None = None, anyhow: bool = False
-    ) -> None:
-        self._site, self._options, self._plain, self._anyhow = site, options, plain, anyhow
+    If it ``saves``, its one output is each field's expansion. Otherwise its outputs are the values
+    at the samples, and any standard errors. ``plain`` is the default degree of a fit that needs no
+    smoothing.
+    """
+
+    def __init__(self, options: Options, saves: bool, plain: int | None = None) -> None:
+        self._options, self._saves, self._plain = options, saves, plain
         self._facts: dict[str, list[Any]] = {}
         self._misfit = self._weight = 0.0
+        self._fits: list[Expansion] = []
+        self._denoising = jobs.Denoising(
+            options.degree, options.denoise or "auto", options.robust,
+            **(jobs.DRAWING if options.error else {}), is_series=options.along is not None,
+            keep_samples=options.keep_samples, expands=saves, report=self._note,
+        )  # fmt: skip
 
-    def _fitted(self, samples: Floats, weights: Floats | None) -> tuple[Expansion, Floats, str]:
-        site, options, given = self._site, self._options, self._options.degree
-        if options.denoises:
-            p, values, errors = jobs.cleaned(
-                site,
-                samples,
-                given,
-                weights=weights,
-                keep_gaps=options.keep_gaps,
-                anyhow=self._anyhow,
-                method=options.denoise or "auto",
-                sigma=options.sigma,
-                robust=options.robust,
-                **(jobs.DRAWING if options.error else {}),
-            )
-            whole = weights is None and not np.isnan(samples).any() and p.space.sampling.projection
-            layers = values[None] if errors is None else np.array([values, errors])
-            return p, layers, "hyperinterpolation" if whole else "least squares"
-        seen, space = (
-            site.observe(samples, weights),
-            site.space(self._plain if given is None else given),
+    def job(self, along: int | None) -> Job:
+        outputs: tuple[Output, ...] = (
+            ("samples", "samples") if self._options.error else ("samples",)
         )
-        fit: Any = seen  # A space takes observations in place of samples.
-        if options.smoothing:
-            q = site.space(given).least_squares(fit, smoothing=options.smoothing)
-            way = f"least squares with smoothing {options.smoothing}"
-        elif space.estimator.is_determined(seen.joined(space.components)):
-            q, way = best_fit(space, seen)
-        elif given is not None or options.smoothing == 0:  # It says what is wrong, or warns.
-            q, way = space.least_squares(fit), "least squares"
-        else:
-            q, way = best_fit(site.space(), seen)
-        if given is None:
-            site.check_detail(seen, q)
-        q = q if options.hard is None else q.hard(options.hard)
-        q = q if options.lasso is None else q.lasso(options.lasso)
-        return q, site.placed(seen, q.values())[None], way
+        return Job(self, ((),) if self._saves else outputs, along)
 
-    def __call__(self, samples: Floats, weights: Floats | None) -> tuple[Expansion, Floats]:
-        """The expansion, and layers shaped as the samples: its values, and any standard errors."""
-        p, layers, way = self._fitted(samples, weights)
-        fitted = layers[0]
-        used = ~np.isnan(samples) & ~np.isnan(fitted)
-        facts = {
-            "degree": p.space.degree,
-            "way": way,
-            "nnz": p.nnz,
-            "dim": p.space.sampling.graded.dim,
-        }
+    @property
+    def has_results(self) -> bool:
+        return bool(self._weight)
+
+    def _note(self, p: Expansion) -> None:
+        facts = {"degree": p.space.degree, "nnz": p.nnz, "dim": p.space.sampling.graded.dim}
         if isinstance(p, Denoised):
             facts |= {"method": p.method, "threshold": p.threshold, "sigma": p.sigma}
             if p.outliers is not None:
-                facts["outliers"] = np.count_nonzero(p.outliers & used)
+                facts["outliers"] = np.count_nonzero(p.outliers)
         for name, value in facts.items():
             self._facts.setdefault(name, []).extend(np.ravel(value).tolist())
-        misses = np.subtract(fitted, samples, out=np.zeros(used.shape), where=used)
+        self._fits = [p]
+
+    def _fitted(self, site: Site, samples: Floats, weights: Floats | None) -> tuple[Floats, str]:
+        options, given = self._options, self._options.degree
+        seen: Any = site.observe(samples, weights)  # A space takes observations for samples.
+        space = site.space(self._plain if given is None else given)
+        if options.smoothing:
+            p = site.space(given).least_squares(seen, smoothing=options.smoothing)
+            way = f"least squares with smoothing {options.smoothing}"
+        elif space.estimator.is_determined(seen.joined(space.components)):
+            p, way = best_fit(space, seen)
+        elif given is not None or options.smoothing == 0:  # It says what is wrong, or warns.
+            p, way = space.least_squares(seen), "least squares"
+        else:
+            p, way = best_fit(site.space(), seen)
+        if given is None:
+            site.check_detail(seen, p)
+        p = p if options.hard is None else p.hard(options.hard)
+        self._note(p := p if options.lasso is None else p.lasso(options.lasso))
+        return site.placed(seen, p.values()), way
+
+    def __call__(self, plan: Plan, samples: Floats, **given: Any) -> list[Any]:
+        options = self._options
+        if options.denoises:
+            given |= (
+                {} if options.sigma is None else {"sigma": np.full(len(samples), options.sigma)}
+            )
+            *layers, _ = self._denoising(plan, samples, **given)
+            is_whole = "weights" not in given and not np.isnan(samples).any()
+            is_whole = is_whole and self._fits[0].space.sampling.projection is not None
+            way = "hyperinterpolation" if is_whole else "least squares"
+        else:
+            values, way = self._fitted(plan.site, samples, given.get("weights"))
+            layers = [values]
+        self._facts.setdefault("way", []).append(way)
+        used = ~np.isnan(samples) & ~np.isnan(layers[0])
+        misses = np.subtract(layers[0], samples, out=np.zeros(used.shape), where=used)
+        if plan.turn is not None:
+            misses -= plan.turn * np.round(misses / plan.turn)
         size = max(misses.max(), -misses.min()) or 1.0
         np.square(np.divide(misses, size, out=misses), out=misses)
         self._misfit = math.hypot(self._misfit, size * math.sqrt(misses.sum()))
         self._weight += np.count_nonzero(used)
-        return p, layers
+        if not self._saves:
+            return layers
+        fits = np.empty(len(samples), object)
+        for index in range(len(fits)):
+            fits[index] = self._fits[0][index]
+        return [fits]
 
     def _outcome(self) -> str:
         facts, options = self._facts, self._options
         if "method" in facts:
             methods = " or ".join(map(repr, sorted(set(facts["method"]))))
-            level = f" at {_span(facts['threshold'], '.2f')} standard deviations" * all(
-                facts["threshold"]
-            )
+            level = f" at {_span(facts['threshold'], '.2f')} standard deviations"
+            level = level if all(facts["threshold"]) else ""
             return (
                 f"denoised by {methods}{level}, for noise of sigma {_span(facts['sigma'], '.6g')}"
             )
@@ -110,15 +124,9 @@ class Solver:
             return f"Lasso at lambda {options.lasso:g}"
         return "none (see --hard, --lasso and --denoise)"
 
-    def report(self, region: str) -> dict[str, str]:
-        facts, site = self._facts, self._site
-        if (
-            self._anyhow
-            and self._options.degree is None
-            and isinstance(site, Globe)
-            and site.for_detail() is not site
-        ):
-            region = "region alone"
+    def report(self, site: Site, region: str) -> dict[str, str]:
+        facts = self._facts
+        region = region if self._fits[0].space.rule is site.rule else "region alone"
         ways, misfit = (
             " or ".join(sorted(set(facts["way"]))),
             self._misfit / math.sqrt(self._weight),
@@ -132,9 +140,16 @@ class Solver:
         }
 
 
+def expansions(output: Any) -> list[Any]:
+    """From the output of a job that saves: each field's expansion, or None."""
+    return [p if isinstance(p, Expansion) else None for p in np.ravel(output)]
+
+
 def stacked(fits: list[Any], batch: tuple[int, ...]) -> Expansion:
     """One expansion from one for each field, or None for an empty field, which becomes zero."""
-    model = next(p for p in fits if p is not None)
+    degree = max(p.space.degree for p in fits if p is not None)
+    model = next(p for p in fits if p is not None and p.space.degree == degree)
+    fits = [p if p is None or p.space.degree == degree else 0 * model + p for p in fits]
 
     def gathered(get: Any) -> Any:
         rows = np.array([np.zeros_like(get(model)) if p is None else get(p) for p in fits])
@@ -143,16 +158,16 @@ def stacked(fits: list[Any], batch: tuple[int, ...]) -> Expansion:
     coefficients = gathered(lambda p: p.coefficients)
     if not isinstance(model, Denoised):
         return Expansion(model.space, coefficients)
-    names = "sigma", "method", "threshold", *["outliers"] * (model.outliers is not None)
+    names = ["sigma", "method", "threshold"] + ([] if model.outliers is None else ["outliers"])
     report = {name: gathered(lambda p, name=name: getattr(p, name)) for name in names}
     if model.draws is not None:
         report["draws"] = np.moveaxis(gathered(lambda p: p.draws.coefficients), len(batch), 0)
     return Denoised(model.space, coefficients, **report)
 
 
-def print_report(reports: list[dict[str, str]], output: Path | None) -> None:
+def print_report(reports: list[dict[str, str]], output: Path | None, stream: Any = None) -> None:
     """Where the result goes to standard output, the report goes beside it."""
     lines = [line for report in reports for line in report.items()]
     lines += [] if output is None else [("saved", str(output))]
-    stream = sys.stderr if writing.is_standard_output(output) else sys.stdout
+    stream = stream or (sys.stderr if writing.is_standard_output(output) else sys.stdout)
     print(*(f"{key:<11}{text}" for key, text in lines), sep="\n", file=stream)

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._describe import places
+from .._describe.record import Catalogue
 from .._input import checks
-from .._observations import cf, places
 from .._observations.observed import observe
 from .._support.types import Floats, Function
 from ..coordinates import from_latlon
 from ..expansion import Expansion
-from ..spaces import Box, Space, Sphere, VectorSphere, jobs
+from ..spaces import Box, Space, Sphere, VectorSphere
 from . import frames
 
 #: More dots than this overlap or fade, so each pixel shows its nearest sample instead.
@@ -98,20 +99,22 @@ def _shared_scale(values: Any, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _labelled(data: Any, ax: Any, colorbar: bool | str, options: dict[str, Any]) -> Any:
-    from ..spaces.labelled import Field
+    from .._labelled.arrays import Bound
 
-    found = Field(data := data.squeeze(), data.coords, (None, None))
+    data = data.squeeze()
+    catalogue = Catalogue(data.coords.variables, pooled=list(data.coords))
+    found = Bound(catalogue.scalar(data.name, data.variable), [data])
     if found.batch:
         raise ValueError(
             f"can draw one field, and this has the dimensions {found.batch} too; choose one, as in "
             f"data.isel({found.batch[0]}=0)"
         )
-    values = jobs.decoded(cf.Coding.of(data), data.transpose(*found.sizes).values, found.site)
+    values = found.plan.decoded(found.stored())
     name, units = data.attrs.get("long_name", data.name), data.attrs.get("units")
     label = " ".join(str(part) for part in (name, units and f"({units})") if part)
     space, colorbar = Sphere(0, found.own_rule()), label or True if colorbar is True else colorbar
     return _at_nodes(
-        space, values.ravel(), ax, colorbar, options, 100 if len(found.sizes) > 1 else _MOST_DOTS
+        space, values.ravel(), ax, colorbar, options, 100 if len(found.dims) > 1 else _MOST_DOTS
     )
 
 

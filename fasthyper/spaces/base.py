@@ -310,6 +310,7 @@ class Space:
         draws: int = 0,
         rng: Any = None,
         noise: ArrayLike | None = None,
+        along: int | str | None = None,
     ) -> Denoised:
         """Fit noisy samples, with nothing to tune. The nodes may be anywhere, and have gaps.
 
@@ -318,8 +319,8 @@ class Space:
         samples : array_like or function
             Their noise is independent from node to node, unless ``noise`` is given.
         method : {"auto", "hard", "wiener", "lasso", "local"}
-            ``"auto"`` takes hard thresholding or Wiener shrinkage, whichever has the lower
-            estimated error, for each field. ``"local"`` is slower, and better at fronts and bumps.
+            ``"auto"`` takes hard thresholding, Wiener shrinkage or local shrinkage, whichever has
+            the lowest estimated error, for each field.
         sigma : float or one per field, optional
             The noise's standard deviation at weight 1. By default it is estimated.
         weights : array_like, optional
@@ -337,11 +338,20 @@ class Space:
         noise : (..., degree + 1) array_like, optional
             For correlated noise: its energy in each degree, as ``fit(noise_alone).spectrum()``
             gives it. ``sigma`` then adds independent noise to it.
+        along : int or str, optional
+            The axis of the batch whose fields belong together, as months, depths or members do.
+            They then help to fill and clean each other. For a DataArray it may be a name.
 
         Returns
         -------
         Denoised
             An expansion, with its ``sigma``, ``method``, ``threshold``, ``outliers`` and ``draws``.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the samples hold clearly more than the degree and a given ``sigma`` explain, or the
+            result swings far beyond their range between them.
 
         Examples
         --------
@@ -352,13 +362,14 @@ class Space:
         >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
         hard 2 0.3
         """
-        seen = self._observe(samples, weights, nan_policy)
+        seen = self._observe(samples, weights, nan_policy, along is not None)
         generator = checks.generator(rng if draws else 0)
         asked = Request(
             method, labels.per_field(sigma, samples, "sigma"), bool(robust),
             draws := checks.integer(draws, "draws", 1 << 20),
             lambda: generator,
             None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
+            None if along is None else labels.batch_axis(along, samples, seen.batch),
         )  # fmt: skip
         return Denoised._of(self, seen, self.estimator.denoise(seen, asked), bool(robust), draws)
 
@@ -422,7 +433,7 @@ class Space:
         return self._transposed("adjoint", samples, out)
 
     def _transposed(self, method: str, samples: Any, out: Values | None) -> Values:
-        samples = labels.as_components(samples) if self.components else samples
+        samples = labels.as_components(samples)[0] if self.components else samples
         if not lazy.is_lazy(samples):
             return self._from_samples(
                 getattr(self._transform, method), samples, out, method == "adjoint"
@@ -686,7 +697,7 @@ class Space:
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""
         if not callable(data):
-            return labels.as_components(data) if self.components else data
+            return labels.as_components(data)[0] if self.components else data
         if isinstance(data, Expansion) and data.space is self:
             return data.values()
         blocks = [self.nodes] if isinstance(data, Expansion) else self._rule.node_blocks()
@@ -694,9 +705,13 @@ class Space:
             blocks = (checks.frozen(block + 0.0) for block in blocks)
         return self._basis.in_own_frames(arrays.of_function(data, blocks), self._rule)
 
-    def _observe(self, data: Any, weights: Any = None, nan_policy: str = "raise") -> Observations:
+    def _observe(
+        self, data: Any, weights: Any = None, nan_policy: str = "raise", may_be_empty: bool = False
+    ) -> Observations:
+        if self.components:
+            data, weights = labels.as_components(data, weights)
         if not isinstance(data, Observations):
-            data = observe(self._rule, self._sampled(data), weights, nan_policy)
+            data = observe(self._rule, self._sampled(data), weights, nan_policy, None, may_be_empty)
         return data.joined(self.components)
 
     def _from_samples(
@@ -719,6 +734,11 @@ class Space:
             refuse_gaps(rows, every or self.weights > 0, layout)
             checks.no_overflow(np.ascontiguousarray(result), "samples")
         return result
+
+
+def space_on(sampling: Sampling) -> Space:
+    """For a sampling that has no class of its own."""
+    return Space._of(sampling)
 
 
 def restore(state: State) -> Space:

@@ -139,30 +139,30 @@ def _fields_block(task: Any, shared: _Shared, limit: int | None, *blocks: Any) -
 
 
 def map_fields(
-    task: Any, space: Space, batch: int, shape: tuple[int, ...], samples: Any, *more: Any
+    task: Any, shared: Any, batch: int, size: int, arrays: list[Any], whole: int | None = None
 ) -> Any:
-    """``task(space, samples, *more)`` on blocks of whole fields, each giving a result of this
-    shape.
+    """``task(shared, *arrays)`` on blocks of whole fields, which gives a row of this size for each.
 
-    The other arrays have the batch axes, and may have others after them.
+    Every array has the batch axes, and may have others after them. No block cuts the axis
+    ``whole``.
     """
     import dask.array
 
-    samples = whole_fields(samples, batch, max(math.prod(samples.shape[batch:]), math.prod(shape)))
-    axes = [f"old{i}" for i in range(samples.ndim)]
-    new = {f"new{i}": size for i, size in enumerate(shape)}
-    arrays = [samples, *(dask.array.asarray(a) for a in more)]
+    first, *others = map(dask.array.asarray, arrays)
+    first = whole_fields(first, batch, max(math.prod(first.shape[batch:]), size))
+    first = first if whole is None else first.rechunk({whole: -1})
+    axes = [f"old{i}" for i in range(batch)]
     pairs = [
         (
-            a.rechunk(samples.chunks[:batch] + (-1,) * (a.ndim - batch)),
-            axes[:batch] + [f"own{i}_{j}" for j in range(a.ndim - batch)],
+            a.rechunk(first.chunks[:batch] + (-1,) * (a.ndim - batch)),
+            axes + [f"own{i}_{j}" for j in range(a.ndim - batch)],
         )
-        for i, a in enumerate(arrays)
+        for i, a in enumerate([first, *others])
     ]
     return dask.array.blockwise(
-        partial(_fields_block, task), (*axes[:batch], *new), _Shared(space), None,
+        partial(_fields_block, task), (*axes, "new"), _Shared(shared), None,
         threads.chosen_limit(), None, *(item for pair in pairs for item in pair),
-        new_axes=new, concatenate=True, meta=_meta(batch + len(shape), samples),
+        new_axes={"new": size}, concatenate=True, meta=_meta(batch + 1, first), token="fasthyper",
     )  # fmt: skip
 
 

@@ -161,7 +161,8 @@ def test_what_a_spreadsheet_adds_is_named(cli):
     table("lat,lon,t", lambda i, a, o, v: f'{a},{o},"{1000 * v:,.2f}"')
     assert "no thousands separator" in cli("fit t.csv", status=1)[1]
     table("name,lat,lon,t", lambda i, a, o, v: f"{'Total' if i == 150 else 'A'},{a},{o},{v}")
-    assert "line 151: this looks like a summary" in cli("fit t.csv")[1]
+    out, warned = cli("fit t.csv")
+    assert "line 151: this looks like a summary" in warned and "1 row with a summary" in out
 
 
 def test_row_numbers_are_not_values(cli):

@@ -111,6 +111,8 @@ class Table:
     per_line: int = 1
     #: The number and the text of a line that may be a header, but was not taken for one.
     doubtful: tuple[int, str] | None = None
+    #: The rows that call themselves a total or a mean.
+    summaries: list[int] = field(default_factory=list)
 
     def line(self, row: int) -> int:
         assert self.skipped is not None
@@ -175,8 +177,6 @@ class _Parser:
         self._rows, self._lines = 0, found.start
         self._skipped = [np.zeros(found.start, np.int64)]
         self._hidden: list[int] = []
-        #: The rows up to the last one that calls itself a total.
-        self._summary = 0
 
     def _add_plain(self, lines: list[str]) -> bool:
         """The quick way, for a block of nothing but numbers with decimal points."""
@@ -227,9 +227,8 @@ class _Parser:
             flat += cells[: found.width]
         for index, column in enumerate(table.columns if rows else ()):
             column.add(flat[index :: found.width], self._rows)
+        table.summaries += [self._rows + i for i, row in enumerate(rows) if _SUMMARY.match(row)]
         self._rows += len(rows)
-        if rows and _SUMMARY.match(rows[-1]):
-            self._summary = self._rows
 
     def parse(self, blocks: Iterable[list[str]]) -> None:
         for lines in blocks:
@@ -239,9 +238,11 @@ class _Parser:
         self._table.skipped = np.concatenate(self._skipped)
         if not self._rows:
             raise ValueError(f"{self._table.source}: found no rows of numbers")
-        if self._summary == self._rows:
-            problem = "this looks like a summary of the rows, but is read as one of them"
-            warn(f"{self._table.place(self._rows - 1)}: {problem}; remove it if so", UserWarning)
+        if len(summaries := self._table.summaries) > self._rows / 4:  # It is a label of the data.
+            summaries.clear()
+        if summaries:
+            problem = "this looks like a summary of the rows, and is left out"
+            warn(f"{self._table.place(summaries[0])}: {problem}; rename it if not", UserWarning)
         if hidden := self._hidden:
             listed = ", ".join(map(str, hidden[:10])) + f" and {len(hidden) - 10} more" * (
                 len(hidden) > 10

@@ -123,6 +123,10 @@ def records(
         if own and header and header[index] in names.ANGLES:
             _, zero, unit = names.ANGLES[header[index]]
             data[role] = zero + unit * data[role]
+    if table.summaries:
+        data = {role: column.copy() for role, column in data.items()}
+        for axis in axes:
+            data[axis][table.summaries] = np.nan
     rest = (data.get(role) for role in ("value", "weight", "sigma"))
     found = Records(table, used, axes, [data[axis] for axis in axes], *rest)  # type: ignore[arg-type]
     if axes[0] == "lat":
@@ -138,7 +142,9 @@ def records(
     if (lost := np.any([np.isnan(c) for c in found.coordinates], axis=0)).any():
         found.refuse(lost & lost.all(), "no row has all its coordinates")
         found = found.at(np.flatnonzero(~lost))
-        found.left_out["a blank coordinate"] = int(lost.sum())
+        counts = {"a summary": len(table.summaries)}
+        counts["a blank coordinate"] = int(lost.sum()) - len(table.summaries)
+        found.left_out |= {why: count for why, count in counts.items() if count}
     if found.weights is not None:
         advice = f"if that column is no weight, give {found.option({'weight': '-'})}"
         found.refuse(found.weights < 0, f"the weight is negative; {advice}")

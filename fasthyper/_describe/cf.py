@@ -1,12 +1,15 @@
 """How the CF conventions store numbers: packing and gaps, and what a new result makes false."""
 
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._support.types import Values
+from .._support.types import Floats, Values
+from ..errors import warn
 
 PACKING = "scale_factor", "add_offset", "_Unsigned"
 FILLS = "_FillValue", "missing_value"
@@ -17,6 +20,10 @@ _OF_VALUES = (
     "quantization_nsd", "quantization_nsb", "flag_values", "flag_masks", "flag_meanings",
 )  # fmt: skip
 OF_GRID = "grid_mapping", "cell_measures", "coordinates", "mesh", "location"
+#: What else names other variables.
+REFERENCES = "bounds", "climatology", "ancillary_variables", "formula_terms", "geometry", "nodes"
+#: The values beyond a range from which that may be stale.
+_MANY = 8
 #: What NetCDF leaves in a cell that was never written.
 _DEFAULT_FILLS = {
     "i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295,
@@ -72,7 +79,7 @@ class Coding:
         # In an array that is from no file, 255 is more likely white than missing.
         filled = undone.get("filled", stored.itemsize > 1 or "dtype" in undone)
         if every.get("_FillValue") is None and filled and stored.str[1:] in _DEFAULT_FILLS:
-            fills += [*comes_as(wide(_DEFAULT_FILLS[stored.str[1:]]))] * (not unsigned)
+            fills += [] if unsigned else [*comes_as(wide(_DEFAULT_FILLS[stored.str[1:]]))]
         ends = [-np.inf, np.inf]
         for key, sides in zip(_RANGES[::-1], ((1,), (0,), (0, 1)), strict=True):
             given = _numbers(attrs.get(key))
@@ -89,26 +96,69 @@ class Coding:
             tuple(fills), ends[0], ends[1], 0.0, scale, offset, unsigned and dtype.kind == "i"
         )
 
-    def __call__(self, numbers: Values) -> Values:
+    def _out_of_range(self, values: Floats, low: float, high: float, size: int | None) -> Values:
+        """But not in a field of this size whose values go on smoothly past the range.
+
+        xarray keeps attributes through arithmetic, so a range can outlive its numbers.
+        """
+        outside = (values < low) | (values > high)
+        if not outside.any():
+            return outside
+        rows = values.reshape(-1, size or values.size)
+        outside = outside.reshape(rows.shape)
+        for row, out in zip(rows, outside, strict=True):
+            if np.count_nonzero(out) < _MANY:
+                continue
+            beyond, rest = np.unique(row[out]), row[~out & np.isfinite(row)]
+            if len(rest):  # A marker is one number, or lies far from the data.
+                beyond = beyond[
+                    np.abs(beyond - beyond.clip(rest.min(), rest.max())) <= np.ptp(rest)
+                ]
+            if len(beyond) > 1 or (2 * len(rest) < out.sum() and len(np.unique(row[out])) > _MANY):
+                warn(
+                    f"{out.sum()} values lie outside the valid range {low:g} to {high:g}, but look "
+                    "like the rest, and are kept; correct or drop that attribute",
+                    UserWarning,
+                )
+                out[:] = False
+        return outside.reshape(values.shape)
+
+    def __call__(self, numbers: Values, size: int | None = None) -> Values:
+        """``size`` is that of one field, if the numbers are several."""
         if numbers.dtype.kind not in "iuf":
             return numbers
         if self.unsigned:
             numbers = numbers.astype(numbers.dtype.str.replace("i", "u"))
-        values = numbers.astype(float)
+        values = numbers.astype(float, order="C")
 
         def rounded(number: float) -> float:  # An attribute may have more digits than the data.
             return float(numbers.dtype.type(number)) if numbers.dtype.kind == "f" else float(number)
 
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = (values < rounded(self.low) - self.slack) | (
-                values > rounded(self.high) + self.slack
-            )
             for fill in map(rounded, self.fills):
-                gaps |= np.abs(values - fill) <= self.slack if self.slack else values == fill
-            values[gaps] = np.nan
+                values[np.abs(values - fill) <= self.slack if self.slack else values == fill] = (
+                    np.nan
+                )
+            if math.isfinite(self.low) or math.isfinite(self.high):
+                low, high = rounded(self.low) - self.slack, rounded(self.high) + self.slack
+                values[self._out_of_range(values, low, high, size)] = np.nan
             return (
                 values if (self.scale, self.offset) == (1, 0) else values * self.scale + self.offset
             )
+
+
+def declares_gaps(variable: Any) -> bool:
+    """Whether its numbers are not to be taken as they stand."""
+    return any(key in variable.attrs for key in (*FILLS, *PACKING, *_RANGES))
+
+
+def gaps_in_words(variable: Any) -> str:
+    every = {**variable.encoding, **variable.attrs}
+    declared = [(key, _numbers(every.get(key))) for key in (*FILLS, *_RANGES)]
+    words = [
+        f"{key} {' to '.join(f'{x:g}' for x in v)}" for key, v in declared if np.isfinite(v).any()
+    ]
+    return ", ".join(["NaN", *words])
 
 
 def is_packed(variable: Any) -> bool:
@@ -138,6 +188,10 @@ def with_error(name: str, attrs: Mapping[str, Any]) -> tuple[str, dict[str, Any]
     """The name and the attributes of a variable's standard error, and what links it to that."""
     error = f"{name}_standard_error"
     own = {key: attrs[key] for key in ("units", *OF_GRID) if key in attrs}
+    if "units_metadata" in attrs:  # An error of a temperature takes no offset.
+        own["units_metadata"] = re.sub(
+            r"temperature:\s*\w+", "temperature: difference", str(attrs["units_metadata"])
+        )
     own["long_name"] = f"standard error of {attrs.get('long_name', name)}"
     if len(str(attrs.get("standard_name", "")).split()) == 1:
         own["standard_name"] = f"{attrs['standard_name']} standard_error"

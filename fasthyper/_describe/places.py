@@ -1,8 +1,4 @@
-"""Where the samples of a labelled array or a NetCDF variable lie, by the CF conventions.
-
-A variable is anything with ``dims``, ``shape``, ``dtype``, ``attrs``, ``encoding`` and ``values``.
-So neither xarray nor pandas is imported.
-"""
+"""Where the samples of a labelled array or a NetCDF variable lie, by the CF conventions."""
 
 import itertools
 import re
@@ -25,8 +21,8 @@ _NAMES = {
 }
 _PLAIN = re.compile(r"(nav_|x)?(lat(itude)?|lon(g|gitude)?)s?")
 _UNITS = {
-    "latitude": re.compile("degrees?n(orth)?"),
-    "longitude": re.compile("degrees?(e|w)(ast|est)?"),
+    "latitude": re.compile("degrees?(n(orth)?|lat(itude)?)"),
+    "longitude": re.compile("degrees?(e(ast)?|w(est)?|lon(gitude)?)"),
 }
 _TIMES = re.compile(r"(valid_?)?times?(_counter)?", re.IGNORECASE)
 _CHOOSE = "choose with data.fasthyper(lat=NAME, lon=NAME)"
@@ -44,6 +40,16 @@ class Places:
     rotation: Floats | None = None
     #: For CF's HEALPix mapping: the rule, and each cell's node.
     pixels: tuple[HealpixRule, Ints] | None = None
+    #: Whether they are not angles, but the y and x of a projection.
+    is_flat: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.lat.shape, self.lon.shape)
+
+    def __str__(self) -> str:
+        names = "HEALPix" if self.pixels else " and ".join(map(str, self.names))
+        return names if self.rotation is None else f"{names} about a rotated pole"
 
     def true(self) -> tuple[Floats, Floats]:
         if self.rotation is None:
@@ -85,11 +91,13 @@ def evidence(role: str, name: Any, attrs: Mapping[str, Any]) -> int:
     if standard.startswith("projection_") or re.search("bnd|err|std", name):
         return 0
     if _NAMES[role].fullmatch(name):
-        return 1 + bool(_PLAIN.fullmatch(name))
+        if _PLAIN.fullmatch(name):
+            return 2
+        return int(not standard and bool(re.match("$|deg|rad|°", units)))  # Not a latent heat.
     return 2 * (str(attrs.get("long_name", "")).lower() == role)
 
 
-def _mapping(data: Any, others: Mapping[Any, Any], kind: str) -> Mapping[str, Any] | None:
+def mapping_of(data: Any, others: Mapping[Any, Any], kind: str) -> Mapping[str, Any] | None:
     """The attributes of the variable's grid mapping of this kind."""
     names = re.findall(r"[^\s:]+", attribute(data, "grid_mapping"))
     for name in names or [key for key, other in others.items() if not other.dims]:
@@ -142,7 +150,10 @@ def _is_rotated(variable: Any) -> bool:
 
 def _angles(name: Any, variable: Any, role: str, dims: list[Any]) -> Floats:
     """In degrees, with an axis for each of the dimensions."""
-    values = Coding.of(variable)(np.asarray(variable.values))
+    coding = Coding.of(variable)
+    if variable.dims == (name,):  # An axis has no gaps, whatever its attributes say.
+        coding = replace(coding, fills=(), low=-np.inf, high=np.inf)
+    values = coding(np.asarray(variable.values))
     values = values * degrees_in(variable.attrs.get("units"), role, str(name))
     limit = 90.01 if role == "latitude" else 1e4
     if role == "latitude" and np.isfinite(values).any():
@@ -155,11 +166,12 @@ def _angles(name: Any, variable: Any, role: str, dims: list[Any]) -> Floats:
 
 
 def _collapsed(angles: Floats) -> Floats:
-    """With length 1 along each axis that only repeats."""
+    """With length 1 along each axis that only repeats, wherever it is known."""
     for axis in range(angles.ndim):
-        first = angles.take([0], axis)
-        if np.array_equal(angles, np.broadcast_to(first, angles.shape), equal_nan=True):
-            angles = first
+        low, high = (end.reduce(angles, axis, keepdims=True) for end in (np.fmin, np.fmax))
+        is_stated_twice = (np.isfinite(angles).sum(axis) > 1).any() or angles.shape[axis] == 1
+        if is_stated_twice and np.array_equal(low, high, equal_nan=True):
+            angles = low
     return angles
 
 
@@ -179,7 +191,9 @@ def _read(pair: tuple[Any, Any], near: Mapping[Any, Any]) -> Places:
             f"{pair[0]} and {pair[1]} look like radians; set their units to 'radian' or 'degrees'"
         )
     if lat.shape == lon.shape and len(dims) > 1:
-        lat, lon = _collapsed(lat), _collapsed(lon)
+        given, (lat, lon) = (lat, lon), (_collapsed(lat), _collapsed(lon))
+        if np.broadcast_shapes(lat.shape, lon.shape) == given[0].shape and np.isnan(given).any():
+            lat, lon = given  # On a grid, a cell with no coordinates is a gap.
         axes = [a for a in range(len(dims)) if max(lat.shape[a], lon.shape[a]) > 1] or [
             len(dims) - 1
         ]
@@ -220,50 +234,71 @@ def _pairs(data: Any, others: Mapping[Any, Any], near: Mapping[Any, Any], chosen
     return pairs
 
 
-def _near(data: Any, others: Mapping[Any, Any]) -> dict[Any, Any]:
+def near_to(data: Any, others: Mapping[Any, Any]) -> dict[Any, Any]:
     return {
         name: other for name, other in others.items()
         if other.dims and set(other.dims) <= set(data.dims) and np.dtype(other.dtype).kind in "iuf"
     }  # fmt: skip
 
 
+def _projected(near: Mapping[Any, Any], data: Any) -> tuple[Any, Any] | None:
+    """The names of the y and the x axis of a projection."""
+
+    def is_axis(letter: str, name: Any) -> bool:
+        own = near[name]
+        if len(own.dims) > 1 or attribute(own, "standard_name").startswith("projection_"):
+            return len(own.dims) == 1 and f"_{letter}_" in attribute(own, "standard_name")
+        is_length = re.fullmatch("k?m|(kilo)?met(er|re)s?", attribute(own, "units").lower())
+        is_named = letter in (attribute(own, "axis").lower(), str(name).lower())
+        return is_named and bool(is_length or attribute(data, "grid_mapping"))
+
+    y, x = ([name for name in near if is_axis(letter, name)] for letter in "yx")
+    return (y[0], x[0]) if len(y) == len(x) == 1 and near[y[0]].dims != near[x[0]].dims else None
+
+
 def is_placed(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) -> bool:
     """Whether ``locate`` would have anything to go by."""
-    near = _near(data, others)
-    if any(name is not None and name not in near for name in chosen):
+    near = near_to(data, others)
+    if not data.dims or any(name is not None and name not in near for name in chosen):
         return False
     return bool(
-        data.dims and (_mapping(data, others, "healpix") or _pairs(data, others, near, chosen))
+        mapping_of(data, others, "healpix")
+        or _pairs(data, others, near, chosen)
+        or _projected(near, data)
     )
 
 
-def fields_among(variables: Mapping[Any, Any], others: Mapping[Any, Any], chosen: Any) -> list[Any]:
-    """The variables that hold data on the globe, and do not just describe another or its grid."""
-    keys = "bounds", "coordinates", "cell_measures", "ancillary_variables", "formula_terms"
-    helpers = {name for v in others.values() for key in keys for name in attribute(v, key).split()}
-    return [
-        name for name, v in variables.items()
-        if np.dtype(v.dtype).kind in "iuf" and name not in helpers and v.dims != (name,)
-        if not any(evidence(role, name, v.attrs) for role in _NAMES) and name not in chosen
-        if not {"flag_values", "flag_masks", "cf_role"} & set(v.attrs)
-        if is_placed(v, others, chosen)
-    ]  # fmt: skip
+def _is_blank(variable: Any) -> bool:
+    """Whether a coordinate of several dimensions was never written."""
+    return (
+        len(variable.dims) > 1
+        and not (np.abs(Coding.of(variable)(np.asarray(variable.values))) < 1e4).any()
+    )
 
 
 def locate(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) -> Places | None:
     """From the other variables that it can see, and the names of any that the user has chosen."""
-    near = _near(data, others)
-    if not any(chosen) and (mapping := _mapping(data, others, "healpix")) is not None:
+    near = near_to(data, others)
+    if not any(chosen) and (mapping := mapping_of(data, others, "healpix")) is not None:
         return _healpix(data, near, mapping)
-    if not (pairs := _pairs(data, others, near, chosen)):
-        return None
+    pairs = _pairs(data, others, near, chosen)
+    if blank := {name for pair in pairs for name in pair if _is_blank(near[name])} - set(chosen):
+        near = {name: own for name, own in near.items() if name not in blank}
+        if not (pairs := _pairs(data, others, near, chosen)) and not _projected(near, data):
+            raise ValueError(f"{' and '.join(map(str, blank))} hold no places")
+    if not pairs:
+        if (axes := _projected(near, data)) is None:
+            return None
+        y, x = (np.asarray(near[name].values, float) for name in axes)
+        dims = tuple(near[name].dims[0] for name in axes)
+        return Places(axes, dims, y[:, None], x[None], is_flat=True)
     found, *rivals = (_read(pair, near) for pair in pairs)
     if not all(is_same(found, rival) for rival in rivals):
         lat, lon = (
             " or ".join(dict.fromkeys(map(str, names))) for names in zip(*pairs, strict=True)
         )
         raise ValueError(f"the latitude may be {lat}, and the longitude {lon}; {_CHOOSE}")
-    pole = _mapping(data, others, "rotated_latitude_longitude")
+    pole = mapping_of(data, others, "rotated_latitude_longitude")
     first = near[found.names[0]]
     # Beside such a mapping, plain axes that do not call themselves true are the grid's own.
     if _is_rotated(first) or (
@@ -283,7 +318,7 @@ def is_same(a: Places, b: Places) -> bool:
 def of(data: Any) -> tuple[Any, list[int], Floats, Floats] | None:
     """A labelled array's values, their placed axes, and latitudes and longitudes along those."""
     if is_xarray(data):
-        if (found := locate(data, data.coords)) is None:
+        if (found := locate(data, data.coords)) is None or found.is_flat:
             return None
         return data.data, [data.dims.index(dim) for dim in found.dims], *found.true()
     names = list(data.index.names) if data.ndim == 1 else [data.index.name, data.columns.name]

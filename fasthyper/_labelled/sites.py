@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input import checks
 from .._observations import grids, survey
 from .._observations.observed import Observations, observe
 from .._sampling.pixels import Cosines, PixelSampling
@@ -20,14 +21,16 @@ from ..rules.cube import TensorRule
 from ..rules.grid import GridRule
 from ..rules.ragged import HealpixRule
 from ..rules.rings import RingRule
-from .base import Space
-from .sphere import Sphere
+from ..spaces import Space, Sphere
+from ..spaces.base import space_on
 
 #: The highest degree that is chosen for scattered points, where a fit takes about a minute, and
 #: for those of a region, which fill half of the sphere once they are stretched.
 MOST_SCATTERED, _MOST_STRETCHED = 360, 1000
 #: The radius in degrees up to which samples count as a region.
 _REGION = 70
+#: The share of a site's places below which a field counts as sparse.
+_SPARSE = 0.25
 
 
 def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
@@ -38,9 +41,16 @@ def best_fit(space: Space, seen: Observations) -> tuple[Expansion, str]:
     ), way
 
 
+def stretched_degree(rule: Rule) -> int:
+    return min(int(1.15 * survey.resolved_degree(rule)), 3 * math.isqrt(len(rule)), _MOST_STRETCHED)
+
+
 class Site:
     """``nodes`` has each sample's node, unless they are in order. ``make`` gives the space of a
     degree, and ``finest`` is the degree to take where none is given."""
+
+    #: The axes that a field has before those of its places.
+    components: tuple[int, ...] = ()
 
     def __init__(
         self, rule: Rule, nodes: Ints | None, make: Callable[[int], Space], finest: int
@@ -52,6 +62,10 @@ class Site:
     def finest(self) -> int:
         return self._finest
 
+    @property
+    def description(self) -> str:
+        return f"{len(self.rule)} points"
+
     def space(self, degree: int | None = None) -> Space:
         degree = self.finest if degree is None else degree
         if type(degree) is not int:
@@ -60,19 +74,49 @@ class Site:
             self._spaces.setdefault(degree, self._make(degree))
         return self._spaces[degree]
 
-    def observe(self, samples: Any, weights: Any = None, nan_policy: str = "omit") -> Observations:
-        return observe(self.rule, samples, weights, nan_policy, self.nodes)
+    def observe(self, samples: Any, weights: Any = None) -> Observations:
+        return observe(self.rule, samples, weights, "omit", self.nodes, may_be_empty=True)
 
     def placed(self, seen: Observations, values: Values) -> Values:
         """A field's values at the nodes, as its samples came."""
         return seen.layout.back(values)
 
-    def for_detail(self) -> Site:
-        """Where values at the samples are all that is wanted: a site that resolves them all."""
-        return self
+    def placed_errors(self, seen: Observations, errors: Floats) -> Floats:
+        return seen.layout.back(errors)
+
+    def for_detail(self, share: float) -> tuple[Site, int]:
+        """The site and the degree that best resolve this share of the samples, if only values at
+        the samples are wanted."""
+        return self, self.finest
 
     def check_detail(self, seen: Observations, p: Expansion) -> None:
         """Warn if a fit of the default degree has lost what the samples show."""
+
+
+class Image(Site):
+    """Even pixels with these sides, in their own cosines."""
+
+    def __init__(self, sides: tuple[int, int], steps: Floats, nodes: Ints | None = None) -> None:
+        basis, rule = Cosines.whole(sides, steps), TensorRule(*map(np.arange, sides))
+
+        def make(degree: int) -> Space:
+            degree = min(checks.integer(degree, "degree", 1 << 30), basis.degree)
+            return space_on(PixelSampling(basis.at_degree(degree), rule))
+
+        super().__init__(rule, nodes, make, basis.degree)
+
+    @property
+    def description(self) -> str:
+        return f"{' x '.join(map(str, self.rule.shape))} pixels, in their own cosines"
+
+    @classmethod
+    def of(cls, y: Floats, x: Floats) -> Image:
+        steps = [np.diff(axis.ravel()) for axis in (y, x)]
+        if any(not len(s) or not np.ptp(s) <= 0.05 * abs(s.mean()) != 0 for s in steps):
+            raise ValueError(
+                "the projection's x and y are not evenly spaced; add the latitudes and longitudes"
+            )
+        return cls((y.size, x.size), np.abs([s.mean() for s in steps]))
 
 
 class Globe(Site):
@@ -82,12 +126,6 @@ class Globe(Site):
         self._places, self.shape = (lat, lon, pixels), np.broadcast_shapes(lat.shape, lon.shape)
         rule, nodes = survey.rule_for(lat, lon, pixels)
         super().__init__(rule, nodes, lambda degree: Sphere(degree, rule), 0)
-
-    def __getstate__(self) -> Any:
-        return self._places
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Globe, self._places
 
     @cached
     def resolved(self) -> int:
@@ -110,9 +148,9 @@ class Globe(Site):
             return f"a reduced Gaussian grid of {len(grid.circles()[0])} rings"
         return f"{' x '.join(map(str, self.shape))} scattered points on the sphere"
 
-    def observe(self, samples: Any, weights: Any = None, nan_policy: str = "omit") -> Observations:
+    def observe(self, samples: Any, weights: Any = None) -> Observations:
         """One sample at a pole stands for its whole ring."""
-        seen = super().observe(samples, weights, nan_policy)
+        seen = super().observe(samples, weights)
         if self.nodes is None or not isinstance(self.rule, GridRule) or seen.weights is None:
             return seen
         absent = np.ones(len(self.rule) + 1, bool)
@@ -140,6 +178,13 @@ class Globe(Site):
             )
 
     @cached
+    def is_near_a_pole(self) -> bool:
+        """Whether east and north turn quickly from one sample to the next somewhere."""
+        return bool(
+            np.nanmax(np.abs(self._places[0])) > np.clip(90 - 720 / (self.resolved + 1), 70, 85)
+        )
+
+    @cached
     def _cap(self) -> tuple[Floats, float] | None:
         """The centre and the radius of the region, if the samples cover only one."""
         if isinstance(self.rule, RingRule):
@@ -156,15 +201,23 @@ class Globe(Site):
     def is_regional(self) -> bool:
         return self._cap is not None
 
-    def stretch(self, points: Floats) -> Floats:
-        """The conformal map that spreads the region over the northern hemisphere."""
+    def stretch(self, points: Floats, tangents: Floats | None = None) -> tuple[Floats, Floats]:
+        """The images of points and of tangents there, under the conformal map that spreads the
+        region over the northern hemisphere."""
         assert self._cap is not None
         centre, radius = self._cap
-        plane = (points - centre) @ np.linalg.svd(centre[None])[2][1:].T
-        plane /= np.maximum(1 + points @ centre, 1e-12)[..., None] * math.tan(radius / 2)
-        return np.concatenate(
-            [2 * plane, 1 - np.square(plane).sum(axis=-1, keepdims=True)], axis=-1
+        first = np.linalg.svd(centre[None])[2][1]
+        axes = np.array([first, np.cross(centre, first)]).T / math.tan(radius / 2)
+        tangents = np.zeros_like(points) if tangents is None else tangents
+        height = np.maximum(1 + points @ centre, 1e-12)[..., None]
+        plane = (points - centre) @ axes / height
+        step = (tangents @ axes - plane * (tangents @ centre)[..., None]) / height
+        size, growth = (
+            1 + np.square(plane).sum(-1, keepdims=True),
+            2 * (plane * step).sum(-1, keepdims=True),
         )
+        images = np.concatenate([2 * plane, 2 - size], axis=-1) / size
+        return images, (np.concatenate([2 * step, -growth], axis=-1) - images * growth) / size
 
     @property
     def is_too_fine(self) -> bool:
@@ -173,11 +226,8 @@ class Globe(Site):
 
     @cached
     def stretched(self) -> Site:
-        rule = scattered(self.stretch(self.rule.nodes).reshape(*self.rule.shape, 3))
-        degree = min(
-            int(1.15 * survey.resolved_degree(rule)), 3 * math.isqrt(len(rule)), _MOST_STRETCHED
-        )
-        return Site(rule, self.nodes, lambda n: Sphere(n, rule), degree)
+        rule = scattered(self.stretch(self.rule.nodes)[0].reshape(*self.rule.shape, 3))
+        return Site(rule, self.nodes, lambda n: Sphere(n, rule), stretched_degree(rule))
 
     def _pixels(self) -> tuple[tuple[int, int], Floats, Ints] | None:
         """The grid, whether it is one of latitudes and longitudes or a model's own."""
@@ -197,16 +247,20 @@ class Globe(Site):
         return self.shape, np.array([step.mean() for step in steps]), nodes
 
     @cached
-    def _detailed(self) -> Site:
-        if (found := self._pixels()) is None:
-            return self.stretched
-        sides, steps, nodes = found
-        rule = TensorRule(*map(np.arange, sides))
-        space = Space._of(PixelSampling(Cosines.whole(sides, steps), rule))
-        return Site(rule, nodes, lambda _: space, space.degree)
+    def image(self) -> Image | None:
+        return None if (found := self._pixels()) is None else Image(*found)
 
-    def for_detail(self) -> Site:
-        return self._detailed if self.is_too_fine else self
+    def for_detail(self, share: float) -> tuple[Site, int]:
+        site: Site = self
+        if self.is_too_fine and self.image is not None and share > _SPARSE / 2:
+            return self.image, self.image.finest
+        if self.is_too_fine or (self.is_regional and share < _SPARSE):
+            site = self.stretched
+        # Few samples resolve less. Steps of half an octave let like fields share a space.
+        steps = (
+            0 if isinstance(self.rule, RingRule) else max(math.floor(math.log2(_SPARSE / share)), 0)
+        )
+        return site, round(site.finest / 2 ** (steps / 2))
 
     def truncated(self, seen: Observations, degree: int) -> Values:
         """The coefficients up to a degree, into which no finer scale has leaked."""
