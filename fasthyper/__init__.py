@@ -15,6 +15,7 @@ from .expansion import Expansion
 from .path import ThresholdPath, threshold_path
 from .rules import Rule
 from .spaces import (
+    Ball,
     Box,
     Cube,
     Disk,
@@ -24,6 +25,7 @@ from .spaces import (
     SphericalCap,
     SphericalTriangle,
     SpinSphere,
+    Triangle,
     VectorSphere,
 )
 from .storage import load
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
+    "Ball",
     "Bounds",
     "Box",
     "Cube",
@@ -49,6 +52,7 @@ __all__ = [
     "SphericalTriangle",
     "SpinSphere",
     "ThresholdPath",
+    "Triangle",
     "VectorSphere",
     "chebyshev_basis",
     "examples",

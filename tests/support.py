@@ -54,6 +54,12 @@ SPACES = _SMALL | {
     "points": lambda: fh.Box(3, [[0, 1]] * 4, _loose(200, 4)),
     "annulus": lambda: fh.Disk(6, radius=2, centre=(1, 0), inner=0.5),
     "cap": lambda: fh.SphericalCap(5, [1, 1, 0], 40),
+    "flat triangle": lambda: fh.Triangle(5, [[0, 0], [2, 0.3], [0.5, 1]]),
+    "radial triangle": lambda: fh.Triangle(5, TRIANGLES["two right angles"]),
+    "shell": lambda: fh.Ball(4, radius=2, centre=(1, 0, 0), inner=0.5),
+    "spherical polygon": lambda: fh.Region(
+        3, fh.rules.spherical_polygon(6, fh.from_latlon([0, 0, 30, 10], [170, 200, 190, 185]))
+    ),
     "bare": lambda: fh.Region(3, _loose(80, 2)),
     "directions": lambda: fh.Region(3, fh.rules.scattered(_loose(90, 3).nodes)),
     "given basis": lambda: fh.Region(3, _loose(40, 1), lambda x: x ** np.array([1, 0, 3])),

@@ -1,6 +1,6 @@
 """What was released keeps working. Never remake the files in `data`.
 
-v1 comes from ded20e3, and v2 from 1a43fa3. v3 is the format that followed them.
+v1 comes from ded20e3, v2 from 1a43fa3 and v3 from f1b05e0. v4 is the format that followed them.
 """
 
 import json
@@ -22,9 +22,9 @@ def version(request):
     return request.param
 
 
-@pytest.fixture
-def released(version):
-    return json.loads((DATA / f"{version}-interface.json").read_text())
+@pytest.fixture(params=["v1", "v2", "v3"])
+def released(request):
+    return json.loads((DATA / f"{request.param}-interface.json").read_text())
 
 
 def cubic(x):
@@ -53,7 +53,7 @@ def test_names_and_signatures(released):
 def test_command_line_flags(released):
     today = interface.flags()
     for name, (arity, required, choices) in ((k, v) for k, v in released.items() if " " in k):
-        joined = name.endswith("--box")  # Its numbers now become one argument.
+        joined = name.endswith(("--box", "--centre"))  # Its numbers now become one argument.
         assert today[name][0] == arity or (arity, today[name][0]) == (None, "?") or joined, name
         assert today[name][1] <= required, name
         assert set(today[name][2]) >= set(choices), name
@@ -88,6 +88,15 @@ def test_pickles(version):
     assert saved["bounds"].operator_norm == pytest.approx(4)
     assert saved["path"].hard_error[0] < 1e-13 < saved["path"].hard_error[1]
     assert saved["function basis"].fit(lambda x: np.exp(x[:, 0]))(0.3) == pytest.approx(np.exp(0.3))
+
+
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 pickled these arrays")
+def test_pickles_of_every_space():
+    saved = pickle.loads((DATA / "v3-objects.pickle").read_bytes())
+    for p, values in saved["expansions"]:
+        assert error(p.values(), values) < (1e-12 if p.space.dtype == np.float64 else 1e-5)
+    p, std = saved["denoised"]
+    assert error(p.std(p.space.nodes), std) < 1e-12
 
 
 def test_saved_outliers():

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks
+from .._kernels import plane
 from .._kernels.cube import chebyshev_plan, nonuniform, terms
 from .._kernels.cube.points import PointTransform, columns
-from .._kernels.cube.tensor import contracted
+from .._kernels.cube.tensor import TensorTransform, contracted
 from .._kernels.elementwise import few_nonzero, last_nonzero
+from .._kernels.fourier import fft_plan
 from .._kernels.region.dense import row_blocks
+from .._kernels.transform import Transform
 from .._support.cached import cached
 from .._support.types import Floats, Ints, State
 from ..bounds import Bounds
@@ -70,7 +73,9 @@ class Chebyshev(Basis):
             last_nonzero(coefficients) if places is None else places.max(initial=0)
         )
         if self.ambient != 3:
-            PointTransform(degree, points).synthesize(coefficients, out)
+            self.at_points(degree, points).synthesize(
+                coefficients[:, : self.offsets[degree + 1]].copy(), out
+            )
             return out
         direct, fast = (
             way.cost(degree, len(points), len(out)) for way in (chebyshev_plan, nonuniform)
@@ -84,6 +89,25 @@ class Chebyshev(Basis):
         else:
             nonuniform.NonuniformTransform(degree, points).synthesize(coefficients, out)
         return out
+
+    def at_points(self, degree: int, points: Floats, weights: Floats | float = 1.0) -> Transform:
+        """The transform at loose points, in any number of dimensions but three."""
+        if self.ambient != 2 or not plane.is_cheaper(
+            degree, len(points), self.offsets[degree + 1] // 2
+        ):
+            return PointTransform(degree, points, weights)
+        count = fft_plan.fast_length(degree + 1)
+        matrix = np.cos(np.outer(plane.centres(count), k := np.arange(degree + 1))) * np.where(
+            k, math.sqrt(2), 1
+        )
+        return plane.PlaneTransform(
+            degree,
+            TensorTransform([matrix] * 2),
+            (count, count),
+            False,
+            np.arccos(points.T.clip(-1, 1)),
+            weights,
+        )
 
     def axis_matrices(self, degree: int, vectors: list[Floats]) -> list[Floats]:
         """The polynomials of each axis, at that axis's coordinates."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._input import checks
+from .._kernels.elementwise import last_nonzero
 from .._kernels.region import lanczos
 from .._kernels.region.dense import row_blocks
 from .._support.cached import cached
@@ -219,6 +220,11 @@ class Computed(Basis):
         if not np.abs(matrix).max(initial=0) < 1e140:
             raise ValueError("points lie so far outside the region that the basis overflows")
         return matrix
+
+    def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
+        """With only the degrees that are needed."""
+        own = self.at_degree(int(self.degrees[last_nonzero(coefficients)]))
+        return Basis.evaluate(own, coefficients[:, : own.dim], points)
 
     def gradient(self, coefficients: Floats, points: Floats) -> Floats:
         parts = row_blocks(len(points), 4 * self.dim)

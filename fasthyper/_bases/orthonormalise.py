@@ -14,7 +14,7 @@ from ..errors import AccuracyWarning, warn
 from ..rules.domain import Domain
 from ..rules.planar import Polygon
 from ..rules.rule import Rule
-from ..rules.triangle import Triangle
+from ..rules.triangle import Curved
 from .computed import Functions, user_matrix
 
 MAX_DEGREE, MAX_DIM = 4095, 12_000
@@ -154,7 +154,7 @@ def _on_domain(degree: int, domain: Domain, rule: Rule, dim: int) -> Functions:
             if basis.error < _PLAIN_ERROR or plain.growth[-1] < _STABLE or not affordable:
                 return basis
     if affordable and growth < _PRECISE_GROWTH:
-        precise = build(_PRECISE_END, True, isinstance(domain, Triangle))
+        precise = build(_PRECISE_END, True, isinstance(domain, Curved))
         if len(precise.steps) == degree:
             return _checked(precise, rule)
     raise ValueError(_too_fast(degree))

@@ -1,54 +1,26 @@
 """Zernike's polynomials, and their kin on an annulus, a spherical cap and a band."""
 
-import math
-from typing import Self
+from collections.abc import Callable
 
 import numpy as np
 
 from .._input import checks
-from .._kernels.elementwise import last_nonzero
+from .._kernels import plane
+from .._kernels.fourier import fft_plan
 from .._kernels.round import plan
-from .._kernels.round.radial import SLOPES
+from .._kernels.round.radial import SLOPES, VALUES
+from .._kernels.transform import Transform
 from .._support.cached import cached
-from .._support.types import Floats, Ints, State
-from ..bounds import Bounds
-from ..errors import AccuracyWarning, warn
+from .._support.types import Floats, Ints
 from ..rules.circular import Round
-from ..rules.domain import Patch
-from .base import Basis
-from .search import maximize
-
-_MOST_GROWTH = 1e6
+from .radial import RadialBasis, in_range
 
 
-def _in_range(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise ValueError("points lie so far outside the region that the basis overflows")
-    return values
-
-
-class RoundBasis(Basis):
+class RoundBasis(RadialBasis):
     domain: Round
-    error = 1e-11
 
-    def __init__(self, degree: int, domain: Round) -> None:
-        self.domain, self.ambient, d = domain, domain.ambient, np.arange(degree + 2)
-        super().__init__(d * d if domain.spherical else d * (d + 1) // 2, domain.shape.area)
-
-    def at_degree(self, degree: int) -> Self:
-        return self if degree == self.degree else type(self)(degree, self.domain)
-
-    def matches(self, other: Basis) -> bool:
-        return isinstance(other, RoundBasis) and np.array_equal(
-            self.domain.parameters, other.domain.parameters
-        )
-
-    def state(self) -> State:
-        return {"basis": self.domain.state()}
-
-    @cached
-    def tables(self) -> plan.Tables:
-        return plan.Tables(self.degree, self.domain.shape)
+    def _counts(self, d: Ints) -> Ints:
+        return d * d if self.domain.spherical else d * (d + 1) // 2
 
     @cached
     def indices(self) -> Ints:
@@ -59,53 +31,61 @@ class RoundBasis(Basis):
     def matrix(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty((0, self.dim))
-        return _in_range(plan.PointTransform(self.tables, self.domain.places(points)).matrix())
+        return in_range(plan.PointTransform(self.tables, self.domain.places(points)).matrix())
 
-    def _places(self, points: Floats, degree: int) -> Floats:
-        """Outside the region the radial parts grow as Chebyshev's polynomials do."""
-        places, steps = self.domain.places(points), degree // (1 + self.domain.shape.is_flat)
-        reach = np.abs(2 * places[0] - 1).max(initial=1)
-        if steps * math.acosh(reach) > math.log(_MOST_GROWTH):
-            warn(
-                f"some points lie outside the region, where a polynomial of degree {degree} "
-                "magnifies its errors over a million times; trust only the values inside",
-                AccuracyWarning,
-            )
-        return places
+    @cached
+    def _on_chebyshev_rings(self) -> tuple[Transform, tuple[int, int]]:
+        """In the plane, a function is a polynomial in ``r`` along each radius."""
+        shape, hole = (
+            (self.degree + 1, fft_plan.fast_length(2 * self.degree + 2)),
+            self.domain.inner / self.domain.radius,
+        )
+        step = (1 - hole) * np.cos(plane.centres(shape[0]) / 2) ** 2
+        places = np.array([step * (2 * hole + step) / self.domain.shape.scale, hole + step])
+        return plan.RingTransform(self.tables, places, np.ones(shape[0]), shape[1]), shape
 
-    def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
-        degree = int(self.degrees[last_nonzero(coefficients)])
-        tables = self.at_degree(degree if 3 * degree < self.degree else self.degree).tables
-        at_points = plan.PointTransform(tables, self._places(points, degree))
-        return _in_range(np.ascontiguousarray(at_points.values(tables.terms(coefficients))))
+    def at_places(
+        self, places: Floats, weights: Floats | float = 1.0, terms: int | None = None
+    ) -> Transform:
+        count, terms = (
+            places.shape[1],
+            self.dim if terms is None else min(terms * self.degree // 4, self.dim),
+        )
+        if (
+            self.is_spherical
+            or not plane.is_cheaper(self.degree, count, terms)
+            or self._beyond(places).max() > 1 + 1e-15
+        ):
+            return plan.PointTransform(self.tables, places, weights)
+        hole = self.domain.inner / self.domain.radius
+        radial = np.arccos(np.clip((places[1] - hole) * (2 / (1 - hole)) - 1, -1, 1))
+        angles = np.array([radial, np.pi + np.arctan2(-places[3], -places[2])])
+        return plane.PlaneTransform(self.degree, *self._on_chebyshev_rings, True, angles, weights)
+
+    def polar_slopes(
+        self, coefficients: Floats, values: Callable[[Floats, int], Floats]
+    ) -> list[Floats]:
+        """The derivative in ``t``, and ``r`` times those in ``r`` and along the circle.
+
+        A term is ``r^m q(t) cos(m phi)``, so ``r`` and ``phi`` each bring a factor ``m / r``.
+        """
+        terms = self.tables.terms(coefficients)
+        radial = terms * self.tables.orders.repeat(2)
+        turned = np.empty_like(radial)
+        turned[:, ::2], turned[:, 1::2] = radial[:, 1::2], -radial[:, ::2]
+        return [values(terms, SLOPES), *np.split(values(np.vstack([radial, turned]), VALUES), 2)]
 
     def gradient(self, coefficients: Floats, points: Floats) -> Floats:
-        """A term is ``r^m q(t) cos(m phi)``, so ``r`` and ``phi`` each bring a factor ``m / r``."""
-        places, tables = self._places(points, self.degree), self.tables
-        at_points, terms = plan.PointTransform(tables, places), tables.terms(coefficients)
-        radial = terms * tables.orders.repeat(2)
-        turned = (radial.reshape(len(terms), -1, 2)[..., ::-1] * [1, -1]).reshape(terms.shape)
-        parts = (
-            at_points.values(terms, SLOPES),
-            *(at_points.values(t) / places[1] for t in (radial, turned)),
+        places = self._places(points, self.degree)
+        slopes, *others = self.polar_slopes(
+            coefficients, plan.PointTransform(self.tables, places).values
         )
-        pairs = zip(parts, self.domain.frame(places), strict=True)
-        return _in_range(np.sum([part[:, None] * way for part, way in pairs], axis=0))
+        pairs = zip(
+            (slopes, *(part / places[1] for part in others)), self.domain.frame(places), strict=True
+        )
+        return in_range(np.sum([part[:, None] * way for part, way in pairs], axis=0))
 
     def christoffel(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
-        return _in_range(plan.sum_of_squares(self.tables, self.domain.places(points)))
-
-    def _searched_bounds(self) -> Bounds:
-        """The sum is the same all round each circle, so one radius is searched."""
-        (whole,) = self.domain.patches()
-        line = Patch(lambda a: whole.place(np.c_[a, 0 * a]), (math.pi,), whole.rate)
-        c_n, upper = maximize(
-            lambda points: np.sqrt(self.christoffel(points)),
-            [line],
-            self.degree,
-            1e9 / self.dim,
-            2.5,
-        )
-        return Bounds(c_n, upper * (1 + 1e-9), self.volume)
+        return in_range(plan.sum_of_squares(self.tables, self.domain.places(points)))

@@ -53,13 +53,14 @@ class Incomplete(Denoiser):
         if sigma is None:  # The fit stays: to it, what lies above the degree is as bad as noise.
             noisy, variances = self._noisy(trials, trial)[:-1], 1 / self.system.gram.diagonal
             sigma, goes_on = self._noise(samples, noisy, variances, own, detail)
+        # What a forced threshold drops is in its draws already, and must not count again as detail.
+        is_forced = method in ("hard", "lasso") and not detail
+        fit = trial.rows[: trials.parts] if is_forced else found.coefficients
         return found._replace(
             sigma=sigma,
             errors=partial(self._errors, trials, found, trial, likely, spread),
             miss=miss if trial.spare > 10 else 0.0,
-            residuals=partial(self._residuals, trials, found.coefficients, trial)
-            if goes_on
-            else None,
+            residuals=partial(self._residuals, trials, fit, trial) if goes_on else None,
         )
 
     def _residuals(self, trials: Trials, c: Floats, trial: Trial) -> Residuals:

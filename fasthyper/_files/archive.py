@@ -14,7 +14,7 @@ from .._input.checks import MAX_NODES
 from .._support.types import AXES, State
 from .atomic import replacing
 
-FORMAT, VERSION = "fasthyper.expansion", 3
+FORMAT, VERSION = "fasthyper.expansion", 4
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, TokenError
 #: The bytes to which entries may grow if somebody has compressed the file. We never do.
 _MOST_INFLATED = 1 << 28
@@ -26,6 +26,8 @@ _OLD_SPACES = "sphere", "cube", "region", "triangle"
 _OLD_RULES = "grid", "cube", "nodes"
 #: What version 2 lacks.
 _NEWER_ENTRIES = {"space.rule.order", "empty", "denoised.draws", "space.spin", "space.bits"}
+#: What version 3 lacks.
+_NEWEST_DOMAINS = "simplex", "radial simplex", "shell", "arc polygon", "straight polygon"
 
 _DOMAIN = {"domain": 1, "domain_parameters": 1 << 27}
 _RULE = {
@@ -86,6 +88,11 @@ def _nested(entries: dict[str, Any]) -> State:
 def _version(entries: dict[str, Any]) -> int:
     """The first that has all these entries, so that as many releases as can will open the file."""
     rule, domain = entries["space.rule.kind"], entries.get("space.rule.domain")
+    if any(
+        name.endswith(".domain") and str(value) in _NEWEST_DOMAINS
+        for name, value in entries.items()
+    ):
+        return 4
     if (
         _NEWER_ENTRIES & entries.keys()
         or entries["space.kind"] not in _OLD_SPACES

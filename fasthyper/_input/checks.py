@@ -175,6 +175,16 @@ def scalar(value: ArrayLike, name: str) -> float:
     return float(array)
 
 
+def radii(inner: float, radius: float, measure: str, most: float) -> None:
+    if not 0 <= inner < radius * (1 - 1e-9):
+        raise ValueError(
+            f"the region has no {measure}: expected 0 <= inner < radius, got inner={inner:g} and "
+            f"radius={radius:g}"
+        )
+    if not 1e-30 < radius < most:
+        raise ValueError(f"radius must be from 1e-30 to 1e{math.log10(most):.0f}, got {radius:g}")
+
+
 def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)

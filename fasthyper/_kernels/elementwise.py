@@ -3,7 +3,21 @@
 import numpy as np
 
 from .._support.types import Floats, Ints, Values
-from .runtime import In1, Kernel, Out1, Out2, RealIn1, RealOut1, Team, at, tasks, ways, zero
+from .runtime import (
+    In1,
+    In2,
+    Ints1,
+    Kernel,
+    Out1,
+    Out2,
+    RealIn1,
+    RealOut1,
+    Team,
+    at,
+    tasks,
+    ways,
+    zero,
+)
 from .runtime.vectors import load16, splat16, total
 from .transform import OVERFLOWING
 
@@ -41,6 +55,21 @@ def _multiply(team: Team, factors: In1, rows: Out2) -> None:
             p, q = at(factors, task * _CHUNK), at(rows, f * len(factors) + task * _CHUNK)
             for i in range(min(_CHUNK, len(factors) - task * _CHUNK)):
                 q[i] *= p[i]
+
+
+@Kernel
+def _gather(team: Team, columns: Ints1, factors: In1, rows: In2, out: Out2) -> None:
+    for task in tasks(team, (len(columns) + _CHUNK - 1) // _CHUNK):
+        for f in range(len(rows)):
+            p, q = at(rows, f * rows.shape[1]), at(out, f * len(columns))
+            for i in range(task * _CHUNK, min((task + 1) * _CHUNK, len(columns))):
+                q[i] = p[columns[i]] * factors[i]
+
+
+def gather(rows: Floats, columns: Ints, factors: Floats, out: Floats) -> Floats:
+    """``rows[:, columns] * factors``, for columns that exist."""
+    _gather(columns, factors, np.ascontiguousarray(rows), out, work=16 * out.size)
+    return out
 
 
 def multiply(rows: Floats, factors: Floats) -> None:

@@ -159,8 +159,8 @@ def _regridded(
     degree: int | None, lat: Floats, lon: Floats, plan: Described, samples: Values
 ) -> list[Values]:
     site, rotation = plan.globe, plan.subject.places.rotation
-    is_stretched = degree is None and site.is_too_fine
-    p = fitted(degree, site.stretched if is_stretched else site, plan.numbers(samples))
+    own, p = _resolved(degree, site, plan.numbers(samples))
+    is_stretched = own is not site
     if rotation is None and not is_stretched:
         return [plan.like(p.on_grid(lat, lon), samples)]
     lat, lon = np.meshgrid(lat, lon, indexing="ij")
@@ -197,21 +197,28 @@ def spectra(plan: Described, degree: int | None) -> Job:
 def _helmholtz(
     degree: int | None, radius: float, denoise: bool, plan: Described, samples: Values
 ) -> list[Values]:
-    site = plan.globe.stretched if degree is None and plan.globe.is_too_fine else plan.globe
-    seen, broad = site.observe(samples), None
-    if site is not plan.globe:
-        broad = _broad_flow(site, samples)
-        samples = samples - site.placed(seen, broad.values())
+    site, p = _resolved(degree, plan.globe, samples, denoise)
+    parts = site.parts(p, site.observe(samples), radius)
+    return np.split(parts, parts.shape[1] // 2, axis=1)
+
+
+def _resolved(
+    degree: int | None, globe: Any, samples: Values, denoise: bool = False
+) -> tuple[Any, Expansion]:
+    """A fit, and its site: for a fine region, the stretched one."""
+    site, broad = globe.stretched if degree is None and globe.is_too_fine else globe, None
+    if site is not globe:
+        broad = _broad_part(site, samples)
+        samples = samples - site.placed(site.observe(samples), broad.values())
     if denoise:
         own = site.finest if degree is None else degree
         p = Denoising(degree, expands=True).expanded(site, own, samples)[0]
     else:
         p = fitted(degree, site, samples)
-    parts = site.parts(p if broad is None else p + broad, seen, radius)
-    return np.split(parts, parts.shape[1] // 2, axis=1)
+    return site, p if broad is None else p + broad
 
 
-def _broad_flow(site: Site, samples: Values) -> Expansion:
+def _broad_part(site: Site, samples: Values) -> Expansion:
     """A fit of low degree to each field that it all but explains, and 0 for the others.
 
     An iterated fit leaves ripples between the samples of a thousandth of their size. Beside a
@@ -220,7 +227,10 @@ def _broad_flow(site: Site, samples: Values) -> Expansion:
     p = fitted(min(site.finest, 12), site, samples)
     misses = samples - site.placed(site.observe(samples), p.values())
     left, whole = (np.nanmean(np.abs(a.reshape(len(a), -1)), axis=1) for a in (misses, samples))
-    return Expansion(p.space, p.coefficients * (left < 1e-3 * whole)[:, None, None])
+    is_kept = left < 1e-3 * whole
+    return Expansion(
+        p.space, p.coefficients * is_kept.reshape(-1, *[1] * (p.coefficients.ndim - 1))
+    )
 
 
 def helmholtz(degree: int | None, radius: float, denoise: bool) -> Job:

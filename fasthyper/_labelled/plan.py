@@ -197,11 +197,8 @@ class Described(Plan):
         )
         self.components = (2,) if len(subject.names) == 2 else ()
 
-    def __getstate__(self) -> Any:
-        return self.subject, self._typed
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return Described, self.__getstate__()
+        return Described, (self.subject, self._typed)
 
     @cached
     def site(self) -> Site:  # type: ignore[override]

@@ -155,7 +155,7 @@ def as_components(samples: Any, weights: Any = None) -> tuple[Any, Any]:
         return both.transpose(..., "component")
 
     both = joined([first, second], "the second component")
-    if all(components.component(None, one) for one in (first, second)):
+    if all(components.component(one.name, one) for one in (first, second)):
         frame = components.frame((first.name, second.name), (first, second), found, first.coords)
         if found.rotation is not None:
             frame = None if frame is not None else components.from_true_east(found).conj()

@@ -43,6 +43,8 @@ class Sampling:
     prefers_density = False
     #: Whether the rule's stated exactness is ours, and so needs no test.
     trusted = False
+    #: Whether there is a ``gradient_at_nodes``.
+    has_quick_gradient = False
     #: Whether the ``density`` has small rules for low degrees.
     coarsens = False
     #: Whether the ``density`` has a preconditioner, and whether there is a ``neighbourhood``.
@@ -222,9 +224,14 @@ class Sampling:
             return np.full(self.dim, weights.sum() / self.volume)
         return self._summed_squares(weights)
 
-    def suits_gradient(self, points: Floats) -> bool:
-        """Whether these are the nodes, and a transform of the derivatives beats ``gradient``."""
-        return False
+    def are_nodes(self, points: Any) -> bool:
+        if type(points) is not np.ndarray or points.shape != (self.count, self.basis.ambient):
+            return False
+        return points is self.rule.nodes or np.array_equal(points, self.rule.nodes)
+
+    def gradient_at_nodes(self, coefficients: Floats) -> Floats:
+        """``(fields, s, N)``, by transforms."""
+        raise NotImplementedError
 
     def has_many_nodes(self) -> bool:
         """For loose nodes: whether they are so many that the general ``density`` saves time."""

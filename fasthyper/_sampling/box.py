@@ -10,7 +10,6 @@ from .._bases.base import Basis
 from .._bases.box import Chebyshev
 from .._kernels.cube import nonuniform, terms
 from .._kernels.cube.grid import CubeTransform, LineTransform
-from .._kernels.cube.points import PointTransform
 from .._kernels.cube.tensor import TensorTransform
 from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.single import SingleTransform, rescaled, widened
@@ -53,7 +52,7 @@ class BoxSampling(Sampling):
         if isinstance(rule, CubeRule) and self.trusted:
             return self._on_own_rule(rule, np.float64)
         if rule.ambient != 3:
-            return PointTransform(n, self.basis.points(rule.nodes), self.weights)
+            return self.basis.at_points(n, self.basis.points(rule.nodes), self.weights)
         # A product with a stored matrix waits for memory, and one that is too large is remade.
         if nonuniform.cost(n, self.count) > 8 * self.dim * self.count:
             return self._dense()

@@ -14,7 +14,14 @@ from .._kernels.sphere.grid import GridTransform
 from .._kernels.sphere.needlets import Needlets
 from .._kernels.sphere.scattered import ScatteredTransform
 from .._kernels.sphere.spin_plan import SCALAR, Spin
-from .._kernels.transform import Preconditioner, ReorderedTransform, Step, Transform, transposed
+from .._kernels.transform import (
+    Preconditioner,
+    ReorderedTransform,
+    Step,
+    Transform,
+    synthesized,
+    transposed,
+)
 from .._support.cached import cached
 from .._support.types import Floats, Values
 from ..coordinates import to_latlon
@@ -55,6 +62,7 @@ class SphereSampling(Sampling):
         self.well_posed = isinstance(grid, HealpixRule) and 4 <= n <= 2 * grid.nside
         self.prefers_density = n <= 1024 and (not on_rings or len(rule) > 16 * (n + 8) ** 2)
         self.coarsens = self.has_preconditioner = 2 * n <= checks.MAX_SPHERE_DEGREE
+        self.has_quick_gradient = on_rings and not basis.components
         self._higher: dict[int, Transform] = {}
 
     def _transform_at(self, degree: int, dtype: Any = np.float64) -> Transform:
@@ -88,11 +96,12 @@ class SphereSampling(Sampling):
         meridian = grid.meridian()
         return meridian and self.transform.projection(*meridian)  # type: ignore[attr-defined]
 
-    def suits_gradient(self, points: Floats) -> bool:
-        if not isinstance(self.rule, RingRule) or len(points) != self.count:
-            return False
-        nodes = self.rule.nodes
-        return points.ctypes.data == nodes.ctypes.data or np.array_equal(points, nodes)
+    @cached
+    def _of_derivatives(self) -> Transform:
+        return self._transform_at(self.degree + 1)
+
+    def gradient_at_nodes(self, coefficients: Floats) -> Floats:
+        return synthesized(self._of_derivatives, self.basis.derivatives(coefficients))
 
     def moments(self, weights: Floats, degree: int) -> Floats:
         """The weighted sums of the harmonics up to any degree."""

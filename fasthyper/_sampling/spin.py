@@ -51,9 +51,6 @@ class SpinSampling(_TwoComponents):
         out[..., self.graded.basis.places] = coefficients
         return out
 
-    def suits_gradient(self, points: Floats) -> bool:
-        return False
-
 
 class _UnevenDensity(SphereDensity):
     """Components with weights of their own have no equivalent rule, so the nodes stand in."""

@@ -27,9 +27,19 @@ from .precompile import precompile
 _LATER_FLAGS = (
     {"--smoothing", "--robust"},
     {"--lat", "--lon", "--keep-gaps", "--error", "--vector", "--radius", "--centre", "--inner"},
-    {"--keep-common-gaps", "--keep-samples", "--along", "--pool", "--dry-run", "--corners"},
+    {"--keep-common-gaps", "--keep-samples", "--along", "--pool", "--dry-run"},
 )
-_REGIONS = "sphere", "cube", "box", "triangle", "disk", "cap"
+_REGIONS = (
+    "sphere",
+    "cube",
+    "box",
+    "triangle",
+    "disk",
+    "cap",
+    "ball",
+    "flat-triangle",
+    "radial-triangle",
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 #: The library's advice, and the same for the command line.
 _ADVICE = {
@@ -68,19 +78,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def ends(text: str) -> list[float]:
-    if len(numbers := [float(word) for word in text.split()]) not in range(2, 13, 2):
+    if len(given := numbers(text)) not in range(2, 13, 2):
         raise argparse.ArgumentTypeError("expected the low and the high end of 1 to 6 axes")
-    return numbers
+    return given
 
 
-def _with_box_joined(words: Sequence[str]) -> list[str]:
-    """The numbers after ``--box`` as one argument, and ``--keep-gaps common`` as one flag.
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split()]
 
-    argparse would take a file's name for another value of either.
+
+def _with_values_joined(words: Sequence[str]) -> list[str]:
+    """The numbers of ``--box`` or ``--centre`` as one argument, and ``--keep-gaps common`` as one.
+
+    argparse would take a file's name for another value of any of them.
     """
     out: list[str] = []
     for word in words:
-        if len(out) > 1 and out[-2] in ("--b", "--bo", "--box") and _NUMBER.fullmatch(word):
+        flag = out[-2] if len(out) > 1 and len(out[-2]) > 2 else "none"
+        takes_numbers = "--box".startswith(flag) or "--centre".startswith(flag)
+        if takes_numbers and _NUMBER.fullmatch(word):
             out[-1] += f" {word}"
         elif word == "--keep-gaps=common" or (word == "common" and out[-1:] == ["--keep-gaps"]):
             out[len(out) - (word == "common") :] = ["--keep-common-gaps"]
@@ -94,11 +110,11 @@ def _add_region_options(parser: argparse.ArgumentParser) -> None:
     add("--box", type=ends, metavar="X0 X1 ...",
         help="both ends of each of 1 to 6 axes (the cube's default: -1 and 1)")  # fmt: skip
     add("--vertices", type=float, nargs=6, metavar=("LAT", "LON") * 3,
-        help="the triangle's corners in degrees")  # fmt: skip
-    add("--radius", type=float, help="of the disk (default: 1), or in degrees of the cap")
-    add("--centre", type=float, nargs=2, metavar=("A", "B"),
-        help="x y of the disk (default: 0 0), or lat lon of the cap (default: 90 0)")  # fmt: skip
-    add("--inner", type=float, metavar="RADIUS", help="of a hole in the disk or the cap")
+        help="a triangle's corners in degrees, or x y for each of a flat one")  # fmt: skip
+    add("--radius", type=float, help="of the disk or ball (default: 1), or in degrees of the cap")
+    add("--centre", type=numbers, metavar="A B [C]",
+        help="of the disk or ball (default: 0), or lat lon of the cap (default: 90 0)")  # fmt: skip
+    add("--inner", type=float, metavar="RADIUS", help="of a hole in the disk, cap or ball")
 
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -225,7 +241,9 @@ def _stoppable() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    options = vars(_parser().parse_args(_with_box_joined(sys.argv[1:] if argv is None else argv)))
+    options = vars(
+        _parser().parse_args(_with_values_joined(sys.argv[1:] if argv is None else argv))
+    )
     run = options.pop("run")
     notice = functools.partial(_say, "note", "compiling kernels; later runs load them from a cache")
     try:

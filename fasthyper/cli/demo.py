@@ -1,4 +1,4 @@
-"""The paper's three examples, a field at degree 1023, and one with gaps."""
+"""The paper's three examples, two fields at high degrees, and one with gaps."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from .._support.extras import require
 from .._support.types import Floats, Function
 from ..expansion import Expansion
 from ..path import ThresholdPath, threshold_path
-from ..spaces import Cube, Space, Sphere, SphericalTriangle
+from ..spaces import Cube, Space, Sphere, SphericalTriangle, Triangle
 
 _INTRODUCTION = """\
 Each example adds noise to a known function, and recovers the function as a polynomial.
@@ -54,6 +54,10 @@ def _examples() -> Iterator[_Example]:
     title = "Spherical triangle (the octant)"
     yield _Example("triangle", title, octant, examples.triangle_function, 0.2, 0.1, finer)
     yield _Example("cube", "Cube", Cube(20), examples.cube_function, 0.2, 0, Cube(50).rule)
+
+    fine, title = Triangle(500, examples.OCTANT), "The octant again, in another basis: Triangle"
+    finer = Triangle(520, examples.OCTANT).rule
+    yield _Example("octant-500", title, fine, examples.triangle_function, 0.2, 0.1, finer)
 
     large, rng = Sphere(1023), np.random.default_rng(1023)
     coefficients = np.zeros(large.dim)
@@ -169,7 +173,7 @@ def _with_gaps(folder: Path | None) -> None:
 
 
 def demo(plot: Path | None) -> None:
-    """Denoise the paper's examples, a field at degree 1023, and one with gaps."""
+    """Denoise the paper's examples, two fields at high degrees, and one with gaps."""
     if plot is not None:
         require("matplotlib.figure", "plot", "demo --plot")
         plot.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._bases.radial import RadialBasis
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
 from .._files.tables.roles import Request
@@ -13,6 +14,7 @@ from .._support.types import AXES, Floats
 from ..coordinates import from_latlon, to_latlon
 from ..errors import warn
 from ..expansion import Expansion
+from ..rules.triangle import Curved
 from ..spaces import Box
 from ..storage import load_labelled
 from . import netcdf, recognise
@@ -81,9 +83,16 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
     return values
 
 
+def _has_an_edge(p: Expansion) -> bool:
+    """Whether a grid's points outside the region are left out."""
+    basis = p.space.sampling.basis
+    return isinstance(basis, RadialBasis) or isinstance(basis.domain, Curved)
+
+
 def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
     """Multiples of the step on the sphere, and elsewhere steps from the low corner."""
-    domain, space = p.space.sampling.basis.domain, p.space
+    space = p.space
+    domain: Any = space.sampling.basis.domain
     if not 0 < step < math.inf:
         raise ValueError(f"--grid must be a positive step, got {step:g}")
     if space.sampling.basis.is_spherical:
@@ -98,7 +107,7 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
         if isinstance(space, Box):
             box = space.box
         else:
-            points = domain.outline() if domain and domain.kind == "annulus" else space.nodes
+            points = domain.outline() if _has_an_edge(p) else space.nodes
             box = np.array([points.min(0), points.max(0)]).T
         ends = dict(zip(AXES, map(tuple, box), strict=False))
     counts = {
@@ -121,15 +130,16 @@ def _grid_axes(p: Expansion, step: float) -> dict[str, Floats]:
 def _on_grid(
     p: Expansion, step: float, output: Path | None, labels: dict[str, Any], empty: Any
 ) -> None:
-    axes, domain = _grid_axes(p, step), p.space.sampling.basis.domain
+    axes = _grid_axes(p, step)
+    domain: Any = p.space.sampling.basis.domain
     inside: Any = slice(None)
     with stage("evaluating"):
-        if domain is not None and domain.kind in ("triangle", "annulus", "cap"):
-            a, b = (axis.ravel() for axis in np.meshgrid(*axes.values(), indexing="ij"))
-            points = from_latlon(a, b) if domain.spherical else np.c_[a, b]
+        if _has_an_edge(p):
+            mesh = [axis.ravel() for axis in np.meshgrid(*axes.values(), indexing="ij")]
+            points = from_latlon(*mesh) if domain.spherical else np.column_stack(mesh)
             known = p(points[inside := domain.outside(points) <= 1e-12])
             values = np.full((*known.shape[:-1], *map(len, axes.values())), np.nan, known.dtype)
-            values.reshape(*known.shape[:-1], len(a))[..., inside] = known
+            values.reshape(*known.shape[:-1], len(points))[..., inside] = known
         else:
             values = p.on_grid(*axes.values())
     values[empty] = np.nan

@@ -9,14 +9,14 @@ from .._input import checks
 from .._support.types import AXES
 from ..coordinates import to_latlon
 from . import output as writing
-from .regions import Region
+from .regions import RegionOptions
 
 
 def nodes(degree: int, latlon: bool, weights: bool, output: Path | None, **where: Any) -> None:
     """Write where to sample."""
-    region = Region(**where)
+    region = RegionOptions(**where)
     writing.check(output)
-    if latlon and region.name in ("cube", "box", "disk"):
+    if latlon and (region.ambient or region.name == "box"):
         raise ValueError(f"--latlon is for points on the sphere, not in the {region.name}")
     if region.name == "triangle":  # Its basis is dear, and the rule needs none.
         rule = region.domain().rule(2 * checks.integer(degree, "degree", 255))

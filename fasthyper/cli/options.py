@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .regions import Region
+from .regions import RegionOptions
 
 
 @dataclass(frozen=True)
-class Options(Region):
+class Options(RegionOptions):
     file: Path
     output: Path | None
     degree: int | None

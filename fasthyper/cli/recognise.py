@@ -225,7 +225,7 @@ def _dense(
         _used(found),
     )
     dim = _squares if domain.spherical else partial(dimension, s=domain.ambient)
-    plain, finest = _DEFAULTS[2 if region == "cap" else domain.ambient]
+    plain, finest = _DEFAULTS[2 if region in ("cap", "radial-triangle") else domain.ambient]
     site = Site(rule, None, lambda n: make(n, rule), _highest(finest, dim, used))
     what = f"points on the {region}" if domain.spherical else f"scattered points in the {region}"
     return Known(
@@ -279,13 +279,15 @@ def in_box(found: Records, box: Floats | None) -> Known:
 def in_region(
     found: Records, region: str, domain: Domain, make: Callable[[int, rules.Rule], Space]
 ) -> Known:
-    """A triangle, a disk or a cap."""
+    """A triangle, a disk, a cap or a ball."""
     points = directions(found) if domain.spherical else found.points()
     found.refuse(domain.outside(points) > ROUNDING, f"the point is outside the {region}")
     degrees = range(61 if region == "triangle" else domain.max_degree)
     own = bisect.bisect_left(degrees, len(points), key=lambda n: len(domain.rule(2 * n)))
     rule = domain.rule(2 * own)
-    nodes = grids.nodes_of(rule, points, 1.0 if domain.spherical else domain.parameters[1])
+    nodes = grids.nodes_of(
+        rule, points, 1.0 if domain.spherical else np.ptp(domain.outline(), axis=0).max() / 2
+    )
     if nodes is not None and _agree(found, rule, nodes):
         return _own(found, make, own, rule, nodes, region)
     return _dense(found, make, domain, region)

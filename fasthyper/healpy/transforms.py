@@ -116,7 +116,7 @@ def _without_plane(maps: Maps, gal_cut: Any) -> Floats:
         return maps.rows
     lat, _, lengths = healpix(maps.nside).circles()  # type: ignore[attr-defined]
     # By way of the colatitude, so that a ring at just that latitude rounds as it does in healpy.
-    theta = np.degrees(np.arccos(np.sin(np.radians(lat)).round(14)))
+    theta = np.degrees([math.acos(z) for z in np.sin(np.radians(lat)).round(14)])
     return maps.rows * (np.abs(90 - theta) >= cut).repeat(lengths)
 
 

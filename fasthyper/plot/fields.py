@@ -332,7 +332,8 @@ def slices(
         raise ValueError(f"slices are for a cube and a ball, got {space!r}")
     if axis not in ("x", "y", "z"):
         raise ValueError(f"axis must be 'x', 'y' or 'z', got {axis!r}")
-    box = space.box if isinstance(space, Box) else np.array([[-1.0, 1.0]] * 3)
+    domain: Any = space.sampling.basis.domain
+    box = np.array([domain.outline().min(axis=0), domain.outline().max(axis=0)]).T
     (low, high), across = box.T, "xyz".index(axis)
     u, v = (i for i in range(3) if i != across)
     if at is None:
@@ -347,7 +348,7 @@ def slices(
     points[..., across] = planes[:, None, None]
     points[..., u] = np.linspace(low[u], high[u], 2 * side + 1)[1::2]
     points[..., v] = np.linspace(low[v], high[v], 2 * side + 1)[1::2, None]
-    inside = isinstance(space, Box) | (np.linalg.norm(points, axis=-1) <= 1)
+    inside = domain.outside(points.reshape(-1, 3)).reshape(points.shape[:-1]) <= 0
     values = np.full(inside.shape, np.nan)
     values[inside] = _values(p, points[inside])
     options = {

@@ -9,10 +9,9 @@ from .._input import checks
 from .._support.extras import require
 from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
-from ..rules.circular import Cap, RoundRule
+from ..rules.circular import RoundRule
 from ..rules.domain import Domain
 from ..rules.rings import RingRule
-from ..rules.triangle import Triangle
 from ..spaces import Space
 
 #: From points to their two coordinates in the picture.
@@ -28,10 +27,18 @@ def new_axes(columns: int = 1, size: tuple[float, float] | None = None, **option
     return pyplot.subplots(1, columns, figsize=size, layout="constrained", subplot_kw=options)[1]
 
 
+def _middle(domain: Any) -> Floats:
+    return checks.unit_vectors(
+        domain.parameters.sum(axis=0) if domain.parameters.shape == (3, 3) else domain.centre
+    )
+
+
 def is_geographic(space: Space) -> bool:
     """Whether it is drawn by latitude and longitude."""
     if (domain := space.sampling.basis.domain) is not None:
-        return domain.kind == "sphere" or (isinstance(domain, Cap) and domain.radius > 90)
+        return domain.kind == "sphere" or (
+            domain.spherical and (domain.outline() @ _middle(domain)).min() < -1e-9
+        )
     return space.ambient == 3 and np.allclose(np.square(space.nodes).sum(axis=1), 1, atol=1e-6)
 
 
@@ -149,11 +156,10 @@ def view(space: Space, ax: Any) -> View:
     domain = space.sampling.basis.domain
     if is_geographic(space):
         return _geographic(space, ax)
-    if isinstance(domain, Triangle | Cap):
+    if domain is not None and domain.spherical:
         ax.set_aspect("equal")
         ax.set_axis_off()
-        middle = domain.centre if isinstance(domain, Cap) else domain.parameters.sum(axis=0)
-        up = checks.unit_vectors(middle)
+        up = _middle(domain)
         pole = np.eye(3)[2 if abs(up[2]) < 1 - 1e-9 else 1]
         east = checks.unit_vectors(np.cross(pole, up))
 

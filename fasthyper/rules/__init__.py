@@ -8,6 +8,7 @@ from .grid import gauss_grid
 from .latlon import latlon_grid
 from .planar import polygon
 from .points import scattered
+from .polygons import spherical_polygon
 from .ragged import healpix, reduced_gaussian
 from .round import ball, disk, interval
 from .rule import Rule
@@ -28,6 +29,7 @@ __all__ = [
     "reduced_gaussian",
     "scattered",
     "spherical_design",
+    "spherical_polygon",
     "spherical_triangle",
     "tensor_grid",
 ]

@@ -13,7 +13,7 @@ import numpy as np
 from .._input import checks
 from .._kernels.fourier import fft_plan
 from .._kernels.fourier.gauss_plan import gauss_legendre
-from .._kernels.round.plan import Shape
+from .._kernels.round.shapes import Shape
 from .._support.cached import cached
 from .._support.types import Floats, State
 from .domain import Domain, Patch
@@ -34,13 +34,7 @@ class Round(Domain):
             raise ValueError(f"centre must have {self.ambient} coordinates, got {parameters[2:]}")
         super().__init__(parameters)
         (self.inner, self.radius), self.centre = parameters[:2].tolist(), self.parameters[2:]
-        if not 0 <= self.inner < self.radius * (1 - 1e-9):
-            raise ValueError(
-                f"the region has no area: expected 0 <= inner < radius, got inner={self.inner:g} "
-                f"and radius={self.radius:g}"
-            )
-        if not 1e-30 < self.radius < 1e100:
-            raise ValueError(f"radius must be from 1e-30 to 1e100, got {self.radius:g}")
+        checks.radii(self.inner, self.radius, "area", 1e100)
 
     @abstractmethod
     def local(self, points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._support.extras import require
 from .domain import Domain, Patch, triangle_patch
+from .outline import triangles_of
 from .rule import Rule
 
 
@@ -54,8 +55,6 @@ def polygon(exactness: int, vertices: Any) -> Rule:
     """
     exactness = checks.integer(exactness, "exactness", 1023)
     shapely = require("shapely", "polygon", "rules.polygon")
-    if not hasattr(shapely, "constrained_delaunay_triangles"):
-        raise ImportError(f"rules.polygon needs Shapely 2.1 or later, found {shapely.__version__}")
     shape = vertices
     if not isinstance(shape, shapely.Geometry):
         corners = checks.finite(vertices, "vertices")
@@ -69,5 +68,4 @@ def polygon(exactness: int, vertices: Any) -> Rule:
     if shape.is_empty or not shape.is_valid:
         reason = "it is empty" if shape.is_empty else shapely.is_valid_reason(shape)
         raise ValueError(f"vertices must form a simple polygon with some area: {reason}")
-    triangles = shapely.get_coordinates(shapely.constrained_delaunay_triangles(shape))
-    return Polygon(triangles.reshape(-1, 4, 2)[:, :3].copy()).rule(exactness)
+    return Polygon(triangles_of(shape)).rule(exactness)

@@ -61,6 +61,9 @@ class Ball(Domain, kind="ball"):
 
         return [Patch(place, (math.pi / 2, math.pi, 2 * math.pi))]
 
+    def outside(self, points: Floats) -> Floats:
+        return np.linalg.norm(points, axis=1) - 1
+
 
 def interval(exactness: int, a: float = -1, b: float = 1) -> Rule:
     """The Gauss-Legendre rule on ``[a, b]``, with ascending nodes of shape ``(N, 1)``.

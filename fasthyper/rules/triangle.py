@@ -8,6 +8,7 @@ on an arc of any size, and a few more take up the factors that are analytic but 
 """
 
 import math
+from abc import abstractmethod
 from functools import partial
 
 import numpy as np
@@ -106,10 +107,33 @@ def _well_shaped(corners: Floats) -> list[Floats]:
     return [np.array([b, a, foot]), np.array([c, a, foot])]
 
 
-class Triangle(Domain, kind="triangle"):
-    """``parameters`` are unit vertices in lexicographic order, so their order never matters."""
+class Curved(Domain):
+    """A part of the sphere, whose basis is built from coordinates about its centre."""
 
     ambient, spherical = 3, True
+
+    @property
+    @abstractmethod
+    def centre(self) -> Floats: ...
+
+    def slopes(self) -> Floats:
+        up = self.centre
+        north = _unit(np.cross(up, np.eye(3)[np.argmin(np.abs(up).round(6))]))
+        return np.column_stack([np.cross(north, up), north, up])
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Two tangent coordinates and the height, which comes from them to keep its digits."""
+        east, north, up = self.slopes().T
+        u, v, z = (points - up) @ east, (points - up) @ north, points @ up
+        return np.stack([u, v, np.where(z > 0, -(u * u + v * v) / (1 + np.abs(z)), z - 1)], axis=1)
+
+
+class Triangle(Curved, kind="triangle"):
+    """``parameters`` are unit vertices in lexicographic order, so their order never matters."""
+
+    @property
+    def centre(self) -> Floats:
+        return _unit(self.parameters.sum(axis=0))
 
     @classmethod
     def checked(cls, vertices: ArrayLike) -> "Triangle":
@@ -151,17 +175,11 @@ class Triangle(Domain, kind="triangle"):
         ]
 
     def slopes(self) -> Floats:
-        up = _unit(self.parameters.sum(axis=0))
+        up = self.centre
         spokes = self.parameters - up
         lengths = np.linalg.norm(spokes, axis=1)
         north = _unit(np.cross(up, spokes[np.argmax(lengths >= lengths.max() * (1 - 1e-6))]))
         return np.column_stack([np.cross(north, up), north, up])
-
-    def coordinates(self, points: Floats) -> Floats:
-        """Two tangent coordinates and the height, which comes from them to keep its digits."""
-        east, north, up = self.slopes().T
-        u, v, z = (points - up) @ east, (points - up) @ north, points @ up
-        return np.stack([u, v, np.where(z > 0, -(u * u + v * v) / (1 + np.abs(z)), z - 1)], axis=1)
 
     def outside(self, points: Floats) -> Floats:
         """How far each unit vector is beyond the nearest side; negative inside."""

@@ -1,13 +1,16 @@
 """Spaces: an orthonormal basis and a quadrature rule on a region."""
 
+from .ball import Ball
 from .base import Space, restore
 from .cube import Box, Cube
 from .region import Region, SphericalTriangle
 from .round import Disk, SphericalCap
 from .sphere import Sphere
 from .spin import SpinSphere, VectorSphere
+from .triangle import Triangle
 
 __all__ = [
+    "Ball",
     "Box",
     "Cube",
     "Disk",
@@ -17,6 +20,7 @@ __all__ = [
     "SphericalCap",
     "SphericalTriangle",
     "SpinSphere",
+    "Triangle",
     "VectorSphere",
     "restore",
 ]

@@ -531,12 +531,13 @@ class Space:
 
     def evaluate_gradient(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """``Expansion.gradient`` on plain arrays."""
-        flat, shape = self._points(points)
+        at_nodes = self._sampling.has_quick_gradient and self._sampling.are_nodes(points)
+        flat, shape = (self.nodes, (len(self.nodes),)) if at_nodes else self._points(points)
 
         def components(c: Floats) -> Floats:
-            if self._sampling.suits_gradient(flat):
-                return self._derived.synthesize(self._basis.derivatives(c))
-            return self._basis.gradient(c, flat)
+            return (
+                self._sampling.gradient_at_nodes(c) if at_nodes else self._basis.gradient(c, flat)
+            )
 
         result = self._map(components, coefficients, (self.ambient, *shape))
         return np.moveaxis(result, -1 - len(shape), -1)
@@ -677,9 +678,23 @@ class Space:
         return f"{type(self).__name__}(degree={self.degree}, nodes={len(self._rule)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (self.__getstate__(),)
+        if hasattr(self, "_kind"):
+            return restore, (self.__getstate__(),)
+        own = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return _rebuilt, (
+            type(self),
+            type(self._sampling),
+            self._basis,
+            self._rule,
+            self._dtype,
+            own,
+        )
 
     def __getstate__(self) -> State:
+        if not hasattr(self, "_kind"):
+            raise ValueError(
+                f"a {type(self).__name__} cannot be saved, since a file holds no code; pickle it"
+            )
         state = {"kind": self._kind, "degree": self.degree, "rule": self._rule.state()}
         return state | self._basis.state() | ({} if self._dtype == np.float64 else {"bits": 32})
 
@@ -739,6 +754,13 @@ class Space:
 def space_on(sampling: Sampling) -> Space:
     """For a sampling that has no class of its own."""
     return Space._of(sampling)
+
+
+def _rebuilt(kind: Any, sampling: Any, basis: Any, rule: Rule, dtype: Any, own: State) -> Space:
+    """A space of the user's own class, from its pickle."""
+    space = kind._of(sampling(basis, rule), dtype)
+    vars(space).update(own)
+    return space
 
 
 def restore(state: State) -> Space:

@@ -43,7 +43,7 @@ class _Shared:
         from dask.base import tokenize
 
         if space not in _tokens:
-            _tokens[space] = tokenize(space.__getstate__())
+            _tokens[space] = tokenize(space.__reduce__()[1])
         self.space, self.token = space, _tokens[space]
         self.building = threading.Lock()
 

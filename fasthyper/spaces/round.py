@@ -1,21 +1,26 @@
 """Polynomials on a disk or an annulus, and on a spherical cap or band."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bases.round import RoundBasis
 from .._input import checks
-from .._sampling.round import RoundSampling
+from .._sampling.radial import RoundSampling
 from .._support.types import Floats, Function, Ints, State
 from ..expansion import Expansion
 from ..rules.circular import Annulus, Cap, Round
 from ..rules.domain import Domain
 from ..rules.rule import Rule
+from ..rules.shells import Shell
 from . import adaptive
 from .base import Space
 
+_Region = TypeVar("_Region", Round, Shell)
 
-def _region(kind: type[Round], centre: ArrayLike, radius: float, inner: float) -> Round:
+
+def checked_region(kind: type[_Region], centre: ArrayLike, radius: float, inner: float) -> _Region:
     radii = checks.scalar(inner, "inner"), checks.scalar(radius, "radius")
     domain = kind(np.append(radii, checks.vector(centre, "centre")))
     checks.extent(np.add.outer(domain.centre, [-domain.radius, domain.radius]), "the region")
@@ -29,7 +34,7 @@ def _cap(centre: ArrayLike, radius: float, inner: float) -> Round:
         raise ValueError(
             f"centre must be a vector, such as from_latlon makes; got shape {np.shape(centre)}"
         )
-    return _region(Cap, checks.unit_vectors(centre, "centre"), radius, inner)
+    return checked_region(Cap, checks.unit_vectors(centre, "centre"), radius, inner)
 
 
 class _RoundSpace(Space):
@@ -117,7 +122,7 @@ class Disk(_RoundSpace, kind="disk"):
         centre: ArrayLike = (0, 0),
         inner: float = 0,
     ) -> None:
-        self._build(degree, _region(Annulus, centre, radius, inner), rule)
+        self._build(degree, checked_region(Annulus, centre, radius, inner), rule)
 
     @classmethod
     def approximate(
@@ -132,7 +137,7 @@ class Disk(_RoundSpace, kind="disk"):
         inner: float = 0,
     ) -> Expansion:
         """As ``Sphere.approximate``, by default up to degree 1023."""
-        domain = _region(Annulus, centre, radius, inner)
+        domain = checked_region(Annulus, centre, radius, inner)
         return cls._approximate(domain, f, tol, max_degree, max_calls)
 
 

@@ -16,6 +16,9 @@ REGIONS = {
     "four": ("box", "--box 0 1 -2 2 0 1 0 1"),
     "six": ("box", "--box" + " -1 1" * 6),
     "disk": ("disk", "--radius 2 --centre 1 -1 --inner 0.5"),
+    "ball": ("ball", "--radius 2 --centre -1 -1 3 --inner 0.5"),
+    "flat": ("flat-triangle", "--vertices 0 0 2 0.5 -1 1"),
+    "radial": ("radial-triangle", "--vertices 10 170 -20 -160 40 -170"),
     "cap": ("cap", "--radius 20 --centre -30 175"),
 }
 
@@ -45,10 +48,13 @@ def test_from_nodes_to_values(name, own, tmp_path, monkeypatch, rng):
     run(f"fit {told} f.csv" + " -n 3" * (not own))
     assert fh.load("f.npz").space.is_exact == own
     run("evaluate f.npz nodes.csv -o at.csv")
-    run(f"evaluate f.npz --grid {5 if name == 'cap' else 0.5} -o grid.csv")
+    run(f"evaluate f.npz --grid {5 if name in ('cap', 'radial') else 0.5} -o grid.csv")
     for table in read("at.csv"), read("grid.csv"):
         points = fh.from_latlon(*table.T[:2]) if len(table.T) <= len(nodes.T) else table[:, :-1]
-        np.testing.assert_allclose(table[:, -1], truth(points), atol=1e-8)
+        # The sphere's cubics are not those of the flat triangle under it.
+        np.testing.assert_allclose(
+            table[:, -1], truth(points), atol=0.02 if name == "radial" else 1e-8
+        )
     run(f"denoise {told} f.csv --sigma 1e-6 -o clean.csv")
 
 

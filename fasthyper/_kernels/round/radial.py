@@ -1,4 +1,4 @@
-"""The radial functions of a round region, a tile of 16 places at a time.
+"""The radial functions of a round region, a block of places at a time.
 
 A place has ``t``, which grows from 0 to 1 as the area inside it does, and its distance ``r`` from
 the axis. Order ``m`` has the functions ``r^m q_k(t)``, where the ``q_k`` are orthonormal for the
@@ -15,31 +15,22 @@ both for the rows ``offsets[m]:offsets[m + 1]``. A block of places keeps the vec
 import math
 
 from ..runtime import Ints1, Kernel, Out1, Out2, Pointer, Team, at, inline
-from ..runtime.vectors import (
-    Vector,
-    absolute,
-    if_greater,
-    join,
-    load4,
-    load8,
-    load16,
-    splat8,
-    splat16,
-    split,
-    store,
-    total,
-    transpose,
-)
+from ..runtime.vectors import Vector, absolute, if_greater, plus_registers, store, total
+from ..runtime.widest import LANES, load_four, load_one, splat_four, splat_one
 from ..transform import HUGE, LIMIT
 
-T, R, FIRST, DEPTH, BLOCK = 0, 16, 32, 48, 64
+#: The places in a block. Four registers hide the latency of the recurrence.
+SPAN = 4 * LANES
+T, R, FIRST, DEPTH, BLOCK = (SPAN * i for i in range(5))
 #: What a tile holds: the functions, their squares, or their derivatives in ``t``.
 VALUES, SQUARES, SLOPES = range(3)
 #: Steps in a tile. In so many, a function grows by up to 2^480, which a double still holds.
 TILE = 64
 #: Doubles that ``sum_order`` and ``add_order`` need: a tile, and the state of the recurrence.
-WORK = 16 * (TILE + 6)
-_BEFORE, _P, _SLOPE_BEFORE, _SLOPE, _DEPTH, _SCALE = (16 * (TILE + i) for i in range(6))
+WORK = SPAN * (TILE + 6)
+_BEFORE, _P, _SLOPE_BEFORE, _SLOPE, _DEPTH, _SCALE = (SPAN * (TILE + i) for i in range(6))
+#: Doubles for the partial sums of a cosine's and a sine's term.
+ROW = 2 * LANES
 _NEGLIGIBLE = 2.0**-60
 
 
@@ -47,7 +38,7 @@ _NEGLIGIBLE = 2.0**-60
 def fill_steps(
     team: Team, offsets: Ints1, roots: Out1, jacobi: Out2, gains: Out1, steps: Out1, alphas: Out1
 ) -> None:
-    """From Legendre's Jacobi matrix on ``[0, 1]``, as its diagonal and the squares beside it.
+    """From the measure's Jacobi matrix on ``[0, 1]``, as its diagonal and the squares beside it.
 
     ``r^2`` is a constant times the product of ``|t - root|``. Each such factor of the weight is
     Christoffel's modification, which is one step of the LR algorithm and costs the matrix a row.
@@ -75,18 +66,18 @@ def fill_steps(
 
 @inline
 def begin(block: Pointer, t: Pointer, r: Pointer) -> None:
-    store(block, T, load16(t, 0))
-    store(block, R, load16(r, 0))
-    store(block, FIRST, splat16(1.0))
-    store(block, DEPTH, splat16(0.0))
+    store(block, T, load_four(t, 0))
+    store(block, R, load_four(r, 0))
+    store(block, FIRST, splat_four(1.0))
+    store(block, DEPTH, splat_four(0.0))
 
 
 @inline
 def advance(block: Pointer, m: int, gain: float) -> None:
     """Take ``p_0`` to this order, from the one before."""
-    first, depth = load16(block, FIRST) * gain, load16(block, DEPTH)
+    first, depth = load_four(block, FIRST) * gain, load_four(block, DEPTH)
     if m:
-        first *= load16(block, R)
+        first *= load_four(block, R)
     sunk = if_greater(first, 1.0 / LIMIT, 0.0, 1.0)
     risen = if_greater(first, LIMIT, if_greater(depth, 0.5, 1.0, 0.0), 0.0)
     scale = if_greater(sunk, 0.5, HUGE, if_greater(risen, 0.5, 1.0 / HUGE, 1.0))
@@ -96,24 +87,24 @@ def advance(block: Pointer, m: int, gain: float) -> None:
 
 @inline
 def start(work: Pointer, block: Pointer) -> None:
-    for i in range(_BEFORE, _DEPTH, 16):
-        store(work, i, splat16(0.0))
-    store(work, _P, load16(block, FIRST))
-    store(work, _DEPTH, load16(block, DEPTH))
+    for i in range(_BEFORE, _DEPTH, SPAN):
+        store(work, i, splat_four(0.0))
+    store(work, _P, load_four(block, FIRST))
+    store(work, _DEPTH, load_four(block, DEPTH))
 
 
 @inline
 def next_tile(work: Pointer, block: Pointer, steps: Pointer, count: int, mode: int) -> bool:
     """Write ``count`` steps, which ``scale_of`` then multiplies, and say whether any matters."""
     t, before, p, depth = (
-        load16(block, T),
-        load16(work, _BEFORE),
-        load16(work, _P),
-        load16(work, _DEPTH),
+        load_four(block, T),
+        load_four(work, _BEFORE),
+        load_four(work, _P),
+        load_four(work, _DEPTH),
     )
     size = absolute(p)
     for k in range(count):
-        store(work, 16 * k, p)
+        store(work, SPAN * k, p)
         before, p = p, (steps[2 * k] * t + steps[2 * k + 1]) * p - before
     scale, last = (
         if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / HUGE, 1.0)),
@@ -126,28 +117,36 @@ def next_tile(work: Pointer, block: Pointer, steps: Pointer, count: int, mode: i
     store(work, _DEPTH, depth - risen)
     store(work, _SCALE, scale)
     if mode == SLOPES:
-        before, p = load16(work, _SLOPE_BEFORE), load16(work, _SLOPE)
+        before, p = load_four(work, _SLOPE_BEFORE), load_four(work, _SLOPE)
         for k in range(count):
-            source = steps[2 * k] * load16(work, 16 * k)
-            store(work, 16 * k, p)
+            source = steps[2 * k] * load_four(work, SPAN * k)
+            store(work, SPAN * k, p)
             before, p = p, (steps[2 * k] * t + steps[2 * k + 1]) * p - before + source
         store(work, _SLOPE_BEFORE, before * shrink)
         store(work, _SLOPE, p * shrink)
         return True
-    if total((size + last) * scale / load16(block, R)) < _NEGLIGIBLE:  # A gradient divides by r.
+    if total((size + last) * scale / load_four(block, R)) < _NEGLIGIBLE:  # A gradient divides by r.
         return False
     if mode == SQUARES:
         for k in range(count):
-            value = load16(work, 16 * k) * scale
+            value = load_four(work, SPAN * k) * scale
             value = if_greater(absolute(value), 1e-100, value, 0.0)  # No subnormal squares.
-            store(work, 16 * k, value * value)
-        store(work, _SCALE, splat16(1.0))
+            store(work, SPAN * k, value * value)
+        store(work, _SCALE, splat_four(1.0))
     return True
 
 
 @inline
 def scale_of(work: Pointer) -> Vector:
-    return load16(work, _SCALE)
+    return load_four(work, _SCALE)
+
+
+@inline
+def state_of(work: Pointer) -> tuple[Vector, Vector]:
+    """The last two values, with no factor."""
+    depth = load_four(work, _DEPTH)
+    scale = if_greater(depth, 1.5, 0.0, if_greater(depth, 0.5, 1.0 / HUGE, 1.0))
+    return load_four(work, _BEFORE) * scale, load_four(work, _P) * scale
 
 
 @inline
@@ -157,19 +156,33 @@ def sum_order(
 ) -> None:  # fmt: skip
     """``sums[field, cosine or sine, place]``, from one order's terms, whose fields are ``pitch``
     apart."""
-    for i in range(0, 32 * fields, 16):
-        store(sums, i, splat16(0.0))
+    for i in range(0, 2 * SPAN * fields, SPAN):
+        store(sums, i, splat_four(0.0))
     start(work, block)
     for first in range(0, count, TILE):
         length = min(TILE, count - first)
         for f in range(fields if next_tile(work, block, at(steps, 2 * first), length, mode) else 0):
-            c, out = at(terms, f * pitch + 2 * first), at(sums, 32 * f)
-            cosine = sine = splat16(0.0)
+            c, out = at(terms, f * pitch + 2 * first), at(sums, 2 * SPAN * f)
+            cosine = sine = splat_four(0.0)
             for k in range(length):
-                p = load16(work, 16 * k)
+                p = load_four(work, SPAN * k)
                 cosine, sine = cosine + c[2 * k] * p, sine + c[2 * k + 1] * p
-            store(out, 0, load16(out, 0) + cosine * scale_of(work))
-            store(out, 16, load16(out, 16) + sine * scale_of(work))
+            store(out, 0, load_four(out, 0) + cosine * scale_of(work))
+            store(out, SPAN, load_four(out, SPAN) + sine * scale_of(work))
+
+
+@inline
+def add_products(row: Pointer, values: Vector, p: Vector) -> None:
+    """To a row of one register, whose lanes are summed at the end."""
+    store(row, 0, plus_registers(load_one(row, 0), values * p))
+
+
+@inline
+def add_tile(rows: Pointer, tile: Pointer, count: int, cosine: Vector, sine: Vector) -> None:
+    for k in range(count):
+        p = load_four(tile, SPAN * k)
+        add_products(at(rows, ROW * k), cosine, p)
+        add_products(at(rows, ROW * k + LANES), sine, p)
 
 
 @inline
@@ -177,32 +190,24 @@ def add_order(
     work: Pointer, block: Pointer, steps: Pointer, count: int, mode: int, values: Pointer,
     fields: int, rows: Pointer,
 ) -> None:  # fmt: skip
-    """The transpose of ``sum_order``, added to ``rows[field, k, cosine or sine, 4]``."""
+    """The transpose of ``sum_order``, added to ``rows[field, k, cosine or sine, lane]``."""
     start(work, block)
     for first in range(0, count, TILE):
         length = min(TILE, count - first)
         for f in range(fields if next_tile(work, block, at(steps, 2 * first), length, mode) else 0):
-            c0, c1, c2, c3 = split(load16(values, 32 * f) * scale_of(work))
-            s0, s1, s2, s3 = split(load16(values, 32 * f + 16) * scale_of(work))
-            a, b, c, d = join(c0, s0), join(c1, s1), join(c2, s2), join(c3, s3)
-            out = at(rows, 8 * (f * count + first))
-            for k in range(length):
-                p0, p1, p2, p3 = split(load16(work, 16 * k))
-                store(out, 8 * k, load8(out, 8 * k) + a * p0 + b * p1 + c * p2 + d * p3)
+            cosine = load_four(values, 2 * SPAN * f) * scale_of(work)
+            sine = load_four(values, 2 * SPAN * f + SPAN) * scale_of(work)
+            add_tile(at(rows, ROW * (f * count + first)), work, length, cosine, sine)
 
 
 @inline
 def clear_rows(rows: Pointer, count: int) -> None:
-    for k in range(count):
-        store(rows, 8 * k, splat8(0.0))
+    for i in range(2 * count):
+        store(rows, LANES * i, splat_one(0.0))
 
 
 @inline
 def finish_rows(rows: Pointer, count: int, terms: Pointer) -> None:
     """Add the sums over the lanes to one field's terms."""
-    for k in range(0, count - 1, 2):
-        row = at(rows, 8 * k)
-        a, b, c, d = transpose(load4(row, 0), load4(row, 4), load4(row, 8), load4(row, 12))
-        store(terms, 2 * k, load4(terms, 2 * k) + ((a + b) + (c + d)))
-    for i in range(2 * (count & -2), 2 * count):
-        terms[i] += total(load4(rows, 4 * i))
+    for i in range(2 * count):
+        terms[i] += total(load_one(rows, LANES * i))

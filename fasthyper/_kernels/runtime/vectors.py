@@ -130,7 +130,7 @@ def _lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _unary(name: str) -> Any:
-    generate = _lanewise(lambda builder, a: _llvm(builder, f"llvm.{name}.v4f64", a))
+    generate = _lanewise(lambda builder, a: _llvm(builder, f"llvm.{name}.v{a.type.count}f64", a))
     return intrinsic(lambda typer, v: (v(v), generate))
 
 
@@ -179,6 +179,11 @@ def _splatter(kind: _VectorType) -> Any:
             generate,
         )
     )
+
+
+def in_registers(registers: int, lanes: int) -> tuple[Any, Any]:
+    """The functions that load such a vector, and that fill it with one number."""
+    return _loader(_VectorType(registers, lanes)), _splatter(_VectorType(registers, lanes))
 
 
 load4, load8, load12, load16 = (_loader(_VectorType(r)) for r in (1, 2, 3, 4))
@@ -403,11 +408,25 @@ def total(typer: Any, vector: Any) -> Any:
         )
         for register in rest:
             first = builder.fadd(first, register)
-        for lanes in ([2, 3, 0, 1], [1, 0, 3, 2]):
+        for half in (4, 2, 1)[vector.lanes == 4 :]:
+            lanes = [lane ^ half for lane in range(vector.lanes)]
             first = builder.fadd(first, _shuffled(builder, first, first, lanes))
         return builder.extract_element(first, _I32(0))
 
     return types.float64(vector), generate
+
+
+@intrinsic
+def plus_registers(typer: Any, register: Any, vector: Any) -> Any:
+    """One register plus each of those of a vector in turn, so that products fuse with the sums."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = builder.extract_value(args[0], 0)
+        for other in _registers(context, builder, vector, args[1], vector):
+            result = builder.fadd(result, other, flags=_FLAGS)
+        return _joined(builder, [result])
+
+    return register(register, vector), generate
 
 
 @intrinsic

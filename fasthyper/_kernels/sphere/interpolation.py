@@ -8,6 +8,9 @@ column of a point's first tap, with the offset as the fraction, and then its ori
 
 import math
 
+import numpy as np
+
+from ..._support.types import Floats, Ints
 from ..fourier.window import WIDTH, taps_at
 from ..runtime import (
     In1,
@@ -102,7 +105,16 @@ def locate(team: Team, points: In2, rings: int, across: int, places: Out2, count
 
 
 @Kernel
-def sort(team: Team, unsorted: In2, across: int, cursors: Ints2, places: Out2) -> None:
+def tally(team: Team, places: In2, across: int, counts: Ints2) -> None:
+    """``counts[slab, tile]``, for rows and columns that are known."""
+    chunk = (len(places) + len(counts) - 1) // len(counts)
+    for slab in tasks(team, len(counts)):
+        for j in range(slab * chunk, min(len(places), (slab + 1) * chunk)):
+            counts[slab, _tile(places[j, 0], places[j, 1], across)] += 1
+
+
+@Kernel
+def _sort(team: Team, unsorted: In2, across: int, cursors: Ints2, places: Out2) -> None:
     """Finish a stable counting sort, given where each slab's share of each tile starts."""
     count, slabs = len(unsorted), len(cursors)
     chunk = (count + slabs - 1) // slabs
@@ -115,6 +127,15 @@ def sort(team: Team, unsorted: In2, across: int, cursors: Ints2, places: Out2) -
             prefetch(place, 8)
             place[0], place[1], place[2] = row, column, j
             cursor[tile] += 1
+
+
+def sorted_by_tile(unsorted: Floats, across: int, counts: Ints) -> tuple[Ints, Floats]:
+    """Where each band of tiles begins, and the ``places``."""
+    by_tile, places = counts.T.ravel(), np.empty((len(unsorted), 3))
+    cursors = (np.cumsum(by_tile, dtype=np.int64) - by_tile).reshape(-1, len(counts)).T.copy()
+    bands = np.append(cursors[0, ::across], len(unsorted))
+    _sort(unsorted, across, cursors, places, work=50 * len(unsorted))
+    return bands, places
 
 
 #: Both windows of 16 points, for ``interpolate`` and ``spread``.

@@ -60,11 +60,7 @@ class SortedPoints:
             work=150 * count,
             scratch=interpolation.LOCATE_SCRATCH,
         )
-        by_tile = counts.T.ravel()
-        cursors = (np.cumsum(by_tile, dtype=np.int64) - by_tile).reshape(-1, len(counts)).T.copy()
-        self.bands = np.append(cursors[0, ::across], count)
-        self.places = np.empty((count, 3))
-        interpolation.sort(unsorted, across, cursors, self.places, work=50 * count)
+        self.bands, self.places = interpolation.sorted_by_tile(unsorted, across, counts)
         memory.give_back(spare)
 
 

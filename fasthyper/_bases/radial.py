@@ -1,0 +1,101 @@
+"""What the bases share that are ``r^m q_k(t)`` times an angular part."""
+
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from .._kernels.elementwise import last_nonzero
+from .._kernels.round import plan
+from .._kernels.transform import Transform, synthesized
+from .._support.cached import cached
+from .._support.types import Floats, Ints, State
+from ..bounds import Bounds
+from ..errors import AccuracyWarning, warn
+from ..rules.domain import Patch
+from .base import Basis
+from .search import maximize
+
+_MOST_GROWTH = 1e6
+
+
+def in_range(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise ValueError("points lie so far outside the region that the basis overflows")
+    return values
+
+
+class RadialBasis(Basis):
+    domain: Any
+    error = 1e-11
+
+    def __init__(self, degree: int, domain: Any) -> None:
+        self.domain, self.ambient = domain, domain.ambient
+        super().__init__(self._counts(np.arange(degree + 2, dtype=np.int64)), domain.shape.area)
+
+    @abstractmethod
+    def _counts(self, d: Ints) -> Ints:
+        """Of the terms below each degree."""
+
+    @abstractmethod
+    def at_places(
+        self, places: Floats, weights: Floats | float = 1.0, terms: int | None = None
+    ) -> Transform:
+        """The transform at any places, for fields with so many terms that are not zero."""
+
+    def at_degree(self, degree: int) -> Self:
+        return self if degree == self.degree else type(self)(degree, self.domain)
+
+    def matches(self, other: Basis) -> bool:
+        return isinstance(other, type(self)) and np.array_equal(
+            self.domain.parameters, other.domain.parameters
+        )
+
+    def state(self) -> State:
+        return {"basis": self.domain.state()}
+
+    @cached
+    def tables(self) -> plan.Tables:
+        return plan.Tables(self.degree, self.domain.shape)
+
+    def _beyond(self, places: Floats) -> Floats:
+        """How far each place is outside, in units in which the region runs from -1 to 1."""
+        return np.abs(2 * places[0] - 1)
+
+    def _places(self, points: Floats, degree: int) -> Floats:
+        """Outside the region the functions grow as Chebyshev's polynomials do."""
+        places, steps = (
+            in_range(self.domain.places(points)),
+            degree // (1 + self.domain.shape.is_flat),
+        )
+        if steps * math.acosh(self._beyond(places).max(initial=1)) > math.log(_MOST_GROWTH):
+            warn(
+                f"some points lie outside the region, where a polynomial of degree {degree} "
+                "magnifies its errors over a million times; trust only the values inside",
+                AccuracyWarning,
+            )
+        return places
+
+    def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
+        degree = int(np.searchsorted(self.offsets, last_nonzero(coefficients), "right")) - 1
+        own = self.at_degree(degree if 1.5 * degree < self.degree else self.degree)
+        needed = coefficients[:, : own.dim]
+        terms = int(np.count_nonzero(needed.any(axis=0)))
+        return in_range(
+            synthesized(own.at_places(self._places(points, degree), terms=terms), needed)
+        )
+
+    def _searched_bounds(self) -> Bounds:
+        """The sum depends on ``t`` alone, so one radius is searched."""
+        (whole,) = self.domain.patches()
+        line = Patch(
+            lambda a: whole.place(np.pad(a, ((0, 0), (0, len(whole.spans) - 1)))),
+            (math.pi,),
+            whole.rate,
+        )
+        c_n, upper = maximize(
+            lambda points: np.sqrt(self.christoffel(points)), [line], self.degree,
+            1e9 / len(self.tables.alphas), 2.5,
+        )  # fmt: skip
+        return Bounds(c_n, upper * (1 + 1e-9), self.volume)
