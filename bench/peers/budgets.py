@@ -179,7 +179,7 @@ ALL = [
     Budget("peak memory, evaluation at 10,000,000 points", partial(_peak, _EVALUATE), " GB", 1),
     Budget("import and first fit, warm cache, over `import numba, scipy.fft`", _warm_start, "", 2),
     Budget("first fit, values and point, cold cache, over compiling `x.sum()`", _cold_start, "", 7),
-    Budget("denoise at 360 on 721 x 1440 with gaps", _denoise_with_gaps, " round trips", 400),
+    Budget("denoise at 360 on 721 x 1440 with gaps", _denoise_with_gaps, " round trips", 200),
     *(
         Budget(f"analysis over synthesis at {n}", partial(_analysis_over_synthesis, n), "", 1.1)
         for n in (511, 1023, 4095)

@@ -219,7 +219,7 @@ def all_jobs() -> Iterator[Job]:
     ways = (False, "synthesis"), (True, "analysis")
     for forward, way in ways:
         for n in (255, 511, 1023, 2047, 4095):
-            analysis = 1.6 if n in (511, 1023) else 1.2
+            analysis = 2 if 511 <= n <= 2047 else 1.2
             target, prepare = analysis if forward else 1.5, partial(_ducc_grid, n, forward)
             yield Job(f"sphere {way}", f"{n}", "ducc0", "ducc0", target, prepare)
     for forward, way in ways:

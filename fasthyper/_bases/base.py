@@ -30,6 +30,8 @@ class Basis(ABC):
     ambient = 3
     #: The axes that a field has beside those of its terms or its samples: none for a scalar.
     components: tuple[int, ...] = ()
+    #: How many of the first terms stand for no function, as those below the spin do.
+    unused = 0
     #: Whether ``at_degree`` can go up, and not only down.
     has_any_degree = True
     #: How far the functions may be from orthonormal.
@@ -125,7 +127,9 @@ class Basis(ABC):
 
     def check_terms(self, coefficients: Values) -> None:
         """Refuse a coefficient that stands for no function."""
-        return
+        if self.unused:
+            what = f"term(s) of degree below {self.degrees[self.unused - 1] + 1}"
+            checks.refuse(coefficients[..., : self.unused] != 0, "coefficients", what, "0 there")
 
     def integral(self, coefficients: Values) -> Values:
         return coefficients[..., 0] * math.sqrt(self.volume)

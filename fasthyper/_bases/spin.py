@@ -73,7 +73,7 @@ class SpinHarmonics(Harmonics):
         if degree < kind.spin:
             raise ValueError(f"degree must be at least {kind.spin}, the spin, got {degree}")
         super().__init__(degree)
-        self.kind = kind
+        self.kind, self.unused = kind, kind.spin**2
 
     def at_degree(self, degree: int) -> Self:
         return type(self)(degree, self.kind)
@@ -87,10 +87,6 @@ class SpinHarmonics(Harmonics):
     @property
     def constant(self) -> None:
         return None
-
-    def check_terms(self, coefficients: Values) -> None:
-        below = coefficients[..., : self.kind.spin**2] != 0
-        checks.refuse(below, "coefficients", f"term(s) of degree below {self.kind.spin}", "0 there")
 
     def in_own_frames(self, values: Values, rule: Any) -> Values:
         return turned_at_poles(values, self.kind, rule, slice(None))

@@ -63,7 +63,7 @@ class Space:
         self._sampling, self._basis, self._rule = sampling, sampling.basis, sampling.rule
         self._dtype, parts = checks.precision(dtype), self._basis.components
         self._sample_shapes = (*parts, len(self._rule)), (*parts, *self._rule.shape)
-        self._is_plain = self._dtype == np.float64 and not parts
+        self._is_plain = self._dtype == np.float64
         self._pool = memory.pool_for(sampling.count)
         return self
 

@@ -14,10 +14,14 @@ _FLOAT = np.dtype(np.float64)
 
 
 class Shortcut:
-    """A recorded transform between arrays of these shapes, of which the first is flat."""
+    """A recorded transform between arrays of these shapes, the usual one first."""
 
-    def __init__(self, recording: Recording, sources: _Shapes, targets: _Shapes) -> None:
+    def __init__(
+        self, recording: Recording, sources: _Shapes, targets: _Shapes, unused: int = 0
+    ) -> None:
+        """The first terms of each component may be ``unused``, and must then be 0."""
         self._run, self._sources, self._targets = recording.__call__, sources, targets
+        self._unused = np.s_[:, :unused] if unused else None
 
     def take(self, source: Any, out: Any) -> Floats | None:
         """The result, or None if anything is unusual. The long way then does it, or says why
@@ -26,6 +30,7 @@ class Shortcut:
             type(source) is not ndarray
             or source.dtype is not _FLOAT
             or source.shape not in self._sources
+            or (self._unused is not None and np.count_nonzero(source[self._unused]))
         ):
             return None
         if out is None:
@@ -45,9 +50,10 @@ def shortcut(sampling: Sampling, forward: bool) -> Shortcut | None:
     recorded, rule = getattr(sampling.transform, "recording", None), sampling.rule
     if recorded is None or (recording := recorded(forward)) is None:
         return None
-    # A grid of one row reads as a batch of one.
-    samples, terms = (
-        ((len(rule),), rule.shape)[: 1 + (rule.shape[-1] < len(rule))],
-        ((sampling.dim,),),
-    )
-    return Shortcut(recording, samples, terms) if forward else Shortcut(recording, terms, samples)
+    basis = sampling.basis
+    samples: _Shapes = ((*basis.components, len(rule)),)
+    if rule.shape[-1] < len(rule):  # A grid of one row reads as a batch of one.
+        samples += ((*basis.components, *rule.shape),)
+    if forward:
+        return Shortcut(recording, samples, (basis.shape,))
+    return Shortcut(recording, (basis.shape,), samples, basis.unused)

@@ -71,8 +71,8 @@ class Chain:
     def __init__(self, legendre: Stage, steps: _Steps, fixed: _Steps | None = None) -> None:
         """``fixed`` stands in for ``steps`` in a recording, if those look at their input."""
         self._steps, self._fixed, self._size = steps, fixed or steps, legendre.size + legendre.spare
-        plain, share = legendre.rows == 1 and legendre.dtype == np.float64, SHARE // legendre.rows
-        self._small, self._calls = plain and legendre.work < MOST_WORK, 0
+        self._small, self._calls = legendre.dtype == np.float64 and legendre.work < MOST_WORK, 0
+        share = SHARE // legendre.rows
         #: For one field, once there have been a few.
         self.recording: Recording | None = None
         wanted = max(share, _PHASE_BUDGET // self._size & -share)

@@ -60,8 +60,8 @@ class LegendreStage:
         factors = np.ones((len(x), 3, 4))
         factors[:, :, 2:] = x[:, None, None]
         factors[:, 1] *= s[:, None]
-        if gains is not None:
-            factors *= padded(gains, 0, 16 * ways)[:, None, None]
+        gains = np.ones(len(x)) if gains is None else padded(gains, 0, 16 * ways)
+        factors *= gains[:, None, None]
         seeds = np.empty((groups, 32 * blocks))
         starts, reach = np.diff(offsets)[:, None].repeat(blocks, axis=1), np.empty(blocks, np.int64)
         #: Multiply-adds for one field.
@@ -78,19 +78,15 @@ class LegendreStage:
         self._tables = offsets, steps, ladder, geometry, by_ring, seeds, starts, self.reach
         #: Doubles in one field's phases.
         self.size = 12 * groups * len(x) // ways
-        self._rings = x, s
-        self._is_stored = (
-            gains is None
-            and ways == 1
-            and legendre_stored.table_size(degree, len(x)) <= _MOST_STORED
-        )
+        self._rings = x, s, gains
+        self._is_stored = ways == 1 and legendre_stored.table_size(degree, len(x)) <= _MOST_STORED
 
     @cached
     def _stored(self) -> Floats:
-        x, s = self._rings
+        x, s, gains = self._rings
         parts = np.where(x > s, [np.ones_like(x), -s * s / (1 + x)], [x, np.zeros_like(x)])
         table = np.empty(legendre_stored.table_size(self.degree, len(x)))
-        legendre_stored.fill(self.degree, np.array([s, *parts]), table, work=0)
+        legendre_stored.fill(self.degree, np.array([s, *parts, gains]), table, work=0)
         return table
 
     def synthesis(

@@ -55,13 +55,13 @@ def scratch_size(rings: int) -> int:
 
 @Kernel
 def fill(team: Team, n: int, rings: In2, table: Out1) -> None:
-    """``rings`` has the sine, and the cosine as a sum of two parts, which carries more digits."""
+    """``rings`` has the sine, the cosine as a sum of two parts for its digits, and a gain."""
     count = rings.shape[1]
     for block in tasks(team, count >> 4):
         first = at(rings, 16 * block)
         sine, high, low = load16(first, 0), load16(first, count), load16(first, 2 * count)
         out = at(aligned(table, 0), 8 * block * (n + 1) * (n + 2))
-        sectoral = splat16(0.5 / math.sqrt(math.pi))
+        sectoral = load16(first, 3 * count) * (0.5 / math.sqrt(math.pi))
         for m in range(n + 1):
             before, p, below = splat16(0.0), sectoral, 0.0
             for l in range(m + 1, n + 2):

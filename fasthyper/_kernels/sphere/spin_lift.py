@@ -16,7 +16,20 @@ stored.
 import numpy as np
 
 from ..._support.types import Floats
-from ..runtime import In1, In2, Ints2, Kernel, Pointer, RealIn2, RealOut2, Team, at, inline, runs
+from ..runtime import (
+    In1,
+    In2,
+    Ints2,
+    Kernel,
+    Pointer,
+    RealIn2,
+    RealOut2,
+    Team,
+    at,
+    inline,
+    runs,
+    tasks,
+)
 
 
 def factors(degree: int, spin: int) -> Floats:
@@ -79,3 +92,11 @@ def lift(
                 above = at(field, centres[part, l + 1] if c != 0.0 else 0)
                 out = at(target, f * target.shape[1] + place)
                 _row(out, l, middle, below, other, above, a, b, c, adds)
+
+
+@Kernel
+def clear(team: Team, target: RealOut2) -> None:
+    """A kernel, so that it can be recorded."""
+    for f in tasks(team, len(target)):
+        for i in range(target.shape[1]):
+            target[f, i] = 0.0

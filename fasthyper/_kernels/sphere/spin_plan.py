@@ -142,7 +142,7 @@ class SpinStage:
         arrays, fields = self._steps(coefficients, phases), len(coefficients)
         calls, scalars = [], arrays[-1].reshape(2 * fields, -1)
         if self._polar_work:
-            coefficients.fill(0)
+            calls.append(Call(spin_lift.clear, (coefficients,), coefficients.size))
         for rows, parts in self._passes:
             calls += first(rows)
             calls += self._inner.analysis(phases, scalars[rows])
