@@ -1,5 +1,6 @@
 """``fasthyper.healpy``: against closed forms, and against healpy over its options."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -120,13 +121,49 @@ def test_closed_forms():
     assert not hp.alm2map(np.ones((3, 3)), 2)[1:].any()
 
 
-@pytest.mark.parametrize("option", ["use_weights", "use_pixel_weights"])
+@pytest.mark.parametrize(
+    ("options", "nside", "lmax"),
+    [
+        ({"use_weights": True}, 16, 36),
+        ({"use_weights": True, "iter": 0}, 16, 24),
+        *(({"use_pixel_weights": True}, nside, 3 * nside // 2) for nside in (2, 17, 40, 128)),
+    ],
+)
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_weights_make_the_sums_exact(rng, option, dtype):
-    sky = hp.alm2map(hp.map2alm(rng.standard_normal((3, 3072)), 36), 16, dtype=dtype)
-    back = hp.alm2map(hp.map2alm(sky, 36, dtype=dtype, **{option: True}), 16, dtype=dtype)
+def test_weights_make_the_sums_exact(rng, options, nside, lmax, dtype):
+    sky = hp.alm2map(hp.map2alm(rng.standard_normal((3, 12 * nside**2)), lmax), nside, dtype=dtype)
+    back = hp.alm2map(hp.map2alm(sky, lmax, dtype=dtype, **options), nside, dtype=dtype)
     assert back.dtype == dtype
     assert np.abs(back - sky).max() < (1e-11 if dtype == np.float64 else 1e-5)
+
+
+def test_other_names_are_healpys():
+    healpy = peer()
+    assert hp.nside2npix is healpy.nside2npix
+    assert hp.pixelfunc is healpy.pixelfunc
+    assert (hp.sphtfunc.Alm, hp.sphtfunc.anafast) == (healpy.Alm, hp.anafast)
+    assert not hasattr(hp, "no_such_name")
+
+
+def test_other_names_without_healpy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "healpy", None)
+    with pytest.raises(AttributeError, match="pip install healpy"):
+        hp.ud_grade(np.ones(12), 1)
+
+
+def test_loose_arguments(rng):
+    sky, l = rng.normal(5, 1, 768), np.arange(13.0)
+    alm, masked = hp.map2alm(sky, 12), np.ma.array(sky, mask=sky < 4, fill_value=5.0)
+    for call in (
+        lambda m: m.almxfl(alm, np.append(np.inf, l))[1:],
+        lambda m: m.smoothing(sky, beam_window=np.append(l, np.nan), lmax=12),
+        lambda m: m.anafast(sky, gal_cut=None),
+        lambda m: m.smoothing(sky, np.array([0.2])),
+        lambda m: m.anafast(masked),
+        lambda m: m.map2alm([masked] * 3),
+        lambda m: m.smoothing(masked, 0.3),
+    ):
+        same(call(hp), call(peer()))
 
 
 def test_weights_at_the_default_lmax(rng):
@@ -162,7 +199,6 @@ def test_tables_are_shared_and_bounded(rng, monkeypatch):
         (lambda: hp.map2alm(np.ones(12), 1, 2), "at most lmax"),
         (lambda: hp.smoothing(np.ones(108), nest=True), "power of two"),
         (lambda: hp.alm2cl(np.ones(28), lmax=5), "entries"),
-        (lambda: hp.read_map, "from healpy itself"),
         (lambda: fh.rules.healpix(4, "RING"), "nest must be"),
     ],
 )

@@ -102,6 +102,14 @@ def _healpy(nside: int, fields: int, forward: bool, healpy: Any, threads: int) -
     return Race(ours, theirs, np.asarray, tolerance=1e-10)
 
 
+def _weighted(nside: int, healpy: Any, threads: int) -> Race:
+    """healpy would download its weights, so it is timed on the plain sum, which costs it less."""
+    alm = healpy.map2alm(random(12 * nside**2), 3 * nside // 2, iter=0)
+    call = {"maps": healpy.alm2map(alm, nside), "lmax": 3 * nside // 2, "iter": 0}
+    ours = partial(fh.healpy.map2alm, **call, use_pixel_weights=True)
+    return Race(ours, partial(healpy.map2alm, **call), lambda _: alm, tolerance=1e-10)
+
+
 def _on_healpix(n: int) -> fh.Sphere:
     return fh.Sphere(n, fh.rules.healpix((n + 1) // 2))
 
@@ -137,3 +145,6 @@ def all_jobs() -> Iterator[Job]:
                     partial(_healpy, nside, fields, forward),
                 )
                 yield Job(name, f"{3 * nside - 1}", "healpy", "healpy", target, prepare)
+    for nside in 128, 256, 512:
+        size, prepare = f"{3 * nside // 2}", partial(_weighted, nside)
+        yield Job("map2alm, pixel weights", size, "healpy", "healpy", 2, prepare)

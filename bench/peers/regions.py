@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 import fasthyper as fh
 
 from .jobs import in_box
-from .race import Job, Race, random
+from .race import Job, Race, directions, random
 
 
 def _chebval(n: int, s: int, numpy: Any, threads: int) -> Race:
@@ -23,13 +23,53 @@ def _chebval(n: int, s: int, numpy: Any, threads: int) -> Race:
     return Race(partial(p, points), theirs, np.asarray)
 
 
-def _round_trip(make: Any, numpy: Any, threads: int) -> Race:
-    def there_and_back(space: fh.Space) -> Any:
-        c, samples, out = random(space.dim), np.empty(len(space.rule)), np.empty(space.dim)
-        return lambda: space.analyze(space.synthesize(c, samples), out)
+def _there_and_back(space: fh.Space, *batch: int) -> Any:
+    c = random(*batch, space.dim)
+    samples, out = space.synthesize(c), np.empty_like(c)
+    return lambda: space.analyze(space.synthesize(c, samples), out)
 
-    space = make(800)
-    return Race(there_and_back(space), there_and_back(fh.Sphere(800)), lambda _: random(space.dim))
+
+def _round_trip(make: Any, n: int, numpy: Any, threads: int) -> Race:
+    """A ball races its own shells, as a batch."""
+    shells = (n // 2 + 1,) if make is fh.Ball else ()
+    return Race(
+        _there_and_back(space := make(n)),
+        _there_and_back(fh.Sphere(n), *shells),
+        lambda _: random(space.dim),
+        lambda: make(n).sampling.transform,
+    )
+
+
+def _modepy(n: int, modepy: Any, threads: int) -> Race:
+    space = fh.Triangle(n, [[-1, -1], [1, -1], [-1, 1]])
+    points = fh.Triangle(70, space.vertices).nodes
+    basis = modepy.orthonormal_basis_for_space(modepy.PN(2, n), modepy.Simplex(2))
+    order = np.argsort([(m + k) * (m + k + 1) // 2 + m for m, k in basis.mode_ids])
+    theirs = partial(modepy.vandermonde, basis.functions, points.T.copy())
+    return Race(partial(space.basis, points), theirs, lambda matrix: matrix[:, order])
+
+
+def _loose_points(make: Any, numpy: Any, threads: int) -> Race:
+    space, sphere = make(400), fh.Sphere(400)
+    p, q = (fh.Expansion(own, random(own.dim)) for own in (space, sphere))
+    points = 0.7 * np.cos(random(1_000_000, 2) * 9)
+
+    def exact(_: Any) -> np.ndarray:
+        """So few points at a time are summed term by term."""
+        return np.concatenate([p(part) for part in np.array_split(points, 2000)])
+
+    return Race(partial(p, points), partial(q, directions(len(points))), exact)
+
+
+def _gradient(make: Any, numpy: Any, threads: int) -> Race:
+    space = make(300)
+    p, loose = fh.Expansion(space, random(space.dim)), space.nodes[::-1]
+    return Race(
+        partial(p.gradient, space.nodes),
+        p.values,
+        lambda _: p.gradient(loose)[::-1],
+        tolerance=1e-9,
+    )
 
 
 def _zernike(polynomials: Any, threads: int) -> Race:
@@ -59,10 +99,26 @@ def all_jobs() -> Iterator[Job]:
         size = f"{n}, 100,000 points"
         yield Job(f"{name} evaluation", size, "NumPy", "numpy", target, partial(_chebval, n, s))
     cap = partial(fh.SphericalCap, centre=[1, 1, 1], radius=30)
-    for name, make, target in ("disk", fh.Disk, 1 / 1.5), ("cap", cap, 1 / 5):
-        yield Job(
-            f"{name} round trip", "800", "our sphere", "numpy", target, partial(_round_trip, make)
-        )
+    triangle, square = (
+        partial(fh.Triangle, vertices=np.eye(3, 2)),
+        partial(fh.Box, box=[[-1, 1]] * 2),
+    )
+    for name, make, degrees, peer, most in (
+        ("disk", fh.Disk, [800], "our sphere", 1.5),
+        ("cap", cap, [255, 800], "our sphere", 3),
+        ("triangle", triangle, [255, 511, 1023, 2047], "our sphere", 3),
+        ("ball", fh.Ball, [63, 127, 255], "our shells", 1.3),
+    ):
+        for n in degrees:
+            prepare = partial(_round_trip, make, n)
+            yield Job(f"{name} round trip", f"{n}", peer, "numpy", 1 / most, prepare)
+    yield Job("triangle matrix", "30, 5,112 points", "modepy", "modepy", 1, partial(_modepy, 30))
+    for name, make in ("disk", fh.Disk), ("square", square):
+        size, prepare = "400, 1,000,000 points", partial(_loose_points, make)
+        yield Job(f"{name} evaluation", size, "our sphere", "numpy", 1 / 3, prepare)
+    for name, make in ("disk", fh.Disk), ("cap", cap):
+        prepare = partial(_gradient, make)
+        yield Job(f"{name} gradient at its nodes", "300", "our synthesis", "numpy", 1 / 5, prepare)
     yield Job(
         "Zernike least squares", "30, 256² pixels", "prysm", "prysm.polynomials", 20, _zernike
     )

@@ -1,21 +1,13 @@
-"""healpy's transforms, for code that says ``import fasthyper.healpy as hp``.
+"""healpy with quicker transforms, for code that says ``import fasthyper.healpy as hp``.
 
-The arguments, defaults and results are those of healpy 1.20, which is not imported. Maps are in the
-ring order. ``docs/migrating.md`` lists what differs.
+Their arguments, defaults and results are those of healpy 1.20. Any other name comes from the user's
+own healpy, when it is first asked for. ``docs/migrating.md`` lists what differs.
 """
 
-from ._arrays import UNSEEN
-from .spectra import alm2cl, almxfl, anafast
-from .transforms import alm2map, alm2map_der1, alm2map_spin, map2alm, map2alm_spin, smoothing
+from functools import partial
 
-__all__ = [
-    "UNSEEN", "alm2cl", "alm2map", "alm2map_der1", "alm2map_spin", "almxfl", "anafast", "map2alm",
-    "map2alm_spin", "smoothing",
-]  # fmt: skip
+from ._others import from_healpy
+from .sphtfunc import *  # noqa: F403
+from .sphtfunc import __all__ as __all__
 
-
-def __getattr__(name: str) -> None:
-    raise AttributeError(
-        f"fasthyper.healpy has no {name!r}: it has only healpy's transforms; import the rest from "
-        "healpy itself"
-    )
+__getattr__ = partial(from_healpy, "healpy")

@@ -24,8 +24,17 @@ class Maps(NamedTuple):
     is_masked: bool
 
 
+def _with_chosen_fill(given: Any) -> Any:
+    """healpy reads a masked pixel as the ``fill_value``. So do we, if that could be a value."""
+    if isinstance(given, list | tuple) and given and np.ndim(given[0]) == 1:
+        return [_with_chosen_fill(one) for one in given]
+    if np.ma.is_masked(given) and given.count() and abs(given.fill_value) <= 10 * abs(given).max():
+        return np.ma.MaskedArray(given.filled(), False)
+    return given
+
+
 def maps_of(given: Any, dtype: Any = np.float64, name: str = "maps") -> Maps:
-    data, mask = checks.unmasked(given)
+    data, mask = checks.unmasked(_with_chosen_fill(given))
     array = checks.numbers(data, name, False, checks.precision(dtype))
     nside = math.isqrt(array.shape[-1] // 12) if array.ndim in (1, 2) and array.size else 0
     if not nside or 12 * nside**2 != array.shape[-1]:
@@ -90,8 +99,8 @@ def is_polarised(count: int, pol: Any, name: str) -> bool:
 
 
 def window(values: Any, lmax: int, name: str, allow_complex: bool = False) -> Values:
-    """A factor for each degree, and 0 for those past its end."""
-    array = checks.finite(values, name, allow_complex)
+    """A factor for each degree, and 0 for those past its end. They need not be finite."""
+    array = checks.numbers(values, name, allow_complex)
     if array.ndim != 1:
         raise ValueError(f"{name} must be a vector, with a factor for each l, got {array.shape}")
     return np.pad(array[: lmax + 1], (0, max(lmax + 1 - len(array), 0)))

@@ -18,7 +18,8 @@ def almxfl(alm: ArrayLike, fl: ArrayLike, mmax: int | None = None, inplace: bool
     ----------
     alm : complex vector
     fl : vector
-        The factors. Degrees past its end get 0.
+        The factors. Degrees past its end get 0. As in healpy, one that is not finite spoils its
+        own degree alone.
     mmax : int, optional
         That of ``alm``, if it is below ``lmax``.
     inplace : bool
@@ -34,9 +35,11 @@ def almxfl(alm: ArrayLike, fl: ArrayLike, mmax: int | None = None, inplace: bool
     gains, out = _arrays.window(fl, given.lmax, "fl", True)[None], given.rows[0].copy()
     with np.errstate(over="ignore", invalid="ignore"):
         _arrays.scale(out, given, gains)
-    checks.no_overflow(out, "alm and fl")
+    if np.isfinite(gains).all():
+        checks.no_overflow(out, "alm and fl")
     if inplace:
-        _arrays.scale(alm, given, gains)
+        with np.errstate(over="ignore", invalid="ignore"):
+            _arrays.scale(alm, given, gains)
         if isinstance(alm, np.ndarray) and alm.dtype == complex and alm.flags.writeable:
             return alm
     return out

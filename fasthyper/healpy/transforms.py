@@ -12,7 +12,7 @@ from .._kernels.sphere import alm as layout
 from .._support.types import Floats, Values
 from ..rules import healpix
 from ..rules.ragged import MAX_NSIDE
-from . import _arrays, _plans
+from . import _arrays, _plans, _weights
 from ._arrays import UNSEEN, Maps
 
 
@@ -33,7 +33,7 @@ def _beams(lmax: int, fwhm: Any, sigma: Any, count: int, polarised: bool) -> Flo
 
 
 def _radians(angle: Any) -> Any:
-    return angle.to("rad").value if hasattr(angle, "unit") else angle
+    return np.squeeze(angle.to("rad").value if hasattr(angle, "unit") else angle)
 
 
 def _new_maps(count: int, nside: Any, dtype: np.dtype) -> Floats:
@@ -112,7 +112,7 @@ def alm2map(
 
 
 def _without_plane(maps: Maps, gal_cut: Any) -> Floats:
-    if not (cut := checks.scalar(gal_cut, "gal_cut")) > 0:
+    if not (cut := checks.scalar(0 if gal_cut is None else np.squeeze(gal_cut), "gal_cut")) > 0:
         return maps.rows
     lat, _, lengths = healpix(maps.nside).circles()  # type: ignore[attr-defined]
     # By way of the colatitude, so that a ring at just that latitude rounds as it does in healpy.
@@ -121,16 +121,18 @@ def _without_plane(maps: Maps, gal_cut: Any) -> Floats:
 
 
 def _analyzed(
-    maps: Maps, lmax: int, mmax: int, steps: Any, polarised: bool, exact: bool
-) -> list[tuple[slice, int, Floats]]:
-    steps = checks.integer(steps, "iter", 1 << 20)
+    maps: Maps, lmax: int, mmax: int, iterations: Any, polarised: bool, ring_weights: bool,
+    pixel_weights: bool,
+) -> list[tuple[slice, int, Floats]]:  # fmt: skip
+    values = maps.rows
+    steps: int | None = checks.integer(iterations, "iter", 1 << 20)
+    if (pixel_weights or (ring_weights and not steps)) and maps.nside >= _weights.LEAST_NSIDE:
+        values, steps = _weights.weighted(values, maps.nside), 0
+    elif ring_weights or pixel_weights:
+        steps = None
     return [
-        (
-            rows,
-            spin,
-            _plans.analyze(maps.rows[rows], maps.nside, lmax, mmax, spin, None if exact else steps),
-        )
-        for rows, spin in _parts(len(maps.rows), polarised)
+        (rows, spin, _plans.analyze(values[rows], maps.nside, lmax, mmax, spin, steps))
+        for rows, spin in _parts(len(values), polarised)
     ]
 
 
@@ -161,8 +163,9 @@ def map2alm(
     pol : bool
         Whether three maps are I, Q and U, and give T, E and B.
     use_weights, use_pixel_weights : bool
-        Either iterates until the sums are exact, which is what healpy's weights are for. That is
-        possible up to degree ``2.4 nside``. Higher degrees are the plain sums of what is left.
+        ``use_pixel_weights``, or ``use_weights`` with ``iter=0``, is one weighted sum, which is
+        exact up to degree ``1.5 nside``. Otherwise ``use_weights`` iterates until the sums are
+        exact, up to degree ``2.4 nside``; higher degrees are the plain sums of what is left.
     datapath : str, optional
         It is not needed.
     gal_cut : float
@@ -180,9 +183,9 @@ def map2alm(
     given = _arrays.maps_of(maps, dtype)
     given, count = given._replace(rows=_without_plane(given, gal_cut)), len(given.rows)
     lmax, mmax = _arrays.degrees_for(given.nside, lmax, mmax)
-    polarised, exact = _arrays.is_polarised(count, pol, "maps"), use_weights or use_pixel_weights
+    polarised, weights = _arrays.is_polarised(count, pol, "maps"), (use_weights, use_pixel_weights)
     out = memory.result(count, layout.size(lmax, mmax), np.result_type(given.rows, 1j))
-    for rows, _, c in _analyzed(given, lmax, mmax, iter, polarised, exact):
+    for rows, _, c in _analyzed(given, lmax, mmax, iter, polarised, *weights):
         layout.to_alm(c, mmax, out[rows])
     return out[0] if count == 1 else out
 
@@ -321,15 +324,19 @@ def smoothing(
     given = _arrays.maps_of(map_in, name="map_in")
     count, order = len(given.rows), healpix(given.nside, nest).order()  # type: ignore[attr-defined]
     lmax, mmax = _arrays.degrees_for(given.nside, lmax, mmax)
-    polarised, exact = _arrays.is_polarised(count, pol, "map_in"), use_weights or use_pixel_weights
+    polarised, weights = (
+        _arrays.is_polarised(count, pol, "map_in"),
+        (use_weights, use_pixel_weights),
+    )
     if beam_window is None:
         beams = _beams(lmax, fwhm, sigma, count, polarised)
     else:
-        beams = np.tile(_arrays.window(beam_window, lmax, "beam_window"), (count, 1))
+        beams = _arrays.window(beam_window, lmax, "beam_window")
+        beams = np.tile(checks.finite(beams, "beam_window"), (count, 1))
     if order is not None:
         given = given._replace(rows=given.rows.take(np.argsort(order), axis=1))
     out = np.empty_like(given.rows)
-    for rows, spin, c in _analyzed(given, lmax, mmax, iter, polarised, exact):
+    for rows, spin, c in _analyzed(given, lmax, mmax, iter, polarised, *weights):
         c = layout.from_alm(layout.to_alm(c, mmax), mmax, beams[rows.start])
         _plans.synthesize(c, given.nside, spin, out[rows])
     out = out if order is None else out.take(order, axis=1)

@@ -98,6 +98,33 @@ def _fill_tile(tile: Pointer, state: Pointer, rings: Pointer, steps: Pointer, co
 
 
 @inline
+def _sum_alone(
+    sums: Pointer, state: Pointer, rings: Pointer, steps: Pointer, c: Pointer, count: int
+) -> None:
+    """One field's sums with no tile, which takes 20 registers."""
+    t, before, p = load_four(rings, 0), load_four(state, 0), load_four(state, SPAN)
+    cosine = sine = splat_four(0.0)
+    for i in range(0, 2 * count, 2):
+        cosine, sine = cosine + c[i] * p, sine + c[i + 1] * p
+        before, p = p, (steps[i] * t + steps[i + 1]) * p - before
+    store(sums, 0, cosine)
+    store(sums, SPAN, sine)
+
+
+@inline
+def _add_alone(
+    rows: Pointer, state: Pointer, rings: Pointer, steps: Pointer, values: Pointer, count: int
+) -> None:
+    """The transpose of ``_sum_alone``."""
+    t, before, p = load_four(rings, 0), load_four(state, 0), load_four(state, SPAN)
+    cosine, sine = load_four(values, 0), load_four(values, SPAN)
+    for k in range(count):
+        add_products(at(rows, ROW * k), cosine, p)
+        add_products(at(rows, ROW * k + LANES), sine, p)
+        before, p = p, (steps[2 * k] * t + steps[2 * k + 1]) * p - before
+
+
+@inline
 def _seed(state: Pointer, seeds: In2, m: int, b: int) -> None:
     store(state, 0, load_four(seeds, m * seeds.shape[1] + 2 * SPAN * b))
     store(state, SPAN, load_four(seeds, m * seeds.shape[1] + 2 * SPAN * b + SPAN))
@@ -128,9 +155,14 @@ def to_rings(
                 for i in range(0, 2 * SPAN * fields, SPAN):
                     store(sums, i, splat_four(0.0))
                 _seed(state, seeds, m, b)
-                for row in range(offsets[m] + starts[m, b], offsets[m + 1], TILE):
+                first, t = offsets[m] + starts[m, b], at(places, SPAN * b)
+                if fields == 1 and LANES == 8:
+                    count = offsets[m + 1] - first
+                    _sum_alone(sums, state, t, at(steps, 2 * first), at(terms, 2 * first), count)
+                    first += count
+                for row in range(first, offsets[m + 1], TILE):
                     count = min(TILE, offsets[m + 1] - row)
-                    _fill_tile(tile, state, at(places, SPAN * b), at(steps, 2 * row), count)
+                    _fill_tile(tile, state, t, at(steps, 2 * row), count)
                     for f in range(fields):
                         c, own = at(terms, f * pitch + 2 * row), at(sums, 2 * SPAN * f)
                         cosine, sine = load_four(own, 0), load_four(own, SPAN)
@@ -204,6 +236,11 @@ def from_rings(
                     own[i], own[i + 1] = v * (p[0] + p[2]), w * (p[0] - p[2])
                     own[i + SPAN], own[i + SPAN + 1] = v * (p[1] + p[3]), w * (p[1] - p[3])
             _seed(state, seeds, m, b)
+            if fields == 1 and LANES == 8:
+                first, t = starts[m, b], at(places, SPAN * b)
+                own = at(steps, 2 * (offsets[m] + first))
+                _add_alone(at(rows, ROW * first), state, t, own, values, size - first)
+                continue
             for first in range(starts[m, b], size, TILE):
                 count = min(TILE, size - first)
                 _fill_tile(
