@@ -55,10 +55,12 @@ class Round(Domain):
     def places(self, points: Floats) -> Floats:
         """The rows ``t``, ``r``, ``cos(phi)`` and ``sin(phi)``."""
         with np.errstate(over="ignore", invalid="ignore"):
-            t, x, y = self.local(points)
-            x = np.where(np.abs(x) + np.abs(y) < _NEAREST, _NEAREST, x)
-            r = np.hypot(x, y)
-            return np.array([t, r, x / r, y / r])
+            t, r, x, y = out = np.empty((4, len(points)))
+            t[:], x[:], y[:] = self.local(points)
+            np.sqrt(np.einsum("sj,sj->j", out[2:], out[2:], out=r), out=r)
+            out[1:, r < _NEAREST] = [[_NEAREST], [_NEAREST], [0]]
+            out[2:] /= r
+            return out
 
     def outside(self, points: Floats) -> Floats:
         """As a share of the area."""
@@ -89,7 +91,7 @@ class Annulus(Round, kind="annulus"):
         self.shape = Shape((-(self._hole**2) / span,), span, math.pi * self.radius**2 * span)
 
     def local(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        x, y = (points - self.centre).T / self.radius
+        x, y = ((points[:, i] - self.centre[i]) / self.radius for i in range(2))
         return (x * x + y * y - self._hole**2) / self._span, x, y
 
     def place(self, t: Floats, cos: Floats, sin: Floats) -> Floats:

@@ -109,14 +109,14 @@ class ShellTransform:
         return self._radial * self._weights[:, None]
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
-        spare = self._pool.borrow(self._size)
+        spare, ordinary = self._pool.borrow(self._size), True
         for field, values in zip(coefficients, out, strict=True):
             self._outwards(self._radial.ravel(), field, spare)
-            self._sphere.synthesize(
+            ordinary &= self._sphere.synthesize(
                 spare[: self._size].reshape(self._shells, -1), values.reshape(self._shells, -1)
             )
         self._pool.give_back(spare)
-        return is_moderate(coefficients)
+        return ordinary
 
     def _transpose(self, step: Step, radial: Floats, samples: Floats, out: Floats) -> bool:
         spare, ordinary = self._pool.borrow(self._size), True
