@@ -68,7 +68,7 @@ __all__ = [
     "threshold_path",
     "to_latlon",
 ]
-_EDGES = "healpy", "interop", "jit", "plot"
+_EDGES = "healpy", "interop", "jax", "jit", "plot", "torch"
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -77,6 +77,12 @@ def error(got, expected):
     return np.linalg.norm(np.ravel(got) - np.ravel(expected)) / np.linalg.norm(np.ravel(expected))
 
 
+def inside(space):
+    """Two points that are no nodes, and lie on no edge."""
+    some = np.random.default_rng(0).permutation(space.nodes)[:12]
+    return 0.9 * some[:2] + 0.1 * some.mean(axis=0)
+
+
 def directions(rng, count):
     points = rng.standard_normal((count, 3))
     return points / np.linalg.norm(points, axis=1, keepdims=True)

@@ -19,14 +19,14 @@ def main() -> int:
     for pool in ("NUMBA", "OMP", "OPENBLAS", "MKL", "DUCC0"):
         os.environ[f"{pool}_NUM_THREADS"] = str(options.threads)
 
-    from . import budgets, fields, functions, grids, jobs, models, regions, report, timing
+    from . import budgets, fields, functions, grids, jobs, learning, models, regions, report, timing
 
     def chosen(name: str) -> bool:
         return bool(re.search(options.only or "", name))
 
     rate, rows, limits = timing.dgemm_rate(), [], []
     print(report.RACE_HEADER, flush=True)
-    groups = jobs, grids, fields, models, regions, functions
+    groups = jobs, grids, fields, models, regions, functions, learning
     for job in (j for group in groups for j in group.all_jobs()):
         if chosen(f"{job.name} {job.size} {job.peer}"):
             rows.append(report.measure(job, options.threads, options.rounds))

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks
-from .._kernels.region.dense import row_blocks
+from .._kernels.region.dense import DenseTransform, row_blocks
+from .._kernels.transform import Transform
 from .._support.cached import cached
 from .._support.types import AXES, Floats, Ints, State, Values
 from ..bounds import Bounds
@@ -34,6 +35,10 @@ class Basis(ABC):
     unused = 0
     #: Whether ``at_degree`` can go up, and not only down.
     has_any_degree = True
+    #: The ``(s, 2)`` ends of a box, outside which points are refused.
+    limits: Floats | None = None
+    #: Whether there is a ``gradient``.
+    has_gradient = True
     #: How far the functions may be from orthonormal.
     error = 0.0
     #: How many kinds of term each degree has, such as a gradient part and a curl part. They follow
@@ -110,6 +115,10 @@ class Basis(ABC):
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         blocks = (self.matrix(points[part]) for part in row_blocks(len(points), self.dim))
         return np.concatenate([coefficients @ block.T for block in blocks], axis=1)
+
+    def transform_at(self, points: Floats) -> Transform:
+        """With the weights 1."""
+        return DenseTransform(self.matrix, self.dim, points, np.ones(len(points)))
 
     @property
     def axis_names(self) -> tuple[str, ...]:

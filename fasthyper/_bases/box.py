@@ -14,7 +14,7 @@ from .._kernels.cube.points import PointTransform, columns
 from .._kernels.cube.tensor import TensorTransform, contracted
 from .._kernels.elementwise import few_nonzero, last_nonzero
 from .._kernels.fourier import fft_plan
-from .._kernels.region.dense import row_blocks
+from .._kernels.region.dense import DenseTransform, row_blocks
 from .._kernels.transform import Transform
 from .._support.cached import cached
 from .._support.types import Floats, Ints, State
@@ -31,6 +31,7 @@ class Chebyshev(Basis):
 
     def __init__(self, degree: int, domain: Box) -> None:
         self.domain, self.box, self.ambient = domain, domain.parameters, domain.ambient
+        self.limits = self.box
         super().__init__(terms.simplex(degree, self.ambient)[0], 1.0)
 
     def at_degree(self, degree: int) -> Self:
@@ -108,6 +109,15 @@ class Chebyshev(Basis):
             np.arccos(points.T.clip(-1, 1)),
             weights,
         )
+
+    def transform_at(self, points: Floats, weights: Floats | None = None) -> Transform:
+        n, weights = self.degree, np.ones(len(points)) if weights is None else weights
+        if self.ambient != 3:
+            return self.at_points(n, points, weights)
+        # A product with a stored matrix waits for memory, and one that is too large is remade.
+        if nonuniform.cost(n, len(points)) > 8 * self.dim * len(points):
+            return DenseTransform(self.matrix, self.dim, points, weights)
+        return nonuniform.NonuniformTransform(n, points, weights)
 
     def axis_matrices(self, degree: int, vectors: list[Floats]) -> list[Floats]:
         """The polynomials of each axis, at that axis's coordinates."""

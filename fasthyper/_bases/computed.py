@@ -193,6 +193,7 @@ class Computed(Basis):
             raise ValueError(f"the basis has no function of degree {degree} or lower")
         self.functions, self._measure = functions, measure
         self.domain, self.ambient, self.error = functions.domain, measure.ambient, functions.error
+        self.has_gradient = isinstance(functions.source, lanczos.Basis)
         super().__init__(functions.offsets[: degree + 2], functions.volume)
 
     def at_degree(self, degree: int) -> Self:

@@ -86,6 +86,9 @@ class RadialBasis(Basis):
             synthesized(own.at_places(self._places(points, degree), terms=terms), needed)
         )
 
+    def transform_at(self, points: Floats) -> Transform:
+        return self.at_places(self._places(points, self.degree))
+
     def _searched_bounds(self) -> Bounds:
         """The sum depends on ``t`` alone, so one radius is searched."""
         (whole,) = self.domain.patches()

@@ -11,6 +11,7 @@ from .._kernels.elementwise import last_nonzero
 from .._kernels.runtime import memory
 from .._kernels.sphere import gradient, harmonics_plan, product, scattered
 from .._kernels.sphere.rotation import rotate
+from .._kernels.transform import Transform
 from .._support.cached import cached
 from .._support.types import Floats, Ints
 from ..bounds import Bounds
@@ -54,6 +55,9 @@ class Harmonics(Basis):
 
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         return scattered.evaluate(coefficients, points)
+
+    def transform_at(self, points: Floats) -> Transform:
+        return scattered.ScatteredTransform(self.degree, points)
 
     def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
         degree, lat = math.isqrt(last_nonzero(coefficients)), checked_latitudes(vectors[0])

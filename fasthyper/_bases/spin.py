@@ -11,7 +11,7 @@ from .._kernels.sphere import product
 from .._kernels.sphere.scattered import ScatteredTransform
 from .._kernels.sphere.spin_plan import Spin
 from .._kernels.sphere.spin_polar import first_values
-from .._kernels.transform import synthesized
+from .._kernels.transform import Transform, synthesized
 from .._support.cached import cached
 from .._support.types import Floats, Ints, State, Values
 from ..bounds import Bounds
@@ -67,7 +67,7 @@ def turned_at_poles(values: Values, kind: Spin, rule: Any, nodes: Ints | slice) 
 class SpinHarmonics(Harmonics):
     """The gradient part E and the curl part B, each laid out as a scalar."""
 
-    components = (2,)
+    components, has_gradient = (2,), False
 
     def __init__(self, degree: int, kind: Spin) -> None:
         if degree < kind.spin:
@@ -104,6 +104,9 @@ class SpinHarmonics(Harmonics):
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         degree, needed = self._needed(coefficients)
         return synthesized(ScatteredTransform(degree, points, kind=self.kind), needed)
+
+    def transform_at(self, points: Floats) -> Transform:
+        return ScatteredTransform(self.degree, points, kind=self.kind)
 
     def on_grid(self, coefficients: Floats, vectors: list[Floats]) -> Floats:
         lat = checked_latitudes(vectors[0]).clip(-90, 90)

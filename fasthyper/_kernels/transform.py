@@ -1,6 +1,7 @@
 """What the rest of the package asks of a transform."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -94,8 +95,11 @@ class ReorderedTransform:
         self._back[order] = np.arange(len(order))
 
     def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        return self._reordered(self._inner.synthesize, coefficients, out)
+
+    def _reordered(self, step: Step, coefficients: Floats, out: Floats) -> bool:
         values = np.empty_like(out)
-        ordinary = self._inner.synthesize(coefficients, values)
+        ordinary = step(coefficients, values)
         np.take(values, self._order, axis=1, out=out, mode="clip")  # "raise" would copy twice.
         return ordinary
 
@@ -108,3 +112,7 @@ class ReorderedTransform:
     def projection(self, *meridian: Any) -> Step:
         step = self._inner.projection(*meridian)  # type: ignore[attr-defined]
         return lambda samples, out: step(samples.take(self._back, axis=1), out)
+
+    def projection_transposed(self, *meridian: Any) -> Step:
+        step = self._inner.projection_transposed(*meridian)  # type: ignore[attr-defined]
+        return partial(self._reordered, step)

@@ -106,6 +106,11 @@ class Sampling:
         return self.transform.analyze if self.is_exact else None
 
     @property
+    def projection_transposed(self) -> Step:
+        """Of a ``projection`` on a rule that is not exact."""
+        raise NotImplementedError
+
+    @property
     def direct(self) -> Any:
         """What stands in for ``LeastSquares``, if there is a way with no iteration."""
         return None

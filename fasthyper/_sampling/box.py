@@ -8,7 +8,7 @@ import numpy as np
 
 from .._bases.base import Basis
 from .._bases.box import Chebyshev
-from .._kernels.cube import nonuniform, terms
+from .._kernels.cube import terms
 from .._kernels.cube.grid import CubeTransform, LineTransform
 from .._kernels.cube.tensor import TensorTransform
 from .._kernels.fourier.cosine_plan import end_weights
@@ -51,12 +51,7 @@ class BoxSampling(Sampling):
             return TensorTransform(self.basis.axis_matrices(n, list(rule.vectors)))
         if isinstance(rule, CubeRule) and self.trusted:
             return self._on_own_rule(rule, np.float64)
-        if rule.ambient != 3:
-            return self.basis.at_points(n, self.basis.points(rule.nodes), self.weights)
-        # A product with a stored matrix waits for memory, and one that is too large is remade.
-        if nonuniform.cost(n, self.count) > 8 * self.dim * self.count:
-            return self._dense()
-        return nonuniform.NonuniformTransform(n, self.basis.points(rule.nodes), self.weights)
+        return self.basis.transform_at(self.basis.points(rule.nodes), self.weights)
 
     @cached
     def single(self) -> Transform:

@@ -97,6 +97,10 @@ class SphereSampling(Sampling):
         return meridian and self.transform.projection(*meridian)  # type: ignore[attr-defined]
 
     @cached
+    def projection_transposed(self) -> Step:  # type: ignore[override]
+        return self.transform.projection_transposed(*self._grid.meridian())  # type: ignore
+
+    @cached
     def _of_derivatives(self) -> Transform:
         return self._transform_at(self.degree + 1)
 

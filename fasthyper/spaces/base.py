@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import weakref
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._bases.jets import Jets
 from .._bases.search import maximize
 from .._estimation.estimate import Request
 from .._estimation.estimator import Estimator
@@ -37,6 +40,9 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 _KINDS: dict[str, Any] = {}
+#: The living spaces, for graphs that can hold a string and not an object.
+BY_KEY: weakref.WeakValueDictionary[str, Space] = weakref.WeakValueDictionary()
+_numbers = itertools.count()
 
 
 class Space:
@@ -64,7 +70,8 @@ class Space:
         self._dtype, parts = checks.precision(dtype), self._basis.components
         self._sample_shapes = (*parts, len(self._rule)), (*parts, *self._rule.shape)
         self._is_plain = self._dtype == np.float64
-        self._pool = memory.pool_for(sampling.count)
+        self._pool, self._key = memory.pool_for(sampling.count), str(next(_numbers))
+        BY_KEY[self._key] = self
         return self
 
     @classmethod
@@ -697,6 +704,11 @@ class Space:
             )
         state = {"kind": self._kind, "degree": self.degree, "rule": self._rule.state()}
         return state | self._basis.state() | ({} if self._dtype == np.float64 else {"bits": 32})
+
+    @cached
+    def _jets(self) -> Jets:
+        domain = self._basis.domain
+        return Jets(self._basis, np.ptp(domain.outline() if domain else self.nodes, axis=0).max())
 
     @cached
     def _derived(self) -> Space:

@@ -12,6 +12,7 @@ from ..._support.types import Floats, Ints
 from ..elementwise import last_nonzero
 from ..runtime import memory
 from ..runtime.recording import MOST_WORK, Call, Recording
+from ..transform import Step
 from .geometry import Rings
 from .legendre_plan import SHARE, padded
 from .meridian import MeridianStage
@@ -29,6 +30,7 @@ _Steps = Callable[[Floats, Floats, Floats, Ints], Sequence[Call]]
 def _synthesis(
     legendre: Stage,
     fourier: FourierStage,
+    meridian: MeridianStage | None,
     trim: bool,
     phases: Floats,
     coefficients: Floats,
@@ -41,7 +43,10 @@ def _synthesis(
     samples = samples.reshape(legendre.rows * len(samples), -1)
 
     def along_rings(rows: slice) -> list[Call]:
-        return [fourier.synthesis(degree, phases, samples[rows])]
+        call = fourier.synthesis(degree, phases, samples[rows])
+        if meridian is None:
+            return [call]
+        return [meridian.call(len(samples[rows]), phases, legendre.reach), call]
 
     return legendre.synthesis(degree, coefficients, phases, alarm, along_rings)
 
@@ -123,7 +128,7 @@ class GridTransform:
 
     @cached
     def _synthesis(self) -> Chain:
-        steps = partial(_synthesis, *self._stages)
+        steps = partial(_synthesis, *self._stages, None)
         return Chain(self._legendre, partial(steps, True), partial(steps, False))
 
     @cached
@@ -156,10 +161,30 @@ class GridTransform:
             samples[:, pitch - 1 :: pitch] *= 2
         return self._adjoint(samples, out)
 
-    def projection(self, steps: int, centred: bool, blank_poles: bool) -> Chain:
+    def _full_band(self, *meridian: Any) -> tuple[FourierStage, MeridianStage]:
+        reach, degree = self._legendre.reach, self._legendre.degree
+        fourier = FourierStage(degree, self._grid, np.full_like(reach, degree // 3 + 1))
+        return fourier, MeridianStage(degree, *meridian, spin=self._spin)
+
+    def projection(self, *meridian: Any) -> Step:
         """In place of ``analyze``, on equiangular rings as ``MeridianStage`` describes them."""
-        legendre, degree = self._legendre, self._legendre.degree
-        fourier = FourierStage(degree, self._grid, np.full_like(legendre.reach, degree // 3 + 1))
+        legendre, (fourier, stage) = self._legendre, self._full_band(*meridian)
         weights = (self._weights > 0) * (2 * np.pi / self._grid.lengths[0])
-        meridian = MeridianStage(degree, steps, centred, blank_poles, self._spin)
-        return Chain(legendre, partial(_transpose, legendre, fourier, weights, meridian))
+        return Chain(legendre, partial(_transpose, legendre, fourier, weights, stage))
+
+    def projection_transposed(self, *meridian: Any) -> Step:
+        legendre, (fourier, stage) = self._legendre, self._full_band(*meridian)
+        chain = Chain(legendre, partial(_synthesis, legendre, fourier, stage, False))
+        grid, pitch = self._grid, self._pitch
+        unused = grid.starts[self._weights[: len(grid.starts)] == 0].ravel()
+
+        def step(coefficients: Floats, out: Floats) -> bool:
+            ordinary, rows = chain(coefficients, out), out.reshape(legendre.rows * len(out), -1)
+            out *= 2 * np.pi / grid.lengths[0]
+            for start in unused[unused >= 0]:
+                rows[:, start : start + grid.lengths[0]] = 0
+            if pitch:  # The projection averages the two copies.
+                out[:, pitch - 1 :: pitch] = out[:, ::pitch] = out[:, ::pitch] / 2
+            return ordinary
+
+        return step

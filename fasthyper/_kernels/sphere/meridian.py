@@ -11,7 +11,7 @@ Two neighbouring groups have opposite parities in every lane, so their sum rides
 
 import numpy as np
 
-from ..._support.types import Floats
+from ..._support.types import Floats, Ints
 from ..fourier import fft_plan
 from ..fourier.fft import fft, rotate
 from ..runtime import (
@@ -73,6 +73,15 @@ def _fill_poles(z: Pointer, roots: In1, steps: int) -> None:
     z[8 * steps] -= (-0.5 if steps & 1 else 0.5) * (top - below)
 
 
+@inline
+def _spread_poles(z: Pointer, roots: In1, steps: int) -> None:
+    """The transpose of ``_fill_poles``."""
+    north, south = 0.5 * z[0], (-0.5 if steps & 1 else 0.5) * z[8 * steps]
+    for j in range(2 * steps):
+        term = north + south + (north - south) * roots[2 * j]
+        z[8 * j] -= -term if j & 1 else term
+
+
 def _scratch_size(size: int) -> int:
     """The given rings times their weights, two FFTs, and their spare room."""
     return 4 * 8 * size
@@ -90,10 +99,14 @@ def _weigh(
     blank_poles: bool,
     spin: int,
     groups: int,
+    reach: Ints1,
     fields: int,
     phases: Out1,
 ) -> None:
-    """In place. ``weights`` has the rows ``W`` and ``V``, round the whole circle."""
+    """In place. ``weights`` has the rows ``W`` and ``V``, round the whole circle.
+
+    With a ``reach`` it is the transpose, for phases that a Legendre stage wrote only so far.
+    """
     size, slot, halves = len(slots), at(slots, 0), (groups + 1) >> 1
     steps = size >> 1
     pairs = (steps + 2 - centred) >> 1
@@ -109,15 +122,16 @@ def _weigh(
         for ring in range(pairs):
             prefetch(first, 12 * ring + 96)
             prefetch(second, 12 * ring + 96)
-            north, south = _read(at(first, 12 * ring))
-            above, below = _read(at(second, 12 * ring)) if paired else (splat8(0.0), splat8(0.0))
+            written, zeros = reach[ring >> 4] if len(reach) else groups, (splat8(0.0), splat8(0.0))
+            north, south = _read(at(first, 12 * ring)) if g < written else zeros
+            above, below = _read(at(second, 12 * ring)) if g + 1 < written else zeros
             for side in range(2):  # The equator's southern ring is none, so it is written first.
                 j = pairs - 1 - ring if side else steps - centred - (pairs - 1 - ring)
                 a, b = (north, above) if side else (south, below)
                 mirror = size - centred - j if j + centred else 0
                 store(z, 8 * mirror, parity * (a - b))
                 store(z, 8 * j, 0.5 * (a + b + parity * (a - b)) if j == mirror else a + b)
-        if blank_poles and g == 0:
+        if blank_poles and g == 0 and not len(reach):
             for sine in range(1 + (spin > 0)):
                 _fill_poles(at(z, spin % 3 + 4 * sine), roots, steps)
         for j in range(size):
@@ -127,6 +141,9 @@ def _weigh(
             for j in range(size):
                 value = load8(moved, slot[j])
                 store(z, 8 * j, value + load8(kept, 8 * j) if back else weights[1, j] * value)
+        if blank_poles and g == 0 and len(reach):
+            for sine in range(1 + (spin > 0)):
+                _spread_poles(at(z, spin % 3 + 4 * sine), roots, steps)
         for ring in range(pairs):
             j = pairs - 1 - ring
             k = steps - centred - j
@@ -168,5 +185,6 @@ class MeridianStage:
         )
         self._work, self._scratch = 400 * size * groups, _scratch_size(size)
 
-    def call(self, fields: int, phases: Floats) -> Call:
-        return Call(_weigh, (*self._tables, fields, phases), self._work * fields, self._scratch)
+    def call(self, fields: int, phases: Floats, reach: Ints | None = None) -> Call:
+        arguments = *self._tables, np.zeros(0, np.int64) if reach is None else reach, fields, phases
+        return Call(_weigh, arguments, self._work * fields, self._scratch)
