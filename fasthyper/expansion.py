@@ -5,21 +5,38 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable
-from numbers import Number
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from numbers import Number, Real
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bases.base import sum_by_group
+from ._bases.box import Chebyshev
 from ._estimation import thresholds
 from ._files import archive
 from ._input import checks, units
 from ._kernels.elementwise import is_moderate
+from ._questions import boxes, extrema, means, roots
 from ._support.types import Floats, State, Values
 
 if TYPE_CHECKING:
     from .spaces import Space
+
+
+class Extremum(NamedTuple):
+    """``value`` is ``(...)`` and ``point`` is ``(..., s)``."""
+
+    value: Any
+    point: Floats
+
+
+class Sobol(NamedTuple):
+    """``(..., s)`` shares of the variance: each input's alone, and with all its interactions."""
+
+    first: Floats
+    total: Floats
 
 
 class Expansion:
@@ -412,6 +429,9 @@ class Expansion:
     def integral(self) -> Any:
         """The integral over the region, in the space's measure.
 
+        In a ``Box`` or a ``Cube`` that is Chebyshev's measure, of mass 1, and not length or volume.
+        For the plain integral there, multiply ``mean`` by the volume.
+
         Returns
         -------
         float, or an array for a batch
@@ -423,6 +443,172 @@ class Expansion:
         4.0
         """
         return _plain(self._space.integrate(self._coefficients))
+
+    def _rows(self, what: str, real: bool = False) -> Floats:
+        """Scalar fields in double precision. Any imaginary parts follow all the real ones."""
+        basis, c = self._space.sampling.basis, self._coefficients.reshape(-1, self._space.dim)
+        if basis.components:
+            basis.unsupported(what, "take it of a scalar expansion, such as e, b or curl()")
+        if c.dtype.kind == "c" and real:
+            raise TypeError(f"{what} is for real fields; take it of p.real or p.imag")
+        return (np.vstack([c.real, c.imag]) if c.dtype.kind == "c" else c).astype(float)
+
+    def _of_rows(self, what: str, operation: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """An operation on ``_rows`` in safe units, as ``(parts, fields, ...)``, and those units."""
+        rows, count = self._rows(what), math.prod(self._batch)
+        parts = 1 + (self._coefficients.dtype.kind == "c")
+        if not count:
+            result = operation(np.ones((1, self._space.dim)))
+            return np.empty((parts, 0, *result.shape[1:])), np.empty(0)
+        unit = units.scaled(np.hstack(np.split(rows, parts)))[1]
+        result = operation(rows / np.tile(unit, (parts, 1)))
+        return result.reshape(parts, count, *result.shape[1:]), unit[:, 0]
+
+    def mean(self, over: Any = None) -> Any:
+        """The plain mean by length, area or volume, whatever the space's own measure.
+
+        A ``Region`` on a bare ``Rule`` knows no measure but the rule's weights, and uses those.
+
+        Parameters
+        ----------
+        over : optional
+            A part of the region. In a box it is ``(s, 2)`` limits. On the sphere it is ``(K, 3)``
+            vectors joined by great arcs, which mean the smaller side, or a Shapely polygon of
+            longitudes and latitudes in degrees. Either needs the ``polygon`` extra.
+
+        Returns
+        -------
+        float, or an array for a batch
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Box.approximate(np.sin, [[0, np.pi]])
+        >>> round(p.mean() * np.pi, 12)
+        2.0
+        """
+        parts, unit = self._of_rows("mean", partial(means.mean, self._space.sampling.basis, over))
+        values = units.restored(_joined(parts), unit)
+        return _plain(values.reshape(self._batch))
+
+    def variance(self) -> Any:
+        """The plain mean of ``|p - p.mean()|**2``.
+
+        Returns
+        -------
+        float, or an array for a batch
+        """
+        parts, unit = self._of_rows("variance", partial(means.variance, self._space.sampling))
+        with np.errstate(over="ignore"):
+            values = checks.no_overflow(parts.sum(axis=0) * unit * unit, "coefficients")
+        return _plain(values.reshape(self._batch))
+
+    def sobol(self) -> Sobol:
+        """Sobol's indices in a box, for independent uniform inputs.
+
+        Returns
+        -------
+        first, total : (..., s) ndarray
+            The share of the variance that each input makes alone, and with its interactions. A
+            field that is constant to rounding has no variance to share, and gets 0.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Box(1, [[0, 1]] * 2).fit(lambda x: x @ [1, 2]).sobol().first.round(12)
+        array([0.2, 0.8])
+        """
+        operation = partial(means.partial_variances, self._space.sampling.basis)
+        parts = self._of_rows("sobol", operation)[0].sum(axis=0)
+        varies = parts[:, -1:] > (30 * np.finfo(self._space.dtype).eps) ** 2
+        shares = parts[:, :-1] / np.where(varies, parts[:, -1:], np.inf)
+        return Sobol(*np.split(shares.reshape(*self._batch, shares.shape[1]), 2, axis=-1))
+
+    def _extremum(self, what: str, sign: float) -> Extremum:
+        basis, rows = self._space.sampling.basis, self._rows(what, real=True)
+        if basis.domain is None:
+            basis.unsupported(what, "a bare rule has no region to search, so look at values()")
+        points = np.array([extrema.highest_point(basis, sign * row) for row in rows])
+        values = np.array([*map(self._space.evaluate, rows, points[:, None])], self._space.dtype)
+        return Extremum(
+            _plain(values.reshape(self._batch)), points.reshape(*self._batch, basis.ambient)
+        )
+
+    def maximum(self) -> Extremum:
+        """The largest value on the whole region, boundary included, and a point that has it.
+
+        Returns
+        -------
+        value : float, or an array for a batch
+        point : (..., s) ndarray
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> value, point = fh.Disk(1).fit(lambda x: x @ [3, 4]).maximum()
+        >>> round(value, 12), point.round(6)
+        (5.0, array([0.6, 0.8]))
+        """
+        return self._extremum("maximum", 1)
+
+    def minimum(self) -> Extremum:
+        """The least value, as ``maximum`` finds the largest.
+
+        Returns
+        -------
+        value : float, or an array for a batch
+        point : (..., s) ndarray
+        """
+        return self._extremum("minimum", -1)
+
+    def roots(self) -> Any:
+        """The real roots on an interval, ascending. A multiple root stands once.
+
+        Returns
+        -------
+        ndarray
+            For a batch, an array of objects with such a vector for each field.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> fh.Box.approximate(np.sin, [[1, 7]]).roots().round(6)
+        array([3.141593, 6.283185])
+        """
+        basis, rows = self._space.sampling.basis, self._rows("roots", real=True)
+        if basis.ambient != 1 or basis.domain is None:
+            basis.unsupported(
+                "roots", "it is for an interval; plot.field(p, levels=[0]) draws zeros"
+            )
+        checks.refuse(~rows.any(axis=1), "p", "field(s) that are 0 everywhere", "isolated roots")
+        found, rounding = np.empty(len(rows), object), float(np.finfo(self._space.dtype).eps)
+        for i, row in enumerate(rows):
+            found[i] = roots.roots(basis, row, rounding)
+        return found.reshape(self._batch)[()]
+
+    def antiderivative(self, axis: int | str | None = None) -> Expansion:
+        """In a box, the integral along an axis from its low face.
+
+        Parameters
+        ----------
+        axis : {0, 1, 2, "x", "y", "z"}
+            An interval needs none.
+
+        Returns
+        -------
+        Expansion
+            On the same nodes, with one degree more.
+        """
+        basis = self._space.sampling.basis
+        if not isinstance(basis, Chebyshev):
+            basis.unsupported("antiderivative", "it is for a Box or a Cube; see mean and integral")
+        index = checks.axis(0 if axis is None and basis.ambient == 1 else axis, basis.ambient)
+        kind: Any = type(self._space)
+        space = kind(basis.degree + 1, basis.box, self._space.rule).astype(self._space.dtype)
+        operation = partial(boxes.antiderivative, basis.at_degree(space.degree), index)
+        parts, unit = self._of_rows("antiderivative", operation)
+        terms = units.restored(_joined(parts), unit[:, None])
+        return self._adopt(space, terms.reshape(*self._batch, space.dim))
 
     def spectrum(self) -> Floats:
         """The energy of each degree.
@@ -534,12 +720,32 @@ class Expansion:
 
     __rmul__ = __mul__
 
+    def __pow__(self, exponent: int) -> Expansion:
+        """The exact product of so many factors."""
+        if not isinstance(exponent, Real):
+            return NotImplemented
+        if not (exponent >= 0 and float(exponent).is_integer()):
+            raise ValueError(
+                f"the exponent must be a whole number from 0 on, got {exponent}; for another "
+                "power, fit lambda x: p(x) ** k"
+            )
+        if self._space.components:
+            raise TypeError(f"a power is for scalar fields, not one on {self._space!r}")
+        if exponent < 2:
+            return 1 * self if exponent else 0 * self + 1
+        root = self ** (int(exponent) // 2)
+        return root * root * self if int(exponent) % 2 else root * root
+
     def __truediv__(self, divisor: complex) -> Expansion:
         return self * (1 / np.asarray(divisor).item()) if _is_scalar(divisor) else NotImplemented
 
 
 def _is_scalar(value: Any) -> bool:
     return isinstance(value, Number) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
+def _joined(parts: Floats) -> Values:
+    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
 
 
 def _plain(result: Any) -> Any:

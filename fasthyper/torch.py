@@ -5,6 +5,7 @@ Shapes are those of the space's own methods, and the dtype that comes in goes ou
 NaN and infinity flow through, and the terms below a field's spin are ignored.
 """
 
+import inspect
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
@@ -30,11 +31,17 @@ def _array(tensor: torch.Tensor | None) -> Any:
     return None if tensor is None else tensor.numpy(force=True)
 
 
-@torch.library.custom_op("fasthyper::linear", mutates_args=(), device_types="cpu")
-def linear(
-    values: torch.Tensor, points: torch.Tensor | None, key: str, name: str, order: int
-) -> torch.Tensor:
-    """The one operator behind every function here, for ``torch.library.opcheck`` and profiles."""
+# Defined by its schema, since ``custom_op`` wraps each call in several more layers.
+_NAME = "fasthyper::linear"
+torch.library.define(
+    _NAME, "(Tensor values, Tensor? points, str key, str name, int order) -> Tensor"
+)
+#: The one operator behind every function here, for ``torch.library.opcheck`` and profiles.
+linear = torch.ops.fasthyper.linear.default
+
+
+@torch.library.impl(_NAME, "cpu")
+def _run(values: Any, points: Any, key: str, name: str, order: int) -> torch.Tensor:
     own = Map(key, name, order)
     if own.space not in _recent:
         _recent.append(own.space)
@@ -42,7 +49,7 @@ def linear(
         return torch.from_numpy(own(_array(values), _array(points)))
 
 
-@linear.register_fake
+@torch.library.register_fake(_NAME)
 def _shaped(values: Any, points: Any, *own: Any) -> torch.Tensor:
     return values.new_empty(Map(*own).result_shape(values, points))
 
@@ -52,8 +59,8 @@ class _Linear(torch.autograd.Function):
     mode."""
 
     @staticmethod
-    def forward(values: Any, points: Any, key: str, name: str, order: int) -> torch.Tensor:
-        return linear(values, points, key, name, order)
+    def forward(*arguments: Any) -> torch.Tensor:
+        return linear(*arguments)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -99,12 +106,20 @@ class _Linear(torch.autograd.Function):
         return torch.stack([_apply(own, *pair) for pair in zip(each, points, strict=True)]), 0
 
 
-linear.register_autograd(_Linear.backward, setup_context=_Linear.setup_context)
-linear.register_vmap(_Linear.vmap)
+# Otherwise every call works the signature out again.
+_Linear.forward.__signature__ = inspect.signature(_Linear.forward)  # type: ignore[attr-defined]
+torch.library.register_autograd(_NAME, _Linear.backward, setup_context=_Linear.setup_context)
+torch.library.register_vmap(_NAME, _Linear.vmap)
+
+
+@torch.compiler.allow_in_graph
+def _with_rules(*arguments: Any) -> torch.Tensor:
+    """The compiler's front end cannot trace a forward mode, and leaves this to the back end."""
+    return _Linear.apply(*arguments)
 
 
 def _apply(own: Map, values: torch.Tensor, points: torch.Tensor | None) -> torch.Tensor:
-    return (linear if torch.compiler.is_compiling() else _Linear.apply)(values, points, *own)
+    return _with_rules(values, points, *own)
 
 
 def _checked(given: Any, name: str) -> torch.Tensor:
@@ -118,13 +133,15 @@ def _checked(given: Any, name: str) -> torch.Tensor:
 
 
 def _widened(tensor: torch.Tensor) -> torch.Tensor:
-    return tensor.to(torch.promote_types(tensor.dtype, torch.float32))
+    return tensor.float() if tensor.dtype.itemsize < 4 else tensor
 
 
 def _call(space: Space, name: str, given: Any, points: Any = None) -> torch.Tensor:
     own, values = maps.map_of(space, name), _checked(given, "the values")
     shape = maps.flat_shape(space, name, tuple(values.shape))
-    return _apply(own, _widened(values).reshape(shape), points).to(values.dtype)
+    flat = values if values.shape == shape else values.reshape(shape)
+    result = _apply(own, _widened(flat), points)
+    return result if result.dtype == values.dtype else result.to(values.dtype)
 
 
 def synthesize(space: Space, coefficients: torch.Tensor) -> torch.Tensor:

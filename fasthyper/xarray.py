@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from ._describe import cf, components, places
 from ._describe.record import Catalogue, Record
 from ._input import checks
-from ._labelled import arrays, jobs, winds
+from ._labelled import arrays, jobs, means, winds
 from ._labelled.arrays import Bound, described_like, with_metadata
 from ._labelled.regrid import regridded
 from ._labelled.report import Description
@@ -239,6 +239,46 @@ class Accessor(_Chooser):
         (values,), (errors,), noise = arrays.denoised(self._bound(), degree, _with_draws(options))
         both = _with_error("value" if values.name is None else values.name, values, errors)
         return arrays.with_noise(xarray.Dataset(both), {None: noise})
+
+    def mean(
+        self, over: Any = None, error: bool = False, *, degree: int | None = None, **options: Any
+    ) -> Any:
+        """The area mean of the denoised field, with its gaps filled.
+
+        Parameters
+        ----------
+        over : optional
+            An outline, as for ``Expansion.mean``. By default it is the globe, or for a regional
+            grid the outline through its outermost samples.
+        error : bool
+            Whether to add the standard error.
+        degree : int, optional
+        **options
+            As for ``denoise``, but for ``keep_gaps`` and ``keep_samples``.
+
+        Returns
+        -------
+        DataArray, or with ``error`` a Dataset as from ``denoise_with_error``
+        """
+        if "keep_samples" in options or "keep_gaps" in options:
+            raise TypeError("mean fills every gap; to leave a part out, give the rest as over=")
+        bound, data = self._bound(), self._given
+        options = _with_draws(options) if error else _without_draws(options)
+        asked, along, given = arrays.denoising(bound, degree, options)
+        outputs = bound.run(means.job(bound.plan, asked, over, along), **given)
+        kept = {
+            k: data.attrs[k] for k in ("standard_name", "long_name", "units") if k in data.attrs
+        }
+        kept["cell_methods"] = f"{data.attrs.get('cell_methods', '')} area: mean".strip()
+        values, *errors = (
+            with_metadata(bound.elsewhere(own, [])[0].rename(data.name), kept, {})
+            for own in outputs
+        )
+        if not error:
+            return values
+        return xarray.Dataset(
+            _with_error("value" if data.name is None else data.name, values, *errors)
+        )
 
     def truncate(self, degree: int) -> Any:
         """Keep the degrees up to this one, and fill the gaps.

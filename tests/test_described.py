@@ -347,3 +347,30 @@ def test_the_three_doors_agree(order, choices, roll, chunk):
     for result in lazy, xarray.load_dataset("out.nc"):
         result = result.assign_coords(lon=result.lon % 360).sortby(list(GRID))[names].to_array()
         np.testing.assert_allclose(result.transpose("time", ..., *GRID), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("step", [5, 0.05])
+def test_area_means(step, rng):
+    import shapely
+
+    lat, lon = step * np.arange(-17.5, 18), step * np.arange(-36, 36)
+    height = np.sin(np.radians(lat / step * 5))[:, None] ** 2 + 0 * lon
+    noisy = height * [[[1]], [[2]]] + 0.05 * rng.standard_normal((2, 36, 72))
+    noisy[:, 20:23, 40:44] = np.nan
+    data = xarray.DataArray(
+        noisy, {"time": [0, 1], "lat": lat, "lon": lon}, name="t", attrs={"units": "K"}
+    )
+
+    def expected(south, north):
+        lat = np.linspace(south, north, 20001)[1::2]
+        mean = np.average(np.sin(np.radians(5 * lat)) ** 2, weights=np.cos(np.radians(step * lat)))
+        return mean * np.array([1, 2])
+
+    both = data.chunk(time=1).fasthyper.mean(shapely.box(0, 0, 20 * step, 12 * step), error=True)
+    assert np.all(np.abs(both.t - expected(0, 12)) < 3.5 * both.t_standard_error)
+    assert both.t_standard_error.max() < 2 * 0.05 / 240**0.5
+    whole = data.fasthyper.mean(along="time")
+    assert (whole.dims, whole.units, whole.cell_methods) == (("time",), "K", "area: mean")
+    np.testing.assert_allclose(
+        whole, expected(*np.array([-1, 1]) * (18 if step > 1 else 17.5)), atol=4e-3
+    )

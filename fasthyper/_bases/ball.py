@@ -7,8 +7,10 @@ from .._kernels.round import ball, plan
 from .._kernels.round.radial import SQUARES
 from .._support.cached import cached
 from .._support.types import Floats, Ints
+from ..rules.domain import Patch
 from ..rules.shells import Shell
 from .radial import RadialBasis, in_range
+from .sphere import Harmonics
 
 
 class BallBasis(RadialBasis):
@@ -37,6 +39,17 @@ class BallBasis(RadialBasis):
     def matrix(self, points: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
             return in_range(self.at_places(in_range(self.domain.places(points))).matrix())
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        places = self.domain.places(patch.place(np.pad(axes[0][:, None], ((0, 0), (0, 2)))))
+        radial, (_, l, m) = ball.radial_matrix(self.tables, places), self.indices.T
+        sphere = Harmonics(self.degree)
+        shells = [
+            np.bincount(l * l + l + m, field * own[self.rows], sphere.dim)
+            for field in coefficients
+            for own in radial
+        ]
+        return sphere.on_patch(np.array(shells), patch, axes[1:])
 
     def gradient(self, coefficients: Floats, points: Floats) -> Floats:
         at_points = self.at_places(self._places(points, self.degree))

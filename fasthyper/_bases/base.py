@@ -18,7 +18,7 @@ from .._support.cached import cached
 from .._support.types import AXES, Floats, Ints, State, Values
 from ..bounds import Bounds
 from ..coordinates import from_latlon
-from ..rules.domain import Domain
+from ..rules.domain import Domain, Patch
 from .search import maximize
 
 
@@ -129,6 +129,15 @@ class Basis(ABC):
         mesh = [axis.ravel() for axis in np.meshgrid(*vectors, indexing="ij")]
         points = from_latlon(*mesh) if len(mesh) < self.ambient else np.stack(mesh, axis=-1)
         return self.evaluate(coefficients, self.points(points))
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        """Values on a product of a patch's angles, each evenly spaced over its whole span."""
+        out = np.empty((len(coefficients), len(axes[0]), math.prod(map(len, axes[1:]))))
+        for part in row_blocks(*out.shape[1:]):
+            mesh = np.stack(np.meshgrid(axes[0][part], *axes[1:], indexing="ij"), axis=-1)
+            points = self.points(patch.place(mesh.reshape(-1, len(axes))))
+            out[:, part] = self.evaluate(coefficients, points).reshape(len(out), -1, out.shape[2])
+        return out
 
     def in_own_frames(self, values: Values, rule: Any) -> Values:
         """A function's values at the nodes, as the rule's samples. Only components can differ."""

@@ -20,6 +20,7 @@ from .._support.cached import cached
 from .._support.types import Floats, Ints, State
 from ..bounds import Bounds
 from ..rules.cube import Box
+from ..rules.domain import Patch
 from .base import Basis
 
 #: Entries of an array that is made although it is far larger than the input and the result.
@@ -143,6 +144,11 @@ class Chebyshev(Basis):
         for field, values in zip(coefficients, out, strict=True):
             contracted(terms.unpacked(degree, field, self.ambient), matrices, values)
         return out
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        if self.ambient == 1:
+            return super().on_patch(coefficients, patch, axes)
+        return self.on_grid(coefficients, list(patch.place(np.column_stack(axes)).T))
 
     def derivatives(self, coefficients: Floats, axis: int | None = None) -> Floats:
         if axis is None:

@@ -9,10 +9,11 @@ from .._kernels import plane
 from .._kernels.fourier import fft_plan
 from .._kernels.round import plan
 from .._kernels.round.radial import SLOPES, VALUES
-from .._kernels.transform import Transform
+from .._kernels.transform import Transform, synthesized
 from .._support.cached import cached
 from .._support.types import Floats, Ints
 from ..rules.circular import Round
+from ..rules.domain import Patch
 from .radial import RadialBasis, in_range
 
 
@@ -61,6 +62,12 @@ class RoundBasis(RadialBasis):
         radial = np.arccos(np.clip((places[1] - hole) * (2 / (1 - hole)) - 1, -1, 1))
         angles = np.array([radial, np.pi + np.arctan2(-places[3], -places[2])])
         return plane.PlaneTransform(self.degree, *self._on_chebyshev_rings, True, angles, weights)
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        places = self.domain.places(patch.place(np.column_stack([axes[0], 0 * axes[0]])))
+        rings = plan.RingTransform(self.tables, places, np.ones(len(axes[0])), len(axes[1]) - 1)
+        values = synthesized(rings, coefficients).reshape(len(coefficients), len(axes[0]), -1)
+        return np.concatenate([values, values[..., :1]], axis=2)
 
     def polar_slopes(
         self, coefficients: Floats, values: Callable[[Floats, int], Floats]

@@ -16,6 +16,7 @@ from .._support.cached import cached
 from .._support.types import Floats, Ints
 from ..bounds import Bounds
 from ..coordinates import checked_latitudes
+from ..rules.domain import Patch
 from ..rules.grid import WholeSphere
 from .base import Basis
 
@@ -63,6 +64,9 @@ class Harmonics(Basis):
         degree, lat = math.isqrt(last_nonzero(coefficients)), checked_latitudes(vectors[0])
         needed = np.ascontiguousarray(coefficients[:, : (degree + 1) ** 2])
         return product.evaluate(degree, needed, lat.clip(-90, 90), vectors[1])
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        return self.on_grid(coefficients, [90 - np.degrees(axes[0]), np.degrees(axes[1])])
 
     @property
     def derived(self) -> Basis:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.elementwise import is_moderate
 from .._kernels.sphere.directions import are_directions
-from .._support.types import Floats, Values
+from .._support.types import AXES, Floats, Values
 from ..errors import AccuracyWarning, warn
 
 MAX_SPHERE_DEGREE = 16383
@@ -319,3 +319,12 @@ def frozen(array: _Array) -> _Array:
         base.setflags(write=False)
     array.setflags(write=False)
     return array.view()
+
+
+def axis(given: Any, count: int) -> int:
+    if not isinstance(given, str):
+        return integer(given, "axis", count - 1, -count) % count
+    if given not in AXES[:count]:
+        *others, last = map(repr, (*range(count), *AXES[:count]))
+        raise ValueError(f"axis must be {', '.join(others)} or {last}, got {given!r}")
+    return AXES.index(given)

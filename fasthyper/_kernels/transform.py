@@ -86,6 +86,24 @@ class PrefixTransform:
         return ordinary
 
 
+class MaskedTransform:
+    """Another transform, with 0 in place of its functions at the nodes that are not ``kept``."""
+
+    def __init__(self, inner: Transform, kept: Any) -> None:
+        self._inner, self._kept, self.dim, self.count = inner, kept, inner.dim, inner.count
+
+    def synthesize(self, coefficients: Floats, out: Floats) -> bool:
+        ordinary = self._inner.synthesize(coefficients, out)
+        out[:, ~self._kept] = 0
+        return ordinary
+
+    def analyze(self, samples: Floats, out: Floats) -> bool:
+        return self._inner.analyze(np.where(self._kept, samples, 0), out)
+
+    def adjoint(self, samples: Floats, out: Floats) -> bool:
+        return self._inner.adjoint(np.where(self._kept, samples, 0), out)
+
+
 class ReorderedTransform:
     """Another transform, whose node ``order[j]`` is this one's node ``j``."""
 

@@ -238,13 +238,13 @@ def blanked(values: Any, gaps: Any) -> Any:
     return values if gaps is None else np.where(gaps, np.nan, values)
 
 
-def denoised(
+def denoising(
     bound: Bound, degree: int | None, options: dict[str, Any]
-) -> tuple[list[Any], list[Any], Any]:
-    """Each member, its standard error if the options ask for draws, and the noise."""
+) -> tuple[jobs.Denoising, int | None, dict[str, Any]]:
+    """The options as those for all fields, the axis of a series, and those for each field."""
     options = dict(options)
     given = {k: v for k in ("weights", "sigma", "noise") if (v := options.pop(k, None)) is not None}
-    along, keep = bound.axis_of(options.pop("along", None)), options.pop("keep_gaps", False)
+    along = bound.axis_of(options.pop("along", None))
     if unknown := options.keys() - {
         "method",
         "robust",
@@ -258,7 +258,17 @@ def denoised(
         checks.finite(checks.non_negative(np.asarray(given["sigma"]), "sigma"), "sigma")
     bound.plan.site.space(degree)
     bound.plan.warn_if_lone()
-    *layers, sigma = bound.run(jobs.Denoising(degree, **options).job(along), **given)
+    return jobs.Denoising(degree, **options), along, given
+
+
+def denoised(
+    bound: Bound, degree: int | None, options: dict[str, Any]
+) -> tuple[list[Any], list[Any], Any]:
+    """Each member, its standard error if the options ask for draws, and the noise."""
+    options = dict(options)
+    keep = options.pop("keep_gaps", False)
+    asked, along, given = denoising(bound, degree, options)
+    *layers, sigma = bound.run(asked.job(along), **given)
     gaps = bound.kept_gaps(keep)
     values, *errors = (
         [

@@ -15,9 +15,9 @@ from .._kernels.fourier import fft_plan
 from .._kernels.round import plan, rings
 from .._kernels.round.ball import ShellTransform
 from .._kernels.round.triangle import LineTransform, legendre_table
-from .._kernels.transform import Transform
+from .._kernels.transform import MaskedTransform, Transform
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from ..rules import round as plain
 from ..rules.circular import RoundRule
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
@@ -43,8 +43,9 @@ class RadialSampling(Sampling):
         if not self.trusted:
             if basis.is_spherical:
                 require_unit_nodes(rule)
-            outside = self.basis.domain.outside(self.basis.points(rule.nodes)) > _SLACK
-            checks.refuse(outside, "rule", "node(s) outside the region", "only nodes within it")
+            self._outside = self.basis.domain.outside(self.basis.points(rule.nodes)) > _SLACK
+            what = "node(s) outside the region", "only nodes within it, or the weight 0 there"
+            checks.refuse(self._outside & (rule.weights > 0), "rule", *what)
 
     def _as_own(self) -> Rule | None:
         rule, domain = self.rule, self.basis.domain
@@ -64,18 +65,28 @@ class RadialSampling(Sampling):
         """Those, or the places of loose nodes."""
         if self.trusted:
             return self._own_places()
-        return self.basis.domain.places(self.basis.points(self.rule.nodes))
+        return self.basis.domain.places(self.basis.points(self._inner_nodes))
+
+    @cached
+    def _inner_nodes(self) -> Floats:
+        """With a stand-in for each unused node outside, where the basis could overflow."""
+        nodes = self.rule.nodes
+        if self.trusted or not self._outside.any():
+            return nodes
+        return np.where(self._outside[:, None], nodes[self._outside.argmin()], nodes)
+
+    def rows(self, degree: int, part: slice | Ints) -> Floats:
+        return self.basis.at_degree(degree).matrix(self.basis.points(self._inner_nodes[part]))
 
     def _by_place(self, weights: Floats) -> Floats:
         return weights.reshape(self._places.shape[1], -1).sum(axis=1)
 
     @cached
     def transform(self) -> Transform:
-        return (
-            self._own_transform()
-            if self.trusted
-            else self.basis.at_places(self._places, self.weights)
-        )
+        if self.trusted:
+            return self._own_transform()
+        whole = self.basis.at_places(self._places, self.weights)
+        return MaskedTransform(whole, ~self._outside) if self._outside.any() else whole
 
     @cached
     def variances(self) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._input import checks
 from .._kernels.cube.grid import node_count
 from .._kernels.fourier.cosine_plan import end_weights
+from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._support.types import AXES, Floats, State
 from .domain import Domain, Patch
 from .rule import ProductRule, Rule
@@ -46,6 +47,11 @@ class Box(Domain, kind="box"):
 
     def rule(self, exactness: int) -> Rule:
         return CubeRule(exactness // 2, self)
+
+    def plain_rule(self, exactness: int) -> Rule:
+        x, w = gauss_legendre(exactness // 2 + 1)
+        nodes = self.stretch(np.concatenate([*_product([x] * self.ambient)]))
+        return Rule(nodes, reduce(np.multiply.outer, [w] * self.ambient).ravel())
 
     def patches(self) -> list[Patch]:
         return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * self.ambient)]

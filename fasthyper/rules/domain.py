@@ -64,6 +64,10 @@ class Domain(ABC):
     def rule(self, exactness: int) -> Any:
         """A ``Rule`` on this region, which names the region as its ``domain``."""
 
+    def plain_rule(self, exactness: int) -> Any:
+        """A ``Rule`` for length, area or volume, or None if that is the region's own measure."""
+        return None
+
     @abstractmethod
     def patches(self) -> list[Patch]: ...
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre
+from .._support.cached import cached
 from .._support.extras import require
 from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
@@ -95,6 +96,42 @@ class Outline(ABC):
     @abstractmethod
     def edge(self, degree: int) -> tuple[Floats, Floats]:
         """Points, and outward normals times weights, that give the flux of a polynomial field."""
+
+    @cached
+    def centre(self) -> Floats:
+        """Of area, which is minus half the sum of the outward normals."""
+        middle = -self.edge(1)[1].sum(axis=0)
+        points = self.edge(1)[0]
+        if np.ptp(points, axis=0).max() < 0.01:  # The normals of a small outline cancel.
+            middle = points.mean(axis=0)
+        return checks.unit_vectors(middle) if middle.any() else points[0]
+
+    @cached
+    def radius(self) -> float:
+        """The angle from the centre to the furthest point of the edge, or pi for a larger side."""
+        chord = np.linalg.norm(self.edge(1)[0] - self.centre, axis=1).max()
+        radius = 2 * math.asin(min(chord / 2, 1))
+        return radius if self.area < 1.1 * math.pi * radius**2 else math.pi
+
+    def fan(self, degree: int) -> tuple[Floats, Floats]:
+        """A rule for area, along the arcs from the centre to the edge. Some weights may be below 0.
+
+        It needs no triangles, and holds for any smooth function of so many waves round the sphere.
+        """
+        points, normals = self.edge(degree + 8)
+        steps = points - self.centre
+        heights = 1 - np.square(steps).sum(axis=1) / 2
+        ways = steps + (1 - heights)[:, None] * self.centre
+        sines = np.maximum(np.linalg.norm(ways, axis=1), 1e-150)
+        angles, turns = np.arctan2(sines, heights), np.sum(normals * steps, axis=1) / sines**2
+        _, place, weight = _along_edges(angles.max(keepdims=True), degree)
+        checks.integer(len(place) * len(points), "the number of nodes inside the outline", 1 << 26)
+        along = angles * place[:, None]
+        nodes = np.cos(along)[..., None] * self.centre + (np.sin(along) / sines)[..., None] * ways
+        weights = (np.sin(along) * weight[:, None] * (angles * turns)).ravel()
+        if abs(weights.sum() / self.area - 1) > 1e-6:
+            raise ValueError("outline reaches too far round the sphere; take its parts one by one")
+        return nodes.reshape(-1, 3), weights
 
 
 class Straight(Outline):

@@ -131,6 +131,19 @@ class RadialSimplex(Simplex, kind="radial simplex"):
     def outside(self, points: Floats) -> Floats:
         return np.nan_to_num(super().outside(points), nan=np.inf)
 
+    def plain_rule(self, exactness: int) -> Rule:
+        """The density is no polynomial, so the rule grows until it has the sphere's own area."""
+        area = Triangle.checked(self.parameters).rule(0).weights.sum()
+
+        def of(degree: int) -> Rule:
+            rule = self.rule(degree)
+            return Rule(rule.nodes, rule.weights * self.density(rule.nodes))
+
+        extra = 16
+        while abs(of(extra).weights.sum() / area - 1) > 1e-13 and extra < 2048:
+            extra *= 2
+        return of(exactness + extra)
+
     def density(self, points: Floats) -> Floats:
         """The area on the sphere, over that in the plane."""
         height = self._parts(points)[1]

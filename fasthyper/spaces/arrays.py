@@ -12,7 +12,7 @@ from .._input import checks
 from .._kernels.elementwise import is_moderate
 from .._kernels.runtime.memory import Pool
 from .._kernels.transform import Step
-from .._support.types import AXES, Floats, Values
+from .._support.types import Floats, Values
 from ..coordinates import in_degrees
 
 Shapes = tuple[tuple[int, ...], ...]
@@ -93,15 +93,6 @@ def of_coefficients(
         result = linear(operation, flattened(array, len(basis.shape)), shape)
     result = result if moderate else checks.no_overflow(result, "coefficients")
     return checks.in_precision(result, dtype, "the result", whole=False)[()]
-
-
-def axis_index(axis: Any, count: int) -> int:
-    if not isinstance(axis, str):
-        return checks.integer(axis, "axis", count - 1, -count) % count
-    if axis not in AXES[:count]:
-        *others, last = map(repr, (*range(count), *AXES[:count]))
-        raise ValueError(f"axis must be {', '.join(others)} or {last}, got {axis!r}")
-    return AXES.index(axis)
 
 
 def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats], tuple[int, ...]]:

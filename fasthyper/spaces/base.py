@@ -242,6 +242,8 @@ class Space:
         >>> print(f"{p([0, 0, 1]):.10f}")
         2.7182818285
         """
+        if (own := self._for_samples(data)) is not self:
+            return own.least_squares(data)
         if type(data) is np.ndarray and self._sampling.is_exact:
             return Expansion._adopt(self, self.analyze(data))
         step = self._transform.analyze if self.is_exact else self._sampling.projection
@@ -301,9 +303,10 @@ class Space:
         >>> print(f"{p([0, 0, 1]):.1f}")
         1.0
         """
-        seen = self._observe(data, weights, nan_policy)
-        coefficients = self.estimator.least_squares(seen, smoothing)
-        return Expansion._adopt(self, coefficients.reshape(*seen.batch, *self._basis.shape))
+        own = self._for_samples(data)
+        seen = own._observe(data, weights, nan_policy)
+        coefficients = own.estimator.least_squares(seen, smoothing)
+        return Expansion._adopt(own, coefficients.reshape(*seen.batch, *self._basis.shape))
 
     def denoise(
         self,
@@ -369,7 +372,8 @@ class Space:
         >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
         hard 2 0.3
         """
-        seen = self._observe(samples, weights, nan_policy, along is not None)
+        own = self._for_samples(samples)
+        seen = own._observe(samples, weights, nan_policy, along is not None)
         generator = checks.generator(rng if draws else 0)
         asked = Request(
             method, labels.per_field(sigma, samples, "sigma"), bool(robust),
@@ -378,7 +382,7 @@ class Space:
             None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
             None if along is None else labels.batch_axis(along, samples, seen.batch),
         )  # fmt: skip
-        return Denoised._of(self, seen, self.estimator.denoise(seen, asked), bool(robust), draws)
+        return Denoised._of(own, seen, own.estimator.denoise(seen, asked), bool(robust), draws)
 
     def basis(self, points: ArrayLike) -> Floats:
         """Every basis function at every point.
@@ -551,7 +555,7 @@ class Space:
 
     def differentiate(self, coefficients: ArrayLike, axis: int | str) -> tuple[Any, Values]:
         """``Expansion.derivative`` on plain arrays: its space, and its coefficients."""
-        index = arrays.axis_index(axis, self.ambient)
+        index = checks.axis(axis, self.ambient)
         space = self if self._basis.derived is self._basis else self._derived
         return space, self._map(
             lambda c: self._basis.derivatives(c, index), coefficients, (space.dim,)
@@ -720,6 +724,10 @@ class Space:
 
     def _map(self, operation: Any, coefficients: ArrayLike, shape: tuple[int, ...]) -> Values:
         return arrays.of_coefficients(self._basis, operation, coefficients, shape, self._dtype)
+
+    def _for_samples(self, data: Any) -> Space:
+        """This space, unless the samples bring their own nodes, as an image of a pupil does."""
+        return self
 
     def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
         """Samples as they came, or those of a function."""

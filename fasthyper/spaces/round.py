@@ -1,6 +1,6 @@
 """Polynomials on a disk or an annulus, and on a spherical cap or band."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,9 @@ from .._bases.round import RoundBasis
 from .._input import checks
 from .._sampling.radial import RoundSampling
 from .._support.types import Floats, Function, Ints, State
+from ..errors import warn
 from ..expansion import Expansion
+from ..rules import pupils
 from ..rules.circular import Annulus, Cap, Round
 from ..rules.domain import Domain
 from ..rules.rule import Rule
@@ -93,12 +95,16 @@ class Disk(_RoundSpace, kind="disk"):
     ``(n, m)`` stands at ``(n (n + 2) + m) / 2``, ``m < 0`` is the sine, and each radial part is
     positive at the rim. With a hole they are the annular polynomials.
 
+    ``fit``, ``least_squares`` and ``denoise`` also take an image with NaN outside a round pupil,
+    which then stands for the disk. ``x`` grows along a row, and ``y`` from row to row.
+
     Parameters
     ----------
     degree : int
         Up to 4095.
     rule : Rule, optional
-        Any nodes in the region. By default its own exact rule of rings.
+        Any nodes in the region. By default its own exact rule of rings. Of a grid, such as
+        ``rules.tensor_grid``, the nodes outside get the weight 0, and ``values()`` is 0 there.
     radius : float
         Of the disk.
     centre : (2,) array_like
@@ -113,6 +119,8 @@ class Disk(_RoundSpace, kind="disk"):
     [[2, 0]]
     """
 
+    _is_cropped = False
+
     def __init__(
         self,
         degree: int,
@@ -122,7 +130,27 @@ class Disk(_RoundSpace, kind="disk"):
         centre: ArrayLike = (0, 0),
         inner: float = 0,
     ) -> None:
-        self._build(degree, checked_region(Annulus, centre, radius, inner), rule)
+        disk = checked_region(Annulus, centre, radius, inner)
+        if isinstance(rule, Rule) and len(rule.shape) == rule.ambient == 2 and rule.domain is None:
+            nodes = rule.nodes.reshape(*rule.shape, 2)
+            if disk.outside(rule.nodes).max() > 1e-5:  # An image, with its corners.
+                rule = pupils.within(disk, nodes, rule.weights.reshape(rule.shape) > 0)
+                self._is_cropped = True
+        self._build(degree, disk, rule)
+
+    def _for_samples(self, data: Any) -> Space:
+        shape = () if callable(data) else np.shape(data)[-2:]
+        if self._is_cropped and shape == self._rule.shape:
+            beyond = np.ma.masked_invalid(data).filled(0)[..., self.weights.reshape(shape) == 0]
+            if count := np.count_nonzero(beyond):
+                warn(f"{count} sample(s) outside the disk are left out; make them NaN", UserWarning)
+        is_own = len(shape) < 2 or shape == self._rule.shape or shape[1] == len(self._rule)
+        if self._sampling.trusted and len(shape) == 2 and (not is_own or shape[0] == shape[1]):
+            gaps = np.ma.getmaskarray(data) | np.isnan(np.ma.getdata(data))
+            pupil = ~gaps.reshape(-1, *shape).all(axis=0)
+            if pupil.any() and not pupil[:: shape[0] - 1 or 1, :: shape[1] - 1 or 1].any():
+                return self.restricted(rule=pupils.of_image(self._basis.domain, pupil))
+        return self
 
     @classmethod
     def approximate(

@@ -151,3 +151,37 @@ def test_estimates_and_files(rng, name, scattered, tmp_path):
 def test_refusals(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def wave(x, y):
+    return 1 + x**3 - 2 * x * y + y
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "tolerance"),
+    [
+        (np.linspace(-1, 1, 65), np.linspace(-1, 1, 65), 1e-12),
+        (np.linspace(-1, 1, 129)[1::2], np.linspace(-1, 1, 129)[1::2], 1e-12),
+        (np.arange(-120, 200) / 100.3, np.arange(-110, 130) / 100.3, 3e-3),
+    ],
+)
+def test_an_image_of_a_pupil(x, y, tolerance, rng, tmp_path):
+    mesh, space = np.meshgrid(x, y), fh.Disk(5, inner=0.3)
+    image = np.where(np.abs(np.hypot(*mesh) - 0.65) <= 0.35, wave(*mesh), np.nan)
+    image[30, 5:9] = np.nan
+    expected = space.fit(lambda x: wave(*x.T)).coefficients
+    for p in space.fit(image), space.least_squares(np.ma.masked_invalid([image] * 2))[1]:
+        assert error(p.coefficients, expected) < tolerance
+    p = space.denoise(image + 0.01 * rng.standard_normal(image.shape), draws=8, rng=0)
+    p.save(tmp_path / "p.npz")
+    assert error(fh.load(tmp_path / "p.npz").coefficients, expected) < 4e-3
+    on_pixels = fh.Disk(5, fh.rules.tensor_grid(x, y), inner=0.3)
+    assert error(on_pixels.least_squares(image.T, nan_policy="omit").coefficients, expected) < 1e-12
+
+
+def test_an_image_of_something_else():
+    image = np.pad(np.ones((40, 20)), 3, constant_values=np.nan)
+    with pytest.raises(ValueError, match="round pupil"):
+        fh.Disk(3).fit(image)
+    with pytest.warns(UserWarning, match="outside the disk"):
+        fh.Disk(1, fh.rules.tensor_grid(range(-3, 4), range(-3, 4))).least_squares(np.ones((7, 7)))

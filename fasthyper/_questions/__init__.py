@@ -1,0 +1,1 @@
+"""What people ask of an expansion: means, sensitivities, extrema and roots."""

@@ -1,0 +1,85 @@
+"""The real roots of a polynomial on an interval.
+
+The interval is cut into pieces of a few waves each, on which a short Chebyshev series holds the
+polynomial to rounding. Its roots are the eigenvalues of its colleague matrix (Boyd, 2002). So the
+cost is that of the values, which grows as the square of the degree.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._bases.base import Basis
+from .._input import units
+from .._support.types import Floats
+
+#: Degrees for each piece, and the points that then resolve one.
+_DEGREES, _POINTS = 12, 52
+
+
+def _candidates(series: Floats, noise: float) -> Floats:
+    """On ``[-1, 1]``. Rounding turns a multiple root into several that are not quite real."""
+    series = chebyshev.chebtrim(series, noise)
+    if len(series) < 2 or abs(series[0]) > np.abs(series[1:]).sum() + 100 * noise:
+        return np.zeros(0)
+    found = chebyshev.chebroots(series)
+    x, slope = (
+        found.real[(np.abs(found.imag) < 0.05) & (np.abs(found.real) < 1.05)],
+        chebyshev.chebder(series),
+    )
+    for _ in range(2):  # A tiny last term costs the eigenvalues some digits.
+        with np.errstate(all="ignore"):
+            step = chebyshev.chebval(x, series) / chebyshev.chebval(x, slope)
+            is_better = np.abs(chebyshev.chebval(x - step, series)) < np.abs(
+                chebyshev.chebval(x, series)
+            )
+        x = np.where(is_better & (np.abs(step) < 1e-3), x - step, x)
+    return x.clip(-1, 1)
+
+
+def roots(basis: Basis, coefficients: Floats, rounding: float) -> Floats:
+    """Of one field, whose coefficients have this relative rounding."""
+    assert basis.domain is not None
+    (low, high), row = basis.domain.parameters.ravel(), units.scaled(coefficients[None])[0]
+
+    def placed(x: Floats) -> Floats:
+        return np.where(
+            x < 0, low + (high / 2 - low / 2) * (1 + x), high - (high / 2 - low / 2) * (1 - x)
+        )
+
+    def function(x: Floats) -> Floats:
+        """A box's own points are on ``[-1, 1]`` already, and so keep their digits."""
+        return basis.evaluate(row, (placed(x) if basis.limits is None else x)[:, None])[0]
+
+    degree = basis.degree if basis.constant is not None else 4 * basis.dim + 50
+    return placed(_on_unit_interval(function, degree, rounding))
+
+
+def _on_unit_interval(function: Callable[[Floats], Floats], degree: int, rounding: float) -> Floats:
+    from scipy.fft import dct
+
+    ends = -np.cos(np.linspace(0, np.pi, degree // _DEGREES + 2))
+    middles, halves = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
+    nodes = np.cos((np.arange(_POINTS) + 0.5) * (np.pi / _POINTS))
+    values = function((middles[:, None] + halves[:, None] * nodes).ravel()).reshape(-1, _POINTS)
+    series = dct(values) / _POINTS
+    series[:, 0] /= 2
+    size = np.abs(values).max()
+    noise = np.maximum(2 * np.abs(series[:, -6:]).max(axis=1), 2e-16 * size)
+    found = [_candidates(*piece) for piece in zip(series, noise, strict=True)]
+    found[0] = np.append(-1, found[0])  # Rounding may have moved a root just past an end.
+    found[-1] = np.append(found[-1], 1)
+    piece = np.arange(len(found)).repeat([len(own) for own in found])
+    x = (middles[piece] + halves[piece] * np.concatenate(found)).clip(-1, 1)
+    x, slack = np.sort(x), 30 * noise[piece[np.argsort(x)]]
+    slack += size * rounding * (8 + degree**0.5)
+    slack[np.abs(x) > 1 - 1e-12] += size * 2e-16 * degree**1.5  # The terms are largest at the ends.
+    is_root = np.abs(function(x)) <= slack
+    x, slack = x[is_root], slack[is_root]
+    if len(x) < 2:
+        return x
+    # Roots with nothing but rounding between them are one. Two places tell that from a third root.
+    between = function((x[:-1] + np.outer([0.38, 0.5], np.diff(x))).ravel()).reshape(2, -1)
+    group = np.append(0, np.cumsum(np.abs(between).max(axis=0) > slack[1:]))
+    return np.bincount(group, x) / np.bincount(group)
