@@ -562,7 +562,9 @@ class Expansion:
         return self._extremum("minimum", -1)
 
     def roots(self) -> Any:
-        """The real roots on an interval, ascending. A multiple root stands once.
+        """The real roots on an interval, ascending.
+
+        A multiple root stands once, and so does a stretch on which the field is 0 to rounding.
 
         Returns
         -------

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import KINDS, L_SHAPE, small
+from support import KINDS, L_SHAPE, SPACES, small
 
 import fasthyper as fh
 
@@ -122,3 +122,59 @@ def test_regions_and_their_errors_render(ax, rng, space):
     ):
         drawn.figure.canvas.draw()
         assert drawn.has_data()
+
+
+def test_both_signs_are_centred_on_zero(ax):
+    p = fh.Sphere(1).fit(lambda x: 1 + 2 * x[:, 2])
+    signed, positive = (fh.plot.field(q, resolution=90).collections[0] for q in (p, p + 1))
+    assert (signed.cmap.name, positive.cmap.name) == ("RdBu_r", "viridis")
+    assert signed.get_clim() == pytest.approx((-3, 3), abs=1e-3)
+    assert fh.plot.field(p, vmin=0, resolution=9).collections[0].norm.vmin == 0
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "sphere",
+        "cube",
+        "cap",
+        "shell",
+        "flat triangle",
+        "radial triangle",
+        "spherical polygon",
+        "bare",
+    ],
+)
+def test_contours(ax, kind):
+    p = SPACES[kind]().least_squares(lambda x: x[:, 1] - 0.3 * x[:, 0])
+    for drawn in fh.plot.field(p, levels=5, resolution=20), fh.plot.field(p, resolution=20):
+        drawn.figure.canvas.draw()
+    assert fh.plot.field(p, ax, levels=5, resolution=20).collections[0].filled
+
+
+def test_a_contour_lies_at_its_level(ax):
+    p = fh.Sphere(1).fit(lambda x: x[:, 2])
+    (line,) = fh.plot.field(p, ax, levels=[0.5]).collections[0].get_paths()
+    assert line.vertices[:, 1] == pytest.approx(30, abs=0.01)
+
+
+def test_on_cartopys_axes(ax):
+    crs = pytest.importorskip("cartopy.crs")
+    axes = pyplot.figure().add_subplot(projection=crs.Orthographic(0, 90))
+    westerly = fh.VectorSphere(3).fit(lambda x: [np.hypot(x[:, 0], x[:, 1]), 0 * x[:, 2]])
+    arrows = fh.plot.field(westerly, axes, resolution=20).collections[-1]
+    axes.figure.canvas.draw()
+    assert np.all(arrows.X * arrows.V - arrows.Y * arrows.U > 0)  # Anticlockwise round the pole.
+    assert axes.artists[0].text.get_text() in ("0.5", "1")
+
+
+def test_the_spectrum_of_a_wind_and_a_long_label(ax, rng):
+    xarray, lat, lon = pytest.importorskip("xarray"), np.arange(-85, 90, 10), np.arange(0, 360, 10)
+    pytest.importorskip("fasthyper.xarray")
+    u = xarray.DataArray(
+        rng.random((18, 36)), {"lat": lat, "lon": lon}, attrs={"long_name": "a b " * 30}
+    )
+    fh.plot.spectrum(xarray.Dataset({"u": u, "v": -u}).fasthyper.spectrum("u", "v"), ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["rotational", "divergent"]
+    assert ax.get_xscale() == ax.get_yscale() == "log"
+    assert fh.plot.field(u).collections[0].colorbar.ax.get_ylabel().count("\n") > 1

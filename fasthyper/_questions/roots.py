@@ -28,13 +28,15 @@ def _candidates(series: Floats, noise: float) -> Floats:
         found.real[(np.abs(found.imag) < 0.05) & (np.abs(found.real) < 1.05)],
         chebyshev.chebder(series),
     )
-    for _ in range(2):  # A tiny last term costs the eigenvalues some digits.
+    for _ in range(40):  # A tiny last term costs the eigenvalues some digits.
         with np.errstate(all="ignore"):
             step = chebyshev.chebval(x, series) / chebyshev.chebval(x, slope)
             is_better = np.abs(chebyshev.chebval(x - step, series)) < np.abs(
                 chebyshev.chebval(x, series)
             )
-        x = np.where(is_better & (np.abs(step) < 1e-3), x - step, x)
+        if not (moves := is_better & (np.abs(step) < 0.05) & (np.abs(step) > 1e-15)).any():
+            break
+        x = np.where(moves, x - step, x)
     return x.clip(-1, 1)
 
 
@@ -75,6 +77,7 @@ def _on_unit_interval(function: Callable[[Floats], Floats], degree: int, roundin
     x, slack = np.sort(x), 30 * noise[piece[np.argsort(x)]]
     slack += size * rounding * (8 + degree**0.5)
     slack[np.abs(x) > 1 - 1e-12] += size * 2e-16 * degree**1.5  # The terms are largest at the ends.
+    slack += np.abs(function((x + 4e-15).clip(max=1)) - function((x - 4e-15).clip(-1)))
     is_root = np.abs(function(x)) <= slack
     x, slack = x[is_root], slack[is_root]
     if len(x) < 2:

@@ -11,15 +11,13 @@ from .._describe.record import Catalogue
 from .._input import checks
 from .._observations.observed import observe
 from .._support.types import Floats, Function
-from ..coordinates import from_latlon
+from ..coordinates import from_latlon, to_latlon
 from ..expansion import Expansion
 from ..spaces import Box, Space, Sphere, VectorSphere
-from . import frames
+from . import arrows, colours, frames
 
 #: More dots than this overlap or fade, so each pixel shows its nearest sample instead.
 _MOST_DOTS = 3000
-#: Rows of arrows.
-_ARROWS = 15
 #: Any other keyword is one for dots.
 _MESH_OPTIONS = {"cmap", "norm", "vmin", "vmax", "alpha", "zorder", "rasterized", "label"}
 
@@ -59,16 +57,6 @@ def _is_solid(space: Space) -> bool:
     return domain is not None and space.ambient == 3 and not domain.spherical
 
 
-def _label(colorbar: bool | str) -> str:
-    return colorbar if isinstance(colorbar, str) else ""
-
-
-def _finish(ax: Any, artist: Any, colorbar: bool | str) -> Any:
-    if colorbar:
-        frames.colour_bar(ax, artist, artist.get_array(), _label(colorbar))
-    return ax
-
-
 def _cells(ends: Floats, side: int) -> tuple[list[Floats], list[Floats]]:
     """The edges and the centres along each of two axes, with about square cells."""
     counts = side, side * (2 if np.ptp(ends[1]) >= 1.5 * np.ptp(ends[0]) else 1)
@@ -78,7 +66,7 @@ def _cells(ends: Floats, side: int) -> tuple[list[Floats], list[Floats]]:
 
 def _mesh(ax: Any, edges: list[Floats], values: Floats, options: dict[str, Any]) -> Any:
     y, x = (frames.unit(ax) * line for line in edges)
-    return ax.pcolormesh(x, y, values, **{"rasterized": True, **options})
+    return colours.cells(ax, x, y, values, **frames.in_degrees(ax) | options)
 
 
 def _nearest(nodes: Floats, values: Floats, pixels: Floats) -> Floats:
@@ -92,10 +80,19 @@ def _nearest(nodes: Floats, values: Floats, pixels: Floats) -> Floats:
     return np.append(values[some], np.nan)[found]
 
 
-def _shared_scale(values: Any, options: dict[str, Any]) -> dict[str, Any]:
-    if "norm" in options:
-        return options
-    return {"vmin": np.nanmin(values), "vmax": np.nanmax(values), **options}
+def _interpolated(nodes: Floats, values: Floats, lat: Floats, lon: Floats) -> Floats:
+    """Linearly between the samples, for contours, which would trace the steps of ``_nearest``."""
+    from scipy.interpolate import griddata
+
+    nearest = _nearest(nodes, values, from_latlon(lat[:, None], lon))
+    if len(nodes) > 200_000:  # They are finer than the picture.
+        return nearest
+    north, east = to_latlon(nodes)
+    east = (east - lon.mean() + 180) % 360 - 180 + lon.mean() + [[-360], [0], [360]]
+    near = np.abs(east - lon.mean()) < 200
+    places = np.broadcast_to(north, east.shape)[near], east[near]
+    linear = griddata(places, np.broadcast_to(values, east.shape)[near], (lat[:, None], lon))
+    return np.where(np.isnan(linear + nearest), nearest, linear)
 
 
 def _labelled(data: Any, ax: Any, colorbar: bool | str, options: dict[str, Any]) -> Any:
@@ -130,37 +127,6 @@ def _map(p: Any, space: Space, ax: Any, side: int, options: dict[str, Any]) -> A
     return _mesh(ax, edges, values.reshape(len(lat), -1), options)
 
 
-def _arrows(p: Expansion, ax: Any) -> None:
-    """An arrow points along a short step of the field, as the projection shows it."""
-    _, (lat, lon) = _cells(frames.window(p.space, ax), _ARROWS)
-    (u, v), (lon, lat) = p.on_grid(lat, lon), np.meshgrid(lon, lat)
-    # Meridians crowd towards the poles of a map, so some of their arrows are left out.
-    shown = (
-        np.arange(lon.shape[1])
-        % np.round(np.cos(np.radians(lat)) ** -0.7 if ax.name != "rectilinear" else 1)
-        == 0
-    )
-    shown, speed = np.broadcast_to(shown, lat.shape), np.hypot(u, v)
-    start = frames.unit(ax) * np.stack([lon, lat], axis=-1)[shown]
-    step = np.stack([u / np.cos(np.radians(lat)), v], axis=-1)[shown] / (speed.max() or 1)
-    ax.apply_aspect()
-    way = ax.transData.transform(start + 1e-4 * frames.unit(ax) * step) - ax.transData.transform(
-        start
-    )
-    way *= (speed[shown] / (np.hypot(*way.T) + 1e-300))[:, None]
-    ax.quiver(
-        *start.T,
-        *way.T,
-        pivot="middle",
-        color="w",
-        scale=0.8 * lon.shape[1] * (speed.max() or 1),
-        scale_units="width",
-        width=0.003,
-        edgecolor="k",
-        linewidth=0.2,
-    )
-
-
 def field(
     p: Any,
     ax: Any = None,
@@ -173,13 +139,15 @@ def field(
     """Draw an expansion, a DataArray or a function.
 
     A vector field is drawn as arrows over its speed, and a spin field as its modulus. A solid gets
-    its middle slice in z. A region that is known only by its rule is drawn at the nodes.
+    its middle slice in z. A region that is known only by its rule is drawn at the nodes. A field of
+    both signs gets a diverging map that is centred on zero.
 
     Parameters
     ----------
     p : Expansion, DataArray or function
         One real field. The method ``std`` of a denoised one draws its standard error.
     ax : matplotlib axes, optional
+        On the sphere they may be Cartopy's.
     space : Space, optional
         Needed for a function.
     resolution : int
@@ -187,7 +155,8 @@ def field(
     colorbar : bool or str
         Whether to draw one. A string is its label, as in ``"height (m)"``.
     **options
-        For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``.
+        For matplotlib, such as ``cmap``, ``vmin`` and ``vmax``. ``levels`` draws filled contours,
+        or lines if there is one level or any of ``colors``, ``linewidths`` and ``linestyles``.
 
     Returns
     -------
@@ -211,15 +180,16 @@ def field(
     if domain is None:
         return samples(space, _values(p, space.nodes), ax, colorbar=colorbar, **options)
     view = frames.view(space, ax)
-    if frames.is_geographic(space):
+    if frames.is_geographic(space, ax):
         mesh = _map(p, space, ax, side, options)
+        colours.bar(ax, mesh, colorbar)
         if is_vector:
-            _arrows(p, ax)
-        return _finish(ax, mesh, colorbar)
+            arrows.draw(p, ax)
+        return ax
     if isinstance(space, Box):
         edges, (y, x) = _cells(space.box[::-1], side)
         values = _values(p, np.stack(np.meshgrid(x, y), axis=-1))
-        return _finish(ax, _mesh(ax, edges, values, options), colorbar)
+        return colours.bar(ax, _mesh(ax, edges, values, options), colorbar)
 
     patches = domain.patches()
     side = max(4, round(side / 2 / len(patches) ** 0.5))
@@ -227,9 +197,15 @@ def field(
     points = np.concatenate([patch.place(square * patch.spans) for patch in patches])
     corner = np.arange(len(points)).reshape(-1, side, side)[:, :-1, :-1].reshape(-1, 1)
     triangles = (corner + np.array([0, 1, side, 1, side + 1, side])).reshape(-1, 3)
+    options = colours.scale(values := _values(p, points), options)
+    if options.get("levels") is not None:
+        return colours.bar(
+            ax, colours.contours(ax, "tri", (*view(points), triangles), values, **options), colorbar
+        )
     options = {"shading": "gouraud", "rasterized": True, **options}
-    mesh = ax.tripcolor(*view(points), _values(p, points), triangles=triangles, **options)
-    return _finish(ax, mesh, colorbar)
+    return colours.bar(
+        ax, ax.tripcolor(*view(points), values, triangles=triangles, **options), colorbar
+    )
 
 
 def samples(
@@ -279,7 +255,13 @@ def _at_nodes(
         nodes, values = nodes[near], values[near]
         ax.set_title(f"near z = {middle + 0:.4g}")
     crowded = len(nodes) > dots and options.keys() <= _MESH_OPTIONS
-    if crowded and frames.is_geographic(space):
+    if options.get("levels") is not None and frames.is_geographic(space, ax):
+        edges, (lat, lon) = _cells(frames.window(space, ax), 240)
+        artist = _mesh(ax, edges, _interpolated(nodes, values, lat, lon), options)
+    elif options.get("levels") is not None:
+        nodes, values = nodes[np.isfinite(values)], values[np.isfinite(values)]
+        artist = colours.contours(ax, "tri", view(nodes), values, **colours.scale(values, options))
+    elif crowded and frames.is_geographic(space, ax):
         edges, (lat, lon) = _cells(frames.window(space, ax), 360)
         artist = _mesh(ax, edges, _nearest(nodes, values, from_latlon(lat[:, None], lon)), options)
     elif crowded and isinstance(space, Box):
@@ -288,8 +270,9 @@ def _at_nodes(
         artist = _mesh(ax, edges, _nearest(nodes[:, :2] / sides, values, pixels / sides), options)
     else:
         options = {"s": np.clip(30_000 / len(nodes), 4, 40), "linewidths": 0, **options}
+        options = frames.in_degrees(ax) | colours.scale(values, options)
         artist = ax.scatter(*view(nodes), c=values, **options)
-    return _finish(ax, artist, colorbar)
+    return colours.bar(ax, artist, colorbar)
 
 
 def slices(
@@ -351,17 +334,19 @@ def slices(
     inside = domain.outside(points.reshape(-1, 3)).reshape(points.shape[:-1]) <= 0
     values = np.full(inside.shape, np.nan)
     values[inside] = _values(p, points[inside])
-    options = {
-        "origin": "lower",
-        "extent": (*box[u], *box[v]),
-        "aspect": frames.aspect((high - low)[[u, v]]),
-        **_shared_scale(values, options),
-    }
+    options = colours.scale(values, options)
+    if np.ndim(levels := options.get("levels")) == 0 and levels:  # The same on every plane.
+        options["levels"] = np.linspace(np.nanmin(values), np.nanmax(values), levels + 1)
+    x, y = (np.linspace(*box[i], side + 1) for i in (u, v))
     digits = 3 + int(np.log10(np.abs(box[across]).max() / np.ptp(box[across])).clip(0))
     for one, plane, picture in zip(np.ravel(ax), planes, values, strict=True):
-        image = one.imshow(picture, **options)
+        if levels is None:
+            image = one.imshow(
+                picture, **{"origin": "lower", "extent": (*box[u], *box[v])} | options
+            )
+        else:
+            image = colours.cells(one, x, y, picture, **options)
+        one.set_aspect(options.get("aspect", frames.aspect((high - low)[[u, v]])))
         one.locator_params(nbins=4)
         one.set(xlabel="xyz"[u], ylabel="xyz"[v], title=f"{axis} = {plane:.{digits}g}")
-    if colorbar:
-        frames.colour_bar(ax, image, values, _label(colorbar))
-    return ax
+    return colours.bar(ax, image, colorbar, values)

@@ -33,9 +33,29 @@ def _middle(domain: Any) -> Floats:
     )
 
 
-def is_geographic(space: Space) -> bool:
+def is_cartopy(ax: Any) -> bool:
+    return hasattr(ax, "coastlines")
+
+
+def in_degrees(ax: Any) -> dict[str, Any]:
+    """The options that tell Cartopy's axes what our coordinates are."""
+    if not is_cartopy(ax):
+        return {}
+    return {"transform": require("cartopy.crs", "plot", "a map projection").PlateCarree()}
+
+
+def projected(ax: Any, lon: Floats, lat: Floats) -> Floats:
+    """``(..., 2)`` in the axes' own coordinates."""
+    if is_cartopy(ax):
+        return ax.projection.transform_points(in_degrees(ax)["transform"], lon, lat)[..., :2]
+    return unit(ax) * np.stack([lon, lat], axis=-1)
+
+
+def is_geographic(space: Space, ax: Any = None) -> bool:
     """Whether it is drawn by latitude and longitude."""
     if (domain := space.sampling.basis.domain) is not None:
+        if domain.spherical and ax is not None and (is_cartopy(ax) or ax.name in _MAPS):
+            return True
         return domain.kind == "sphere" or (
             domain.spherical and (domain.outline() @ _middle(domain)).min() < -1e-9
         )
@@ -44,9 +64,12 @@ def is_geographic(space: Space) -> bool:
 
 def window(space: Space, ax: Any = None) -> Floats:
     """The ends of the latitudes and of the longitudes to show: those of a region, or all."""
-    if isinstance(space.rule, RingRule | RoundRule) or (ax is not None and ax.name in _MAPS):
+    is_whole = isinstance(space.rule, RingRule | RoundRule) and is_geographic(space)
+    if is_whole or (ax is not None and ax.name in _MAPS):
         return _GLOBE
-    lat, lon = to_latlon(space.nodes[space.weights > 0])
+    domain = space.sampling.basis.domain
+    is_part = domain is not None and domain.kind != "sphere"
+    lat, lon = to_latlon(domain.outline() if domain and is_part else space.nodes[space.weights > 0])
     lon = np.sort(lon)
     gaps = np.diff(lon, append=lon[0] + 360)
     widest = int(gaps.argmax())
@@ -85,19 +108,30 @@ def _angle(degrees: float, letters: str) -> str:
     return f"{abs(degrees):.8g}°{side}"
 
 
-def _round_angles(low: float, high: float) -> Floats:
+def _round_angles(low: float, high: float, most: int = 6) -> Floats:
     from matplotlib.ticker import MaxNLocator
 
-    steps = [1, 1.5, 3, 6, 10] if high - low > 60 else [1, 2, 5, 10]
-    ticks = MaxNLocator(6, steps=steps).tick_values(low, high)
+    steps = [1, 1.5, 3, 4.5, 6, 9, 10] if high - low > 60 else [1, 2, 5, 10]
+    ticks = MaxNLocator(most, steps=steps).tick_values(low, high)
     return ticks[(ticks >= low) & (ticks <= high)]
+
+
+def _most_lines(ax: Any) -> int:
+    return 6 if ax.bbox.width > 4 * ax.figure.dpi else 4
 
 
 def _geographic(space: Space, ax: Any) -> View:
     from matplotlib.patheffects import withStroke
 
     (lat, lon), degree = window(space, ax), unit(ax)
-    parallels, meridians = _round_angles(*lat), _round_angles(*lon)
+    if is_cartopy(ax):
+        if np.ptp(lon) < 360 and ax.get_autoscale_on():
+            ax.set_extent([*lon, *lat], in_degrees(ax)["transform"])
+        elif ax.get_autoscale_on():
+            ax.set_global()
+        return lambda x: to_latlon(x)[::-1]
+    most = _most_lines(ax)
+    parallels, meridians = _round_angles(*lat, most), _round_angles(*lon, most)
     if ax.name in _MAPS:
         parallels = parallels[1:-1]
         ax.set_xticks(degree * meridians[1:-1], [_angle(a, "EW") for a in meridians[1:-1]])
@@ -135,7 +169,9 @@ def _graticule(ax: Any, domain: Domain, up: Floats, place: View) -> None:
         for angle in _round_angles(max(lat.min() + 1e-6, -89.9), min(lat.max(), 89.9))
     ] + [
         (from_latlon(along_lat, angle), _angle(angle, "EW"))
-        for angle in _round_angles(lon.min() - 1e-9, min(lon.max() + 1e-9, lon.min() + 359))
+        for angle in _round_angles(
+            lon.min() - 1e-9, min(lon.max() + 1e-9, lon.min() + 359), _most_lines(ax)
+        )
     ]
     for points, name in lines:
         if (inside := domain.outside(points) <= 1e-9).sum() > 20:
@@ -154,8 +190,10 @@ def _graticule(ax: Any, domain: Domain, up: Floats, place: View) -> None:
 def view(space: Space, ax: Any) -> View:
     """Label the axes, and return the map from points of a surface or a plane to them."""
     domain = space.sampling.basis.domain
-    if is_geographic(space):
+    if is_geographic(space, ax):
         return _geographic(space, ax)
+    if is_cartopy(ax):
+        raise ValueError(f"a map is for fields on the sphere, got {space!r}")
     if domain is not None and domain.spherical:
         ax.set_aspect("equal")
         ax.set_axis_off()
@@ -172,12 +210,3 @@ def view(space: Space, ax: Any) -> View:
     ax.set(xlabel="x", ylabel="y", aspect=aspect(np.ptp(space.nodes[:, :2], axis=0)))
     ax.locator_params(nbins=5)
     return lambda x: (x[..., 0], x[..., 1])
-
-
-def colour_bar(ax: Any, artist: Any, values: Floats, label: str = "") -> None:
-    """With an arrow at each end that some value lies beyond."""
-    below, above = (values < artist.norm.vmin).any(), (values > artist.norm.vmax).any()
-    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
-    artist.axes.figure.colorbar(
-        artist, ax=ax, shrink=0.7, extend=extend, label=label.replace("$", r"\$")
-    )
