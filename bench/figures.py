@@ -1,4 +1,4 @@
-"""Print the measured figures of docs/accuracy.md, docs/denoising.md and docs/paper.md."""
+"""Print the measured figures of docs/accuracy.md, docs/evidence.md and docs/paper.md."""
 
 import argparse
 import resource
@@ -19,8 +19,11 @@ def _error(got, expected):
 
 def round_trip(kind, degree):
     """One transform each way: times, the error, and the peak memory of the process."""
-    make = {"sphere": fh.Sphere, "single": partial(fh.Sphere, dtype="f4"), "cube": fh.Cube}[kind]
-    make(200).fit(make(200).fit(lambda x: x[:, 0]).values())
+    make = {
+        "sphere": fh.Sphere, "single": partial(fh.Sphere, dtype="f4"), "cube": fh.Cube,
+        "triangle": partial(fh.Triangle, vertices=np.eye(3, 2)), "ball": fh.Ball,
+    }[kind]  # fmt: skip
+    make(200).fit(make(200).synthesize(np.ones(make(200).dim)))
     space = make(int(degree))
     coefficients = np.random.default_rng(0).standard_normal(space.dim, space.dtype)
     clock = [time.perf_counter()]
@@ -84,6 +87,21 @@ def paper():
             print(f"  denoise {method} over the best hard: median {ratio:.2f}")
 
 
+def octant():
+    """The paper's experiment at degree 500, in the basis of `Triangle`, over 20 draws."""
+    space, rng = fh.Triangle(500, examples.OCTANT), np.random.default_rng(0)
+    fine, truth, rows = fh.Triangle(520, examples.OCTANT), examples.triangle_function, []
+    exact = fine.fit(truth)
+    for _ in range(20):
+        noise = examples.gaussian_noise(count := len(space.rule), 0.2, rng)
+        samples = truth(space.nodes) + noise + examples.impulse_noise(count, 0.1, rng)
+        path = fh.threshold_path(space, samples, truth, rule=fine.rule)
+        automatic = (space.denoise(samples) - exact).norm()
+        rows.append([path.plain_error, path.lasso_error.min(), path.hard_error.min(), automatic])
+    for name, errors in zip(("plain", "Lasso", "hard", "denoise"), np.transpose(rows), strict=True):
+        print(f"| {name} | {np.median(errors):.4f} ({errors.min():.4f} to {errors.max():.4f}) |")
+
+
 def earth(path):
     """Topography with 1000 m of noise, from SHTOOLS's srtmp300.msl."""
     l, m, cosine, sine = np.loadtxt(path).T
@@ -98,7 +116,7 @@ def earth(path):
 
 
 if __name__ == "__main__":
-    figures = {figure.__name__: figure for figure in (round_trip, regions, paper, earth)}
+    figures = {figure.__name__: figure for figure in (round_trip, regions, paper, octant, earth)}
     parser = argparse.ArgumentParser(prog="python -m bench.figures", description=__doc__)
     parser.add_argument("figure", choices=figures)
     parser.add_argument(

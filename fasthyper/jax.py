@@ -38,8 +38,8 @@ def _shaped(values: Any, *points: Any, own: Map, space: Space) -> Any:
 def _in_place(values: Any, *points: Any, own: Map, space: Space) -> Any:
     """Our kernels read and write XLA's own buffers."""
 
-    def run(context: Any, out: Any, *arrays: Any, keep: Space = space) -> None:
-        own(*map(np.asarray, arrays), out=np.asarray(out))
+    def run(context: Any, out: Any, given: Any, at: Any = None, keep: Space = space) -> None:
+        own(np.asarray(given), None if at is None else np.asarray(at), np.asarray(out))
 
     result = jax.ShapeDtypeStruct(own.result_shape(values, *points), values.dtype)
     if not (values.size and result.size):

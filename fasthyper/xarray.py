@@ -364,8 +364,10 @@ class DatasetAccessor(_Chooser):
                 f"no variable lies on latitude and longitude as a field; found {left}; name one "
                 f"with variables="
             )
-        if record.doubts:
-            warn(f"left alone: {record.doubts}; to include one, name it in variables=", UserWarning)
+        if record.unclear:
+            warn(
+                f"left alone: {record.unclear}; to include one, name it in variables=", UserWarning
+            )
         return [Bound(s, [self._given[name] for name in s.names]) for s in record.subjects]
 
     def _vector(self, u: Any, v: Any) -> Bound:

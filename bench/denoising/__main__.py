@@ -1,4 +1,4 @@
-"""Print the tables of docs/denoising.md. They need the reference data, and xarray to read it."""
+"""Print the tables of docs/evidence.md. They need the reference data, and xarray to read it."""
 
 import argparse
 from functools import partial

@@ -1,4 +1,4 @@
-"""Compare fasthyper with its peers, and write the tables and the plot of docs/performance.md."""
+"""Compare fasthyper with its peers, and write the tables and the plot of docs/races.md."""
 
 import argparse
 import os
@@ -13,7 +13,7 @@ def main() -> int:
     add("--threads", type=int, default=2, help="for every library (default: 2)")
     add("--rounds", type=int, default=21, help="turns for each side of a job (default: 21)")
     add("--only", metavar="REGEX", help="run the jobs that match, and write no file")
-    add("--page", type=Path, default=Path(__file__).parents[2] / "docs" / "performance.md")
+    add("--page", type=Path, default=Path(__file__).parents[2] / "docs" / "races.md")
     options = parser.parse_args()
     # Thread pools read these when they load.
     for pool in ("NUMBA", "OMP", "OPENBLAS", "MKL", "DUCC0"):

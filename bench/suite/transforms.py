@@ -121,6 +121,20 @@ class Cap(_Transform):
         return fh.SphericalCap(n, [1, 1, 1], 30)
 
 
+class Triangle(_Transform):
+    params = [sizes(60, 255, 1023), THREADS]
+
+    def make(self, degree):
+        return fh.Triangle(degree, np.eye(3, 2))
+
+
+class Ball(_Transform):
+    params = [sizes(15, 63, 255), THREADS]
+
+    def make(self, degree):
+        return fh.Ball(degree)
+
+
 class _WholeJob(Benchmark):
     def prepare(self, degree):
         self.space, self.points = self.make(degree), np.cos(random(1000, 3))

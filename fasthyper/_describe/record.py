@@ -184,7 +184,7 @@ class Record:
     left: dict[Any, str]
 
     @property
-    def doubts(self) -> str:
+    def unclear(self) -> str:
         """In words, the variables that may be fields, but were not recognised."""
         unknown = {k: why for k, why in self.left.items() if why in (roles.UNRECOGNISED, _UNPLACED)}
         return ", ".join(f"{name} ({why})" for name, why in unknown.items())

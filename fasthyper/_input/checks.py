@@ -47,7 +47,7 @@ def refuse(bad: Any, name: str, what: str, expected: str) -> None:
     if count:
         place = tuple(int(i) for i in np.unravel_index(np.argmax(bad), np.shape(bad)))
         where = f", the first at index {place[0] if len(place) == 1 else place}" if place else ""
-        plural = what.replace("(s)", "s" * (count > 1))
+        plural = what.replace("(s)", ("s" if count > 1 else ""))
         raise ValueError(f"{name} has {count} {plural}{where}; expected {expected}")
 
 

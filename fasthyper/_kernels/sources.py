@@ -26,7 +26,9 @@ def _imported_by(path: Path) -> set[Path]:
     found = set()
     for dots, module, names in _IMPORT.findall(_AT_IMPORT[path]):
         base = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        for stem in [base] * bool(module) + [base / name for name in re.findall(r"\w+", names)]:
+        for stem in ([base] if module else []) + [
+            base / name for name in re.findall(r"\w+", names)
+        ]:
             found |= {stem.with_suffix(".py"), stem / "__init__.py"}
     return found & _AT_IMPORT.keys()
 

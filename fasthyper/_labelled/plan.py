@@ -95,7 +95,9 @@ class Plan:
         """The fields that go to the job together: all the good ones, or each series that has
         any."""
         if job.along is None:
-            return [slice(None) if good.all() else np.flatnonzero(good)] if good.any() else []
+            if not good.any():
+                return []
+            return [slice(None) if good.all() else np.flatnonzero(good)]
         lines = np.moveaxis(np.arange(len(good)).reshape(batch), job.along, -1)
         return [line for line in lines.reshape(-1, batch[job.along]) if good[line].any()]
 
@@ -124,9 +126,8 @@ class Plan:
         used = ~np.isnan(fields) & (arguments.get("weights", 1) > 0)
         is_empty = ~used.reshape(parts).any(axis=2).all(axis=1) if count else np.zeros(0, bool)
         is_infinite = (np.isinf(fields) & used).any(axis=tuple(range(1, fields.ndim)))
-        causes = ["samples has infinite values; expected finite numbers, or NaN for a gap"] * int(
-            is_infinite.sum()
-        )
+        infinite = "samples has infinite values; expected finite numbers, or NaN for a gap"
+        causes = [infinite for _ in np.flatnonzero(is_infinite)]
         if job.along is not None and (is_empty | is_infinite).any():
             fields = fields.copy()
             fields[is_empty | is_infinite] = np.nan
@@ -150,7 +151,7 @@ class Plan:
             warn(f"{is_empty.sum()} of {count} fields hold no data, and stay NaN", UserWarning)
         outs = []
         for index, output in enumerate(job.outputs):
-            shape = own if output == "samples" else () if isinstance(output, str) else output
+            shape = {"samples": own, "number": ()}[output] if isinstance(output, str) else output
             if len(results) == 1 and len(results[0][1][index]) == count and job.along is None:
                 out = results[0][1][index]
             else:

@@ -31,7 +31,7 @@ def batch_shape(rule: Rule, shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def require_components(components: tuple[int, ...], leading: tuple[int, ...]) -> None:
     if leading[len(leading) - len(components) :] != components:
-        hint = "; they seem to come first, so move that axis" * (leading[:1] == components)
+        hint = "; they seem to come first, so move that axis" if leading[:1] == components else ""
         raise ValueError(
             f"samples must have an axis of {components[0]} components just before the nodes, got "
             f"{f'the leading axes {leading}' if leading else 'no axis there'}{hint}"

@@ -53,12 +53,14 @@ class _Cells:
     def cut(self, function: Callable[[Floats], Floats], axis: int, step: float) -> "_Cells":
         angles, bends = np.tile(self.angles, (3, 1, 1)), np.tile(self.bends, (3, 1, 1))
         angles[1:, :, axis] += [[-step], [step]]
-        left, right = function(np.vstack(angles[1:])).reshape(2, -1)
+        left, right = function(np.concatenate(angles[1:])).reshape(2, -1)
         # The parent's bend still counts a little, for where this one vanishes by chance.
         own = np.sqrt(np.abs(left + right - 2 * self.values))
         bends[..., axis] = np.maximum(own, self.bends[:, axis] / 4)
         return _Cells(
-            np.vstack(angles), np.concatenate([self.values, left, right]), np.vstack(bends)
+            np.concatenate(angles),
+            np.concatenate([self.values, left, right]),
+            np.concatenate(bends),
         )
 
 

@@ -20,7 +20,7 @@ _DEGREES, _POINTS = 12, 52
 
 def _candidates(series: Floats, noise: float) -> Floats:
     """On ``[-1, 1]``. Rounding turns a multiple root into several that are not quite real."""
-    series = chebyshev.chebtrim(series, noise)
+    series = chebyshev.chebtrim(series, noise).astype(float)
     if len(series) < 2 or abs(series[0]) > np.abs(series[1:]).sum() + 100 * noise:
         return np.zeros(0)
     found = chebyshev.chebroots(series)

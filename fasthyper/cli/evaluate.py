@@ -9,7 +9,7 @@ import numpy as np
 from .._bases.radial import RadialBasis
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
-from .._files.tables.roles import Request
+from .._files.tables.roles import ColumnRequest
 from .._support.types import AXES, Floats
 from ..coordinates import from_latlon, to_latlon
 from ..errors import warn
@@ -175,7 +175,7 @@ def evaluate(
     netcdf.refuse_for_a_table(output)
     spherical, kept = p.space.sampling.basis.is_spherical, Kept(keep)
     with stage(f"reading {points}"):
-        request = Request(
+        request = ColumnRequest(
             ambient=None if spherical else p.space.ambient, columns=columns, blanks=True
         )
         found = records(cells.read(points, decimal, kept), request)
@@ -185,7 +185,8 @@ def evaluate(
     values[empty] = np.nan
     for why, count in found.left_out.items():
         warn(
-            f"{points}: {count} row{'s' * (count > 1)} with {why} left without a value", UserWarning
+            f"{points}: {count} row{'s' if count > 1 else ''} with {why} left without a value",
+            UserWarning,
         )
     header, fields = writing.value_columns(values, "fitted" if "value" in titles else "value")
     results = [writing.for_every_row(found, column) for column in (*found.coordinates, *fields)]

@@ -14,7 +14,7 @@ from .._describe import roles as variable_roles
 from .._describe.layouts import Derived, Split
 from .._files.tables import cells, names
 from .._files.tables.columns import Records, records
-from .._files.tables.roles import Request
+from .._files.tables.roles import ColumnRequest
 from .._labelled.plan import Plan
 from .._support.types import Floats, Ints
 from ..errors import warn
@@ -45,7 +45,7 @@ def _read(options: Options, saves: bool) -> Records:
     table = cells.read(options.file, options.decimal, lambda title: not saves or _is_key(title))
     if options.name == "box" and not (ambient or table.header or options.columns):
         ambient = min(max(len(table.columns) - 1, 1), 6)
-    request = Request(
+    request = ColumnRequest(
         needs_value=True, columns=options.columns, ambient=ambient,
         value=options.value[0] if options.value else None, uncertainty=options.uncertainty,
         lat=options.lat, lon=options.lon, blanks=True,
@@ -170,7 +170,7 @@ def run(options: Options, output: Path | None, saves: bool) -> None:
         if found.left_out:
             reasons = found.left_out.items()
             report["left out"] = "; ".join(
-                f"{n} row{'s' * (n > 1)} with {why}" for why, n in reasons
+                f"{n} row{'s' if n > 1 else ''} with {why}" for why, n in reasons
             )
         split = _split(found, options)
         places = found if split is None else found.at(split.firsts)

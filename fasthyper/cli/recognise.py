@@ -113,7 +113,7 @@ def require_directions(found: Records) -> None:
         return
     if len(found.axes) < 3:
         advice = f"; if they are degrees, give {found.option({'x': 'lon', 'y': 'lat'})}"
-        advice = f"{advice}, or else --region box" * (len(found.axes) == 2)
+        advice = f"{advice}, or else --region box" if len(found.axes) == 2 else ""
         raise found.table.error(f"expected the coordinates x y z, or lat lon{advice}", None)
     x, y, z = found.coordinates
     found.refuse((x == 0) & (y == 0) & (z == 0), "the point is zero, so it has no direction")
@@ -151,7 +151,9 @@ def _on_grid(found: Records, site: Globe) -> Known:
     )
     supported = _highest(_SPHERE_DEFAULT, _squares, _used(found) / _OVERSAMPLING)
     plain = site.finest if whole else min(site.finest, supported)
-    return Known(site, plain, "sphere", site.description + f", with {absent} gaps" * bool(absent))
+    return Known(
+        site, plain, "sphere", site.description + (f", with {absent} gaps" if absent else "")
+    )
 
 
 def _corners_round(points: Floats) -> Floats | None:

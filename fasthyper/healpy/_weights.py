@@ -72,9 +72,8 @@ def _by_pixel(
 def pixel_factors(nside: int) -> Floats:
     """For each pixel, in the ring order."""
     rings = HealpixRule(nside, False).rings
-    cosine, sine, lengths, origins = (
-        part[::-1] for part in (rings.cosine, rings.sine, rings.lengths, rings.origins)
-    )
+    cosine, sine = rings.cosine[::-1], rings.sine[::-1]  # From the pole on.
+    lengths, origins = rings.lengths[::-1], rings.origins[::-1]
     copies = np.append(np.full(2 * nside - 1, 2), 1)  # The equator has no mirror image.
     by_ring = _by_ring(3 * nside, cosine, sine, copies * lengths / (12 * nside**2))
     north, near = by_ring.repeat(lengths), 2 * nside if nside <= _POLAR * 0.8 else _POLAR
@@ -95,4 +94,6 @@ def pixel_factors(nside: int) -> Floats:
 
 
 def weighted(maps: Floats, nside: int) -> Floats:
-    return np.multiply(maps, pixel_factors(nside), out=memory.result(*maps.shape, maps.dtype))
+    return np.multiply(
+        maps, pixel_factors(nside), out=memory.result(len(maps), maps.shape[1], maps.dtype)
+    )

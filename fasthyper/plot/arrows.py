@@ -24,7 +24,7 @@ def _places(p: Expansion, ax: Any, counts: list[int]) -> tuple[Floats, Floats, V
     is_cartopy = frames.is_cartopy(ax)
     ends = (ax.get_xlim(), ax.get_ylim()) if is_cartopy else frames.window(p.space, ax)[::-1]
     lon, lat = np.meshgrid(
-        *(np.linspace(*e, 2 * n + 1)[1::2] for e, n in zip(ends, counts, strict=True))
+        *(np.linspace(e[0], e[1], 2 * n + 1)[1::2] for e, n in zip(ends, counts, strict=True))
     )
     if is_cartopy:
         places = frames.in_degrees(ax)["transform"].transform_points(ax.projection, lon, lat)
@@ -48,7 +48,7 @@ def draw(p: Expansion, ax: Any) -> None:
     step = 1e-5 * np.ptp(lat) / (speed + 1e-300)
     start = frames.projected(ax, lon, lat)
     end = frames.projected(ax, lon + step * u / cosine, lat + step * v)
-    shown = np.isfinite(start + end).all(axis=-1)
+    shown = np.flatnonzero(np.isfinite(start + end).all(axis=-1))
     way = ax.transData.transform(end[shown]) - ax.transData.transform(start[shown])
     way *= (speed[shown] / (np.hypot(*way.T) + 1e-300))[:, None]
     fastest, count = speed.max() or 1, counts[0]

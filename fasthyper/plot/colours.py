@@ -32,7 +32,7 @@ def scale(values: Any, options: dict[str, Any]) -> dict[str, Any]:
     if not known.size or options.keys() & {"norm", "colors", "color", "c"}:
         return options
     low, high, cmap = known.min(), known.max(), options.get("cmap") or "RdBu_r"
-    if np.ndim(options.get("levels")):
+    if np.ndim(options.get("levels", 0)):
         low, high = np.min(options["levels"]), np.max(options["levels"])
     given = [options[key] for key in ("vmin", "vmax") if options.get(key) is not None]
     is_centred = len(given) == 2 and given[0] == -given[1]

@@ -59,8 +59,8 @@ def spectrum(p: Any, ax: Any = None, **options: Any) -> Any:
     if not isinstance(p, Expansion) and not (places.is_xarray(p) or hasattr(p, "data_vars")):
         raise TypeError(f"p must be an Expansion or a labelled spectrum, got {type(p).__name__}")
     degrees, parts, label = _of_expansion(p) if isinstance(p, Expansion) else _of_labelled(p)
-    ax, style = new_axes() if ax is None else ax, {"linewidth": 1}
-    style |= {"marker": "."} if len(degrees) <= 100 else {}
+    ax = new_axes() if ax is None else ax
+    style = {"linewidth": 1, "marker": "." if len(degrees) <= 100 else ""}
     for name, energy in parts:
         columns = np.where(energy > 0, energy, np.nan).reshape(-1, len(degrees)).T
         first, *others = ax.plot(degrees, columns, **style | options)

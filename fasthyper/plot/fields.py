@@ -335,9 +335,9 @@ def slices(
     values = np.full(inside.shape, np.nan)
     values[inside] = _values(p, points[inside])
     options = colours.scale(values, options)
-    if np.ndim(levels := options.get("levels")) == 0 and levels:  # The same on every plane.
+    if isinstance(levels := options.get("levels"), int):  # The same on every plane.
         options["levels"] = np.linspace(np.nanmin(values), np.nanmax(values), levels + 1)
-    x, y = (np.linspace(*box[i], side + 1) for i in (u, v))
+    x, y = (np.linspace(low[i], high[i], side + 1) for i in (u, v))
     digits = 3 + int(np.log10(np.abs(box[across]).max() / np.ptp(box[across])).clip(0))
     for one, plane, picture in zip(np.ravel(ax), planes, values, strict=True):
         if levels is None:

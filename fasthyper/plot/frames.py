@@ -131,7 +131,7 @@ def _geographic(space: Space, ax: Any) -> View:
             ax.set_global()
         return lambda x: to_latlon(x)[::-1]
     most = _most_lines(ax)
-    parallels, meridians = _round_angles(*lat, most), _round_angles(*lon, most)
+    parallels, meridians = (_round_angles(low, high, most) for low, high in (lat, lon))
     if ax.name in _MAPS:
         parallels = parallels[1:-1]
         ax.set_xticks(degree * meridians[1:-1], [_angle(a, "EW") for a in meridians[1:-1]])

@@ -58,7 +58,7 @@ class Round(Domain):
             t, r, x, y = out = np.empty((4, len(points)))
             t[:], x[:], y[:] = self.local(points)
             np.sqrt(np.einsum("sj,sj->j", out[2:], out[2:], out=r), out=r)
-            out[1:, r < _NEAREST] = [[_NEAREST], [_NEAREST], [0]]
+            out[1:, r < _NEAREST] = np.array([[_NEAREST], [_NEAREST], [0]])
             out[2:] /= r
             return out
 

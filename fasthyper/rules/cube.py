@@ -155,6 +155,8 @@ def tensor_grid(
     >>> tensor_grid(range(64), range(64), [0, 1, 5]).shape
     (64, 64, 3)
     """
-    given = [x, y, z, *more][: 3 + len(more) if more or z is not None else 1 if y is None else 2]
+    given = [x, y, z, *more]
+    while len(given) > 1 and given[-1] is None:
+        given.pop()
     checks.integer(len(given), "the number of axes", len(AXES))
     return TensorRule(*given)  # type: ignore[arg-type]

@@ -29,7 +29,10 @@ class Patch:
 
 
 class Domain(ABC):
-    """A region with its measure. One array of ``parameters`` describes it, for saving."""
+    """A region with its measure. One array of ``parameters`` describes it, for saving.
+
+    Released pickles name some subclasses, so those keep their names and their modules.
+    """
 
     kinds: ClassVar[dict[str, Callable[[Floats], Domain]]] = {}
     kind: ClassVar[str]
@@ -53,6 +56,12 @@ class Domain(ABC):
 
     def state(self) -> State:
         return {"domain": self.kind, "domain_parameters": self.parameters}
+
+    def __setstate__(self, state: State) -> None:
+        """What follows from the parameters is made anew, since a release may have changed it."""
+        vars(self).update(state)
+        if hasattr(self, "kind") and "_parameters" in state:
+            vars(self).update(vars(Domain.kinds[self.kind](state["_parameters"])))
 
     @staticmethod
     def restore(state: State) -> Domain | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._files.tables import cells
 from .._files.tables.columns import records, require_degrees
-from .._files.tables.roles import Request, is_unit
+from .._files.tables.roles import ColumnRequest, is_unit
 from .._input import checks
 from .rule import Rule
 
@@ -43,7 +43,7 @@ def read(
     """
     try:
         found = records(
-            cells.read(path, decimal), Request(("weight",), columns=columns), ["weight"]
+            cells.read(path, decimal), ColumnRequest(("weight",), columns=columns), ["weight"]
         )
         require_degrees(found)
     except ValueError as error:  # The reader's advice is for the command line.

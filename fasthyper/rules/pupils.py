@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._support.types import Floats, Values
-from .circular import Annulus
+from .circular import Round
 from .rule import Rule
 
 #: The share of the area by which a pixel's centre may be outside, as rounding leaves it.
 _SLACK = 1e-6
 
 
-def within(disk: Annulus, nodes: Floats, used: Values | bool = True) -> Rule:
+def within(disk: Round, nodes: Floats, used: Values | bool = True) -> Rule:
     """From ``(rows, columns, 2)`` nodes."""
     used = used & (disk.outside(nodes.reshape(-1, 2)) <= _SLACK).reshape(nodes.shape[:2])
     if not np.any(used):
@@ -50,7 +50,7 @@ def _circle(pupil: Values) -> tuple[Floats, float]:
     return middle + centre, radius
 
 
-def of_image(disk: Annulus, pupil: Values) -> Rule:
+def of_image(disk: Round, pupil: Values) -> Rule:
     """``x`` grows along a row and ``y`` from row to row, as ``numpy.meshgrid`` lays them out."""
     centre, radius = _circle(pupil)
     places = (np.moveaxis(np.indices(pupil.shape), 0, -1) - centre)[..., ::-1] / radius

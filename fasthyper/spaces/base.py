@@ -752,7 +752,7 @@ class Space:
     def _from_samples(
         self, step: Step, samples: ArrayLike, out: Values | None = None, everywhere: bool = False
     ) -> Values:
-        """The samples are searched only if the transform has doubts about them.
+        """The samples are searched only if the transform finds them unusual.
 
         Nodes of weight zero may hold a fill marker, unless the step reads them ``everywhere``.
         """

@@ -102,7 +102,7 @@ def _on_nodes(space: Space, name: str, single: bool) -> Step:
 def _usable(space: Space, points: Floats, strict: bool) -> tuple[Floats, Values]:
     """The points in double precision, and which have a value. If ``strict``, none outside has."""
     basis, x = space._basis, points.astype(float)
-    usable = np.isfinite(x).all(axis=1) & (x.any(axis=1) | (not basis.is_spherical))
+    usable: Any = np.isfinite(x).all(axis=1) & (x.any(axis=1) | (not basis.is_spherical))
     if (box := basis.limits) is not None:
         slack = 18 * np.finfo(points.dtype).eps * np.abs(box).max(axis=1)
         usable &= ((x >= box[:, 0] - slack) & (x <= box[:, 1] + slack)).all(axis=1)
@@ -145,11 +145,11 @@ def _sums(space: Space, order: int, x: Floats, usable: Values, rows: Floats) -> 
     """A point with no value spoils the sum only if its factor is not 0, so a mask works."""
     out = np.zeros((len(rows), math.prod(space._basis.shape)))
     by_point = rows.reshape(len(rows), -1, max(len(x), 1))[..., : len(x)]
-    usable = usable & by_point.any(axis=(0, 1))
+    usable = np.asarray(usable & by_point.any(axis=(0, 1)))
     if usable.any():
         kept = by_point[..., usable].reshape(len(rows), -1)
         out = _by_field(lambda f: space._jets.sums(f, x[usable], order), kept)
-    out[by_point[..., ~usable].any(axis=(1, 2))] = np.nan
+    out[np.any(by_point[..., ~usable], axis=(1, 2))] = np.nan
     return out
 
 

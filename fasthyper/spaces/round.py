@@ -16,7 +16,7 @@ from ..rules.circular import Annulus, Cap, Round
 from ..rules.domain import Domain
 from ..rules.rule import Rule
 from ..rules.shells import Shell
-from . import adaptive
+from . import adaptive, lazy
 from .base import Space
 
 _Region = TypeVar("_Region", Round, Shell)
@@ -139,18 +139,23 @@ class Disk(_RoundSpace, kind="disk"):
         self._build(degree, disk, rule)
 
     def _for_samples(self, data: Any) -> Space:
-        shape = () if callable(data) else np.shape(data)[-2:]
+        if callable(data) or np.ndim(data) < 2 or lazy.is_lazy(data):
+            return self
+        rows, columns = shape = np.shape(data)[-2:]
         if self._is_cropped and shape == self._rule.shape:
             beyond = np.ma.masked_invalid(data).filled(0)[..., self.weights.reshape(shape) == 0]
             if count := np.count_nonzero(beyond):
                 warn(f"{count} sample(s) outside the disk are left out; make them NaN", UserWarning)
-        is_own = len(shape) < 2 or shape == self._rule.shape or shape[1] == len(self._rule)
-        if self._sampling.trusted and len(shape) == 2 and (not is_own or shape[0] == shape[1]):
-            gaps = np.ma.getmaskarray(data) | np.isnan(np.ma.getdata(data))
-            pupil = ~gaps.reshape(-1, *shape).all(axis=0)
-            if pupil.any() and not pupil[:: shape[0] - 1 or 1, :: shape[1] - 1 or 1].any():
-                return self.restricted(rule=pupils.of_image(self._basis.domain, pupil))
-        return self
+        could_be_samples = shape == self._rule.shape or columns == len(self._rule)
+        if not self._sampling.trusted or min(shape) < 2 or (could_be_samples and rows != columns):
+            return self
+        gaps = np.ma.getmaskarray(np.ma.masked_invalid(data))
+        pupil = np.asarray(~gaps.reshape(-1, rows, columns).all(axis=0))
+        if (
+            not pupil.any() or pupil[:: rows - 1, :: columns - 1].any()
+        ):  # An image has empty corners.
+            return self
+        return self.restricted(rule=pupils.of_image(self._basis.domain, pupil))
 
     @classmethod
     def approximate(

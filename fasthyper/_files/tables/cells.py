@@ -137,7 +137,9 @@ class Table:
         column, label = self.columns[index], self.label(index)
         if found := [cell for cell in (column.text, None if gaps else column.gap) if cell]:
             row, cell = min(found)
-            wanted = "a number" + " with no thousands separator" * bool(_THOUSANDS.fullmatch(cell))
+            wanted = "a number" + (
+                " with no thousands separator" if _THOUSANDS.fullmatch(cell) else ""
+            )
             shown = repr(cell[:40]) if cell else "empty"
             raise self.error(f"{label} is {shown}; expected {wanted}", row)
         values = column.values
@@ -223,7 +225,9 @@ class _Parser:
                 model = found.header_line or table.line(0)
                 problem = f"line {model} has {found.width} columns, and this has {len(cells)}"
                 broken = rows[row - self._rows].count('"') % 2
-                raise table.error(problem + "; a quoted cell must end on its line" * broken, row)
+                raise table.error(
+                    problem + ("; a quoted cell must end on its line" if broken else ""), row
+                )
             flat += cells[: found.width]
         for index, column in enumerate(table.columns if rows else ()):
             column.add(flat[index :: found.width], self._rows)
@@ -244,12 +248,13 @@ class _Parser:
             problem = "this looks like a summary of the rows, and is left out"
             warn(f"{self._table.place(summaries[0])}: {problem}; rename it if not", UserWarning)
         if hidden := self._hidden:
-            listed = ", ".join(map(str, hidden[:10])) + f" and {len(hidden) - 10} more" * (
-                len(hidden) > 10
+            listed = ", ".join(map(str, hidden[:10])) + (
+                f" and {len(hidden) - 10} more" if len(hidden) > 10 else ""
             )
             warn(
                 f"{self._table.source}: skipped as comments, though they look like rows: line"
-                f"{'s' * (len(hidden) > 1)} {listed}; to keep one, put its first cell in quotes",
+                f"{'s' if len(hidden) > 1 else ''} {listed}; to keep one, put its first cell in "
+                f"quotes",
                 UserWarning,
             )
 
@@ -264,10 +269,10 @@ def _from_matrix(table: Table) -> Table:
     said = re.findall("lat|lon", corner.lower())
     sizes = np.abs(down).max() > 90.001, np.abs(across).max() > 90.001
     # Where neither the values nor the corner tell, the header is left for --columns to replace.
-    lon_down = sizes[0] if sizes[0] != sizes[1] else said[0] == "lon" if said else None
-    header = (
-        ["down", "across"] if lon_down is None else ["lon", "lat"] if lon_down else ["lat", "lon"]
-    )
+    header = ["down", "across"]
+    if sizes[0] != sizes[1] or said:
+        lon_down = sizes[0] if sizes[0] != sizes[1] else said[0] == "lon"
+        header = ["lon", "lat"] if lon_down else ["lat", "lon"]
     columns = [
         Column([part])
         for part in (down.repeat(len(across)), np.tile(across, len(down)), values.ravel())

@@ -11,7 +11,7 @@ from ..._support.types import AXES, Floats, Ints
 from ...coordinates import from_latlon
 from . import names, roles
 from .cells import Table
-from .roles import Request
+from .roles import ColumnRequest
 
 _BLOCK, _AS_DATA = 1 << 18, " (--missing none takes it as data)"
 
@@ -97,7 +97,7 @@ def _leave_out(found: Records, missing: Sequence[float] | None) -> None:
 
 def records(
     table: Table,
-    request: Request,
+    request: ColumnRequest,
     wanted: Sequence[str] = (),
     missing: Sequence[float] | None = None,
 ) -> Records:

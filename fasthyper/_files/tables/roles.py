@@ -20,7 +20,7 @@ _XYZ = "x", "y", "z"
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """What the reader is to find, and what the user has said."""
 
     #: What may follow the coordinates in a table with no header.
@@ -69,14 +69,16 @@ def option(table: Table, roles: Sequence[str]) -> str:
     return f"--columns{'=' if names[0] == '-' else ' '}{','.join(names)}"
 
 
-def _unnamed(table: Table, request: Request) -> list[str]:
+def _unnamed(table: Table, request: ColumnRequest) -> list[str]:
     width, extras, least = len(table.columns), request.extras, int(request.needs_value)
     layouts = [AXES[: request.ambient]] if request.ambient else [_XYZ, ("lat", "lon")]
     fitting = [axes for axes in layouts if least <= width - len(axes) <= len(extras)]
     if not fitting:
         forms = " or ".join(repr(" ".join(axes + extras[:least])) for axes in layouts)
-        advice = f", or an option such as {option(table, layouts[-1] + extras[:least])}" * (
-            width > len(layouts[-1])
+        advice = (
+            f", or an option such as {option(table, layouts[-1] + extras[:least])}"
+            if width > len(layouts[-1])
+            else ""
         )
         raise table.error(f"found {width} unnamed columns; expected {forms}, a header{advice}")
     table.check_decimal_mark(range(width))
@@ -163,7 +165,7 @@ def quoted(name: str) -> str:
     return name if name.replace("_", "a").isalnum() else repr(name)
 
 
-def _guessed_names(table: Table, header: Sequence[str], request: Request) -> list[str]:
+def _guessed_names(table: Table, header: Sequence[str], request: ColumnRequest) -> list[str]:
     """What ``--columns`` may well be, for a header that is not understood."""
     numeric = [i for i, column in enumerate(table.columns) if column.is_numeric]
     guess = list(AXES[: request.ambient]) if request.ambient else ["lat", "lon"]
@@ -205,7 +207,9 @@ def _as_a_raster(table: Table, roles: list[str]) -> None:
         raise table.error(f"there is no column of values; {advice}", None)
 
 
-def _coordinates(table: Table, header: Sequence[str], roles: list[str], request: Request) -> None:
+def _coordinates(
+    table: Table, header: Sequence[str], roles: list[str], request: ColumnRequest
+) -> None:
     """Leave one kind of coordinates among the roles."""
     cartesian = [i for i, role in enumerate(roles) if role in AXES]
     if "lat" in roles and "lon" in roles:
@@ -226,7 +230,7 @@ def _coordinates(table: Table, header: Sequence[str], roles: list[str], request:
         _as_a_raster(table, roles)
 
 
-def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
+def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[str]:
     stated = names.ANGLES if request.columns is not None else {}
     roles = [stated[name][0] if name in stated else names.role(name) or "" for name in header]
     plain = [names.plain(name) for name in header]
@@ -294,12 +298,12 @@ def _named(table: Table, header: Sequence[str], request: Request) -> list[str]:
     ):
         if roles.count(role) > 1:
             first = header[roles.index(role)]
-            advice = f"; choose with --uncertainty {quoted(first)}" * (role == "sigma")
+            advice = f"; choose with --uncertainty {quoted(first)}" if role == "sigma" else ""
             raise table.error(f"{roles.count(role)} columns are named as the {role}{advice}", None)
     return roles
 
 
-def settle(table: Table, request: Request) -> tuple[Roles, Sequence[str] | None]:
+def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str] | None]:
     """The column of each role, and the names that stand for the header."""
     header: Sequence[str] | None = table.header
     if (given := request.columns) is not None:

@@ -26,7 +26,7 @@ def prime_factors(number: int) -> list[int]:
         else:
             factors.append(trial)
             number //= trial
-    return factors + [number] * (number > 1)
+    return factors + ([number] if number > 1 else [])
 
 
 def fast_length(least: int, multiple: int = 1) -> int:

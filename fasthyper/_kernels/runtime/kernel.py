@@ -95,7 +95,7 @@ class Kernel:
 
     def prepare(self) -> None:
         """Compile all that any call could need."""
-        for single in (False, True)[: 1 + bool(self._reals)]:
+        for single in (False, True) if self._reals else (False,):
             self._writer(single)
         _compiled_lead()
 

@@ -32,7 +32,7 @@ _FLAGS = ("contract",)
 class _VectorType(types.Type):
     def __init__(self, registers: int, lanes: int = 4, single: bool = False) -> None:
         self.registers, self.lanes, self.single = registers, lanes, single
-        super().__init__(f"fasthyper_vector{registers}x{lanes}{'f' * single}")
+        super().__init__(f"fasthyper_vector{registers}x{lanes}{'f' if single else ''}")
 
     def shaped(self, registers: int, lanes: int = 4) -> "_VectorType":
         return _VectorType(registers, lanes, self.single)

@@ -161,10 +161,12 @@ class GridTransform:
             samples[:, pitch - 1 :: pitch] *= 2
         return self._adjoint(samples, out)
 
-    def _full_band(self, *meridian: Any) -> tuple[FourierStage, MeridianStage]:
+    def _full_band(
+        self, steps: int, centred: bool, blank_poles: bool
+    ) -> tuple[FourierStage, MeridianStage]:
         reach, degree = self._legendre.reach, self._legendre.degree
         fourier = FourierStage(degree, self._grid, np.full_like(reach, degree // 3 + 1))
-        return fourier, MeridianStage(degree, *meridian, spin=self._spin)
+        return fourier, MeridianStage(degree, steps, centred, blank_poles, self._spin)
 
     def projection(self, *meridian: Any) -> Step:
         """In place of ``analyze``, on equiangular rings as ``MeridianStage`` describes them."""
