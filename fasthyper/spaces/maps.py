@@ -44,11 +44,11 @@ class Map(NamedTuple):
 
     @property
     def transposed(self) -> Map:
-        return self._replace(name=_TRANSPOSES[self.name])
+        return Map(self.key, _TRANSPOSES[self.name], self.order)
 
     @property
     def derived(self) -> Map:
-        return self._replace(order=self.order + 1)
+        return Map(self.key, self.name, self.order + 1)
 
     def _cores(self, points: Any) -> tuple[Shape, Shape]:
         """The shapes of one field's argument and result."""
@@ -126,7 +126,7 @@ def _at_points(space: Space, own: Map, points: Floats, rows: Floats, out: Floats
 
 def _by_field(operation: Callable[[Floats], Floats], rows: Floats) -> Floats:
     """A linear map that never sees a value which is huge or not finite."""
-    finite = np.isfinite(rows).all(axis=1)[:, None]
+    finite = np.isfinite(rows).all(axis=1, keepdims=True)
     rows, unit = units.scaled(np.where(finite, rows, 0))
     return operation(rows).reshape(len(rows), -1) * np.where(finite, unit, np.nan)
 

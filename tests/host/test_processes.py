@@ -116,6 +116,10 @@ print(round(core.Sphere(4).fit(lambda x: x[:, 2])([0, 3, 4]), 9), "fasthyper" in
 def test_a_generic_cpu():
     chosen = "sphere or rings or scattered or evaluation or lengths or formulas or mpmath"
     files = TESTS / "kernels" / "test_transforms.py", TESTS / "test_bases.py"
+    files += tuple(
+        f"{TESTS}/spaces/test_{n}.py::test_against_dense_sums" for n in ("round", "radial")
+    )
+    chosen += " or against_dense_sums"
     assert " passed" in python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
 
 
