@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from support import KINDS, L_SHAPE, SPACES, directions, error, python, small
 
 import fasthyper as fh
+from fasthyper._bases.base import Basis
+from fasthyper._sampling.base import Sampling
 
 FIXTURES = Path(__file__).parent / "data"
 OTHERS = {
@@ -252,3 +254,35 @@ def test_arithmetic_may_pass_the_highest_degree(monkeypatch, tmp_path):
     ):
         p.save(tmp_path / "p.npz")
         assert fh.load(tmp_path / "p.npz")(x) == pytest.approx(value)
+
+
+class Legendre(Basis):
+    """As in docs/architecture.md."""
+
+    ambient, domain = 1, fh.rules.interval(0).domain
+
+    def __init__(self, degree):
+        super().__init__(offsets=np.arange(degree + 2), volume=2.0)
+
+    def at_degree(self, degree):
+        return Legendre(degree)
+
+    def matches(self, other):
+        return isinstance(other, Legendre)
+
+    def matrix(self, points):
+        terms = np.polynomial.legendre.legvander(points[:, 0], self.degree)
+        return terms * np.sqrt(self.degrees + 0.5)
+
+
+class Line(fh.Space):
+    def __init__(self, degree):
+        self._set_up(Sampling(Legendre(degree), fh.rules.interval(2 * degree)))
+
+
+def test_a_users_own_space_pickles(tmp_path):
+    p = pickle.loads(pickle.dumps(Line(20).fit(np.exp)))
+    assert type(p.space) is Line
+    assert [p(0.5), p.mean(), p.maximum().value] == pytest.approx([np.exp(0.5), np.sinh(1), np.e])
+    with pytest.raises(ValueError, match="pickle it"):
+        p.save(tmp_path / "p.npz")

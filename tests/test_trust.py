@@ -164,3 +164,33 @@ def test_exact_samples_with_a_gap_are_followed(rng):
     samples = rng.normal(space.nodes[:, 2], 0.3)
     p = space.denoise(samples, sigma=0, weights=np.arange(945) != 400)
     assert (p - space.fit(samples)).norm() < 0.2
+
+
+def sparse_field(space, count, rng):
+    """Of mean square 1."""
+    c = np.zeros(space.dim)
+    c[rng.choice(space.dim, count, replace=False)] = rng.choice([-1, 1], count)
+    return fh.Expansion(space, c / np.sqrt(count / space.volume))
+
+
+def test_noise_that_is_largest_at_the_equator_is_not_taken_for_detail(rng):
+    space = fh.Sphere(150)
+    truth = sparse_field(space, 30, rng)
+    p = space.denoise(rng.normal(truth.values(), 3 - 2.5 * space.nodes[:, 2] ** 2))
+    assert (p - truth).norm() < 0.4 * truth.norm()
+
+
+@pytest.mark.parametrize("method", ["auto", "hard", "local"])
+def test_the_error_bars_of_a_sparse_field_with_a_hole(method, rng):
+    space = fh.Sphere(50)
+    truth, used = sparse_field(space, 100, rng).values(), space.nodes[:, 0] < 0.95
+    p = space.denoise(rng.normal(truth, 0.1), method, weights=used, draws=16, rng=0)
+    assert 0.7 < np.std((p.values() - truth) / p.std()) < 1.4
+
+
+def test_error_bars_do_not_collapse_where_rounding_hides_the_terms(rng):
+    x = np.linspace(0, 1.6, 800)
+    space = fh.Box(60, [[0, 2]], fh.Rule(x, np.ones(800)))
+    truth = fh.Expansion(space, rng.standard_normal(61) / (1 + space.degrees))
+    p = space.denoise(truth.values(), draws=16, rng=0)
+    assert abs(p(1.95) - truth(1.95)) < 4 * p.std(1.95)

@@ -62,6 +62,21 @@ class Complete(Denoiser):
             )
         return self._noise(samples, c, self._shrink.variances, miss, detail)
 
+    def _as_the_terms_see_it(self, samples: Floats, noisy: Floats, miss: float) -> float:
+        """A node of leverage ``h`` gives the terms ``w h`` of its noise, and keeps ``1 - h``."""
+        sampling, basis = self.sampling, self.sampling.basis
+        if sampling.spans_all_but(0.1 * sampling.count):  # So slight a residual may err widely.
+            return max(miss, noise.under_spectrum(sampling, noisy))
+        if basis.limits is not None:
+            return miss  # A box's nodes are all alike.
+        some = slice(None, None, sampling.count // 20_000 * 2 + 1)
+        nodes = np.arange(sampling.count)[some] % len(sampling.rule)
+        scalar, weights = sampling.scalar.basis, sampling.weights[some]
+        leverages = weights * scalar.christoffel(scalar.points(sampling.rule.nodes[nodes]))
+        left = np.square((samples - synthesized(sampling.transform, noisy))[:, some]).sum(axis=0)
+        squares = left / np.maximum(1 - leverages, 0.05)
+        return max(miss, math.sqrt(np.average(squares, weights=weights * leverages)))
+
     @cached
     def _degree_variances(self) -> Floats:
         return sum_by_group(self.sampling.offsets, self._shrink.variances) + 1e-300
@@ -158,7 +173,9 @@ class Complete(Denoiser):
         def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:
             c = self.project(samples)
             energy = degree_energies(sampling.offsets, c).sum()
-            sigma = self._sigma(samples, c, self._miss(samples, c, energy))[0]
+            # While outliers are left, the calm places' noise would let the fit follow them.
+            miss = self._miss(samples, c, energy)
+            sigma = miss if miss and not locally else self._sigma(samples, c, miss)[0]
             narrow = self._local_shrinkers(sigma)[0](c) if locally else None
             # In little noise it can be far off, and then it takes away more than all the noise.
             if narrow is not None and np.square(narrow - c).sum() > sigma**2 * self._shrink.total:

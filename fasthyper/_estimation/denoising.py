@@ -53,8 +53,15 @@ class Denoiser(ABC):
         if not (goes_on or detail):
             return miss, False
         calm = self._differences(3000 if detail else 150).lesser(samples, miss)
+        if goes_on and calm < miss:
+            heavy = self._as_the_terms_see_it(samples, noisy, miss)
+            goes_on = noise.reaches_the_top(self.sampling, noisy, variances, heavy)
         # Noise is seldom so uneven, and to take detail for noise would do the greater harm.
-        return (calm, True) if goes_on or calm < miss / 2 else (miss, False)
+        return (calm, True) if goes_on or (detail and calm < miss / 2) else (miss, False)
+
+    def _as_the_terms_see_it(self, samples: Floats, noisy: Floats, miss: float) -> float:
+        """The even noise that would lift the terms as much, if the residual were uneven noise."""
+        return miss
 
     @abstractmethod
     def correlated(self, samples: Floats, method: str, noise: Floats) -> Estimate:

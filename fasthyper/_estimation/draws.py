@@ -135,10 +135,12 @@ def _solved(system: Penalised, penalty: Floats, right: Floats) -> Floats:
 
 def amplification(system: Penalised, penalty: Floats) -> float:
     """By what factor the noise's variance must grow for iteration to reach into wide holes."""
-    if system.is_direct:
+    if system.is_few:
         return 1.0
+    # An inverse reaches as far as the rounding of the Gram matrix lets it.
+    least = 1e-12 if system.is_direct else tuning.QUIET
     share = np.median(penalty[:500]) / system.gram.mean
-    return 5 * tuning.QUIET / share if 0 < share < tuning.QUIET else 1.0
+    return 5 * least / share if 0 < share < least else 1.0
 
 
 def _noise(system: Penalised, count: int, rng: np.random.Generator) -> Floats:

@@ -49,19 +49,29 @@ class Incomplete(Denoiser):
         if sigma is None and (floor := self._noise_floor(trials, trial)) < tuning.RELEARN * miss:
             own, (trial, likely) = floor, prior.learn(trials, self._size(trials, floor))
         found, trial = self._estimate(trials, trial, method, self._size(trials, own))
-        goes_on = True
+        fit, goes_on = found.coefficients, True
+        is_hard = found.method == "hard" or (method == "local" and found.threshold > 0)
+        if is_hard and (few := self._miss_of_few(trials, fit)) < 1.1 * miss:
+            # A few terms leave only noise, and show its size better than the smooth fit does.
+            own = miss = few
+            goes_on = sigma is not None and few > 1.05 * sigma
+        elif method in ("hard", "lasso") and not detail:
+            fit = trial.rows[: trials.parts]  # What a threshold drops is in its draws already.
         if sigma is None:  # The fit stays: to it, what lies above the degree is as bad as noise.
             noisy, variances = self._noisy(trials, trial)[:-1], 1 / self.system.gram.diagonal
-            sigma, goes_on = self._noise(samples, noisy, variances, own, detail)
-        # What a forced threshold drops is in its draws already, and must not count again as detail.
-        is_forced = method in ("hard", "lasso") and not detail
-        fit = trial.rows[: trials.parts] if is_forced else found.coefficients
+            sigma, reaches = self._noise(samples, noisy, variances, own, detail)
+            goes_on = reaches and (goes_on or sigma < own)
         return found._replace(
             sigma=sigma,
             errors=partial(self._errors, trials, found, trial, likely, spread),
             miss=miss if trial.spare > 10 else 0.0,
             residuals=partial(self._residuals, trials, fit, trial) if goes_on else None,
         )
+
+    def _miss_of_few(self, trials: Trials, c: Floats) -> float:
+        """The noise that would explain the residual of so many terms, if that has digits left."""
+        spare, misfit = self.system.gram.used - np.count_nonzero(c.any(axis=0)), trials.misfit(c)
+        return math.sqrt(misfit / spare / self._trust) if spare > 10 and misfit > 0 else math.inf
 
     def _residuals(self, trials: Trials, c: Floats, trial: Trial) -> Residuals:
         rows = np.concatenate([trials.samples, self.system.probes[0][:1]])

@@ -52,7 +52,7 @@ def relative(grid: Sampling, fitted: Floats, simulated: Floats) -> Floats | None
     scalar, freedom = grid.scalar, np.square(simulated).sum() / len(simulated)
     if freedom < 2 * tuning.NEIGHBOURS or not fitted.any() or not grid.can_blur:
         return None
-    terms = freedom / tuning.NEIGHBOURS
+    terms = 2 * freedom / tuning.NEIGHBOURS  # A blur of this width spans about so many.
     width = np.interp(terms, scalar.offsets, np.arange(len(scalar.offsets)))
     sums, counts = (analyzed(scalar.transform, power(grid, c)) for c in (fitted, simulated))
     return np.maximum(local_mean(scalar, sums / sums[0], counts / counts[0], width), 0.01)

@@ -25,8 +25,8 @@ class Sphere(Space, kind="sphere"):
     rule : Rule, optional
         On the unit sphere. By default ``rules.gauss_grid(2 * degree)``.
     dtype : float64 or float32
-        The precision of coefficients and values. float32 is faster, and good to 1e-6 at degree 255 and
-        to 2e-5 at the highest.
+        The precision of coefficients and values. float32 is faster, and good to 1e-6 at degree 255
+        and to 2e-5 at the highest.
 
     Examples
     --------
