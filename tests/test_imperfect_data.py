@@ -201,10 +201,11 @@ def test_outliers(rng, tmp_path, scattered, size):
         rng.random(shape) < 0.05,
     )
     f = clean + wild * size * rng.uniform(5, 15, shape) * rng.choice([-1, 1], shape)
-    p = space.denoise(f, robust=True)
-    assert (p - truth).norm() < 1.15 * (space.denoise(clean) - truth).norm()
+    p, ideal = space.denoise(f, robust=True), space.denoise(clean)
+    assert (p - truth).norm() < 1.15 * (ideal - truth).norm()
     assert (p.outliers[wild].all(), p.outliers[~wild].mean() < 0.005) == (True, True)
-    assert p.sigma == pytest.approx(0.5, rel=0.05)
+    assert p.sigma == pytest.approx(ideal.sigma, rel=0.04)
+    assert ideal.sigma == pytest.approx(0.5, rel=0.05)
     p.save(tmp_path / "p.npz")
     for q in fh.load(tmp_path / "p.npz"), pickle.loads(pickle.dumps(p)):
         assert np.array_equal(q.outliers, p.outliers)

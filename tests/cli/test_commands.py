@@ -142,10 +142,10 @@ def test_demo(tmp_path):
         np.array([float(line.split()[1]) for line in lines if line.startswith(f"  {method} ")])
         for method in ("plain", "Lasso", "hard", "automatic")
     )
-    assert len(plain) == sum("Christoffel bound:" in line for line in lines) == 4
+    assert len(plain) == sum("Christoffel bound:" in line for line in lines) == 5
     assert np.all(np.array([lasso, hard, automatic]) < 0.6 * plain)
     assert any("482 nodes" in line for line in lines)
-    assert len(list((tmp_path / "figures").glob("*.png"))) == 8
+    assert len(list((tmp_path / "figures").glob("*.png"))) == 9
     (before,), after = (
         [float(line.split()[-1]) for line in lines if words in line]
         for words in ("error of the samples", "after denoising")
