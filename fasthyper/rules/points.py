@@ -49,6 +49,11 @@ def scattered(points: ArrayLike, weights: str | ArrayLike = "equal") -> Rule:
     -------
     Rule
     """
+    if np.shape(points)[1:] == (2,):
+        raise ValueError(
+            f"points must have shape (..., 3), got {np.shape(points)}; from_latlon makes vectors "
+            "of angles, and Rule(points, weights) takes points in the plane"
+        )
     nodes = checks.unit_vectors(points)
     if nodes.ndim < 2 or nodes.size == 0:
         raise ValueError(f"points must have shape (N, 3) with N at least 1, got {nodes.shape}")

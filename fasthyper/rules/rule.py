@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._input import checks
 from .._support.cached import cached
 from .._support.types import Floats, State
+from ..errors import warn
 from .domain import Domain
 
 #: Above this many nodes, a function is sampled block by block.
@@ -207,6 +208,16 @@ def checked_rule(rule: Any, ambient: int | None = None) -> Rule:
     if ambient is not None and rule.ambient != ambient:
         raise ValueError(f"rule must have nodes of shape (N, {ambient}), got (N, {rule.ambient})")
     return rule
+
+
+def check_spread_in_depth(rule: Rule) -> None:
+    """For a solid, whose points ``rules.scattered`` would have moved onto the unit sphere."""
+    if type(rule) is Rule and len(rule) > 8 and not rule.off_sphere().any():
+        warn(
+            "every node is a unit vector, so the samples say nothing of other radii; "
+            "rules.scattered keeps only directions, and Rule(points, weights) keeps the points",
+            UserWarning,
+        )
 
 
 def require_unit_nodes(rule: Rule) -> None:

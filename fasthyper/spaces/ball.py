@@ -9,7 +9,7 @@ from .._sampling.radial import BallSampling
 from .._support.types import Floats, Function, Ints, State
 from ..expansion import Expansion
 from ..rules.domain import Domain
-from ..rules.rule import Rule
+from ..rules.rule import Rule, check_spread_in_depth
 from ..rules.shells import Shell
 from . import adaptive
 from .base import Space
@@ -51,11 +51,9 @@ class Ball(Space, kind="ball"):
     ) -> None:  # fmt: skip
         domain = checked_region(Shell, centre, radius, inner)
         degree = checks.integer(degree, "degree", domain.max_degree)
-        self._set_up(
-            BallSampling(
-                BallBasis(degree, domain), domain.rule(2 * degree) if rule is None else rule
-            )
-        )
+        rule = domain.rule(2 * degree) if rule is None else rule
+        check_spread_in_depth(rule)
+        self._set_up(BallSampling(BallBasis(degree, domain), rule))
 
     @classmethod
     def approximate(

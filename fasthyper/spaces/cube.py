@@ -10,7 +10,7 @@ from .._support.types import Floats, Function, Ints, State
 from ..expansion import Expansion
 from ..rules import cube
 from ..rules.cube import CubeRule, TensorRule
-from ..rules.rule import Rule, checked_rule
+from ..rules.rule import Rule, check_spread_in_depth, checked_rule
 from . import adaptive
 from .base import Space
 
@@ -73,6 +73,7 @@ class Box(Space, kind="box"):
                 f"rule has nodes outside the box {region.parameters.tolist()}: they span "
                 f"{corners.T.tolist()}"
             )
+        check_spread_in_depth(rule)
         self._set_up(BoxSampling(Chebyshev(degree, region), rule), dtype)
 
     @classmethod

@@ -147,3 +147,11 @@ def test_far_outside(kind):
     p = MAKERS[kind](40).fit(smooth)
     with pytest.warns(fh.AccuracyWarning, match="outside the region"):
         p(np.full(p.space.ambient, 3.0))
+
+
+@pytest.mark.parametrize("solid", [fh.Ball, fh.Cube])
+def test_points_of_a_solid_that_became_directions_warn(solid, rng):
+    with pytest.warns(UserWarning, match=r"Rule\(points, weights\) keeps"):
+        solid(3, rule=fh.rules.scattered(rng.uniform(-0.5, 0.5, (100, 3))))
+    with pytest.raises(ValueError, match="points in the plane"):
+        fh.rules.scattered(rng.random((100, 2)))
