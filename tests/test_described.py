@@ -1,5 +1,7 @@
 """Each variable's role, what else varies among the samples, and the three doors together."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -71,6 +73,32 @@ def test_roles(rng, capsys):
         words in said
         for words in ("uo and vo on lat and lon", "landmask (a mask", "11, the highest")
     )
+
+
+def test_long_names_tell_classes_and_pairs(rng):
+    names = {
+        "slt": ("Soil type", "~", "left alone"),
+        "onset": ("Day of year of onset", "1", "left alone"),
+        "share": ("Fraction of each soil type that is wet", "1", "field"),
+        "ewss": ("Eastward turbulent surface stress", "N m**-2 s", "vector"),
+        "nsss": ("Northward turbulent surface stress", "N m**-2 s", "vector"),
+        "u850": ("Zonal wind", "m/s", "field"),
+        "v200": ("Meridional wind", "m/s", "field"),
+        "lgws": ("Eastward gravity wave surface stress", "N m**-2 s", "field"),
+    }
+    data = xarray.Dataset(
+        {k: (GRID, HEIGHT, {"long_name": long, "units": u}) for k, (long, u, _) in names.items()},
+        AXES,
+    )
+    assert data.fasthyper.describe().roles == {name: row[-1] for name, row in names.items()}
+
+
+def test_classes_in_floats_warn_unless_they_are_named():
+    data = xarray.Dataset({"biome": (GRID, np.round(2 * HEIGHT))}, AXES)
+    with pytest.warns(UserWarning, match="biome has no unit and holds a few whole numbers"):
+        data.fasthyper.denoise(3)
+    with warnings.catch_warnings(action="error"):
+        data.fasthyper.denoise(3, variables="biome")
 
 
 @pytest.mark.parametrize("low", [0, -180])

@@ -108,7 +108,11 @@ def test_a_bad_axis():
 
 def test_every_door_and_chunking_agrees(rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    axes = {"time": np.arange(31), "lat": np.arange(-80, 90, 20.0), "lon": np.arange(0, 360, 20.0)}
+    axes = {
+        "time": np.arange(31) ** 2,
+        "lat": np.arange(-80, 90, 20.0),
+        "lon": np.arange(0, 360, 20.0),
+    }
     space = fh.Sphere(6, fh.rules.latlon_grid(axes["lat"], axes["lon"]))
     samples = np.where(clouds(space, rng, 31), np.nan, rng.normal(drifting(space, rng, 31), 0.1))
     samples[9] = np.nan
@@ -137,6 +141,27 @@ def test_every_door_and_chunking_agrees(rng, tmp_path, monkeypatch):
     np.testing.assert_allclose(
         fh.load("in.npz").values().reshape(expected.shape), expected, atol=1e-9
     )
+
+
+@pytest.mark.parametrize(
+    "labelled",
+    [
+        lambda days: days.astype("u1"),
+        lambda days: -0.5 * days,
+        lambda days: np.datetime64("2000-01-01", "ns") + days.astype("m8[D]"),
+        lambda days: xarray.date_range("2000", periods=70, calendar="360_day")[days],
+        lambda days: (np.datetime64("2000-01-01") + days).astype(str),
+    ],
+    ids=["integers", "falling", "dates", "calendar", "text"],
+)
+def test_an_empty_field_follows_its_nearer_neighbour(rng, labelled):
+    days, axes = np.r_[0:5, 60:65], {"lat": np.arange(-80, 90, 20), "lon": np.arange(0, 360, 20)}
+    truth = drifting(fh.Sphere(6, fh.rules.latlon_grid(*axes.values())), rng, 65, 0.98)[days]
+    data = xarray.DataArray(truth.reshape(-1, 9, 18).copy(), {"time": labelled(days), **axes})
+    data[4] = np.nan
+    filled = data.fasthyper.denoise(6, along="time", sigma=1e-3).values[4].ravel()
+    assert rms(filled - truth[4]) < 1.2 * rms(truth[3] - truth[4])
+    assert rms(filled - truth[4]) < 0.6 * rms((truth[3] + truth[5]) / 2 - truth[4])
 
 
 def test_clouds_over_the_real_sea_slowly(reference):

@@ -41,6 +41,8 @@ class Component(NamedTuple):
     along_grid: bool | None
     #: What it has in common with its partner.
     family: str
+    #: The same from its description, if it has no standard name.
+    described: str = ""
 
 
 def units(variable: Any) -> str:
@@ -73,9 +75,8 @@ def component(name: Any, variable: Any) -> Component | None:
             if count == 1 and not re.search(
                 rf"(?<![a-z])({words[1 - axis]})(?![a-z])|square_of", family
             ):
-                return Component(
-                    axis, along_grid if flag is None else flag, family if standard else ""
-                )
+                families = (family, "") if standard else ("", family)
+                return Component(axis, along_grid if flag is None else flag, *families)
     found = None if standard else _NAMES.fullmatch(str(name).lower().rpartition("/")[2])
     return found and Component(int(found[found.lastindex or 0] in "vy"), flag, "")
 

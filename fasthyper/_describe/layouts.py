@@ -4,6 +4,7 @@ A ragged array or a mesh gives its samples' coordinates by reference, so those a
 Then each time or depth among the samples is a field of its own, on all the places.
 """
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.types import Ints
+from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
 from .cf import Coding
 from .places import Places, attribute, evidence
@@ -158,6 +159,22 @@ class Split:
         samples, count = int(np.count_nonzero(self.fields >= 0)), len(np.unique(self.fields))
         cells = math.prod(self.shape) * len(self.firsts)
         return samples >= count * min(10, len(self.firsts) / 2) and cells <= max(20 * samples, 1e7)
+
+
+def ticks(labels: Any) -> Floats | None:
+    """Rising numbers that lie as the labels of a series do, if those are numbers or dates in
+    order."""
+    labels = np.asarray(labels)
+    for kind in (float, "M8[us]") if labels.dtype.kind in "US" else (labels.dtype,):
+        with contextlib.suppress(TypeError, ValueError):
+            own = labels.astype(float if labels.dtype.kind in "iu" else kind)
+            lags = own - own[:1]
+            lags = (
+                lags if lags.dtype.kind == "f" else lags.astype("m8[us]") / np.timedelta64(1, "s")
+            )
+            lags = lags * np.sign(lags[-1:], dtype=float)
+            return lags if np.isfinite(lags).all() and (np.diff(lags) > 0).all() else None
+    return None
 
 
 def kind_of(name: Any, variable: Any) -> str:

@@ -1,11 +1,12 @@
 """The record: what is to be done with each variable, and why."""
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._support.types import Values
+from .._support.types import Floats, Values
 from . import cf, components, layouts, places, roles
 from .places import Places, attribute
 
@@ -31,6 +32,10 @@ class Subject:
     frame: Values | None = None
     #: Whether it is one component of a vector, which is not smooth at a pole.
     is_lone: bool = False
+    #: Whether nothing but its place says that it is a field.
+    is_presumed: bool = False
+    #: For each dimension of the batch that has them, as ``layouts.ticks`` gives them.
+    ticks: Mapping[Any, Floats | None] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -77,10 +82,12 @@ class Catalogue:
     def _subject(self, names: Any, members: Any, role: str, reason: str, **more: Any) -> Subject:
         dims, found, split = self._locate(names[0], members[0])
         sizes = dict(zip(members[0].dims, members[0].shape, strict=True))
+        batch = {d: n for d, n in sizes.items() if d not in dims}
+        axes = {d: v for d, v in self.variables.items() if d in batch and tuple(v.dims) == (d,)}
         return Subject(
-            tuple(names), role, reason, {d: n for d, n in sizes.items() if d not in dims},
-            {dim: sizes[dim] for dim in dims}, found, split, tuple(map(cf.Coding.of, members)),
-            cf.gaps_in_words(members[0]), **more,
+            tuple(names), role, reason, batch, {dim: sizes[dim] for dim in dims}, found, split,
+            tuple(map(cf.Coding.of, members)), cf.gaps_in_words(members[0]),
+            ticks={dim: layouts.ticks(axis.values) for dim, axis in axes.items()}, **more,
         )  # fmt: skip
 
     def scalar(self, name: Any, variable: Any, reason: str = "it was asked for") -> Subject:
@@ -89,7 +96,10 @@ class Catalogue:
             reason = "it goes round, so its sine and cosine are cleaned"
             return self._subject([name], [variable], "angle", reason, turn=turn)
         is_lone = components.component(name, variable) is not None
-        return self._subject([name], [variable], "field", reason, is_lone=is_lone)
+        is_presumed = reason == _PLACED and not roles.is_quantity(name, variable)
+        return self._subject(
+            [name], [variable], "field", reason, is_lone=is_lone, is_presumed=is_presumed
+        )
 
     def are_together(self, names: Any, pair: Any) -> bool:
         sizes = [dict(zip(v.dims, v.shape, strict=True)) for v in pair]
@@ -124,9 +134,14 @@ class Catalogue:
             for k, v in fields.items()
             if components.component(k, v) == own and v.dims == variable.dims
         ]
-        if not (own.family and len(fitting) == len(firsts) == 1):
-            fitting = [(key, other) for key, other in fitting if components.are_twins(name, key)]
-        return fitting[0][0] if len(fitting) == 1 else None
+        alike = [
+            key for key, other in fitting if other.described == own.described
+            and (own.family or re.findall(r"\d+", str(key)) == re.findall(r"\d+", str(name)))
+        ]  # fmt: skip
+        if (own.family or own.described) and len(alike) == len(firsts) == 1:
+            return alike[0]
+        twins = [key for key, _ in fitting if components.are_twins(name, key)]
+        return twins[0] if len(twins) == 1 else None
 
     def _is_frame_known(self, name: Any, variable: Any) -> bool:
         own = components.component(name, variable)
@@ -169,12 +184,12 @@ class Catalogue:
                 subjects[name] = subjects[partner] = self.vector(
                     (name, partner), (variable, fields[partner]), reason
                 )
-        reason = "it was asked for" if named else "it holds numbers at known places"
+        reason = "it was asked for" if named else _PLACED
         every = (subjects.get(name) or self.scalar(name, v, reason) for name, v in fields.items())
         return Record(list(dict.fromkeys(every)), left)
 
 
-_UNPLACED = "its places are not known"
+_PLACED, _UNPLACED = "it holds numbers at known places", "its places are not known"
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,15 @@ _KINDS = {
     "a time": (r"(^|_)time$", "", ""),
     "a cell measure": (r"^cell_(area|thickness)$", "", ""),
 }  # fmt: skip
+#: The same by a description, where there is neither a unit nor a standard name.
+_DESCRIBED = {
+    "a mask": r"mask$",
+    "a flag": r"\bflags?$|\bquality (level|indicator)",
+    "a class": r"\b(types?|class(es|ification)?|categor(y|ies)|codes?)$|^(type|class) of",
+    "a count": r"^(number|count) of|\bcounts?$",
+    "a time": r"^(day|month|year|time) of",
+}
+_NO_UNITS = "", "1", "-", "~", "none", "unitless", "dimensionless", "(0 - 1)", "n/a"
 _UNCERTAIN = re.compile(
     r"(^|[_ ])(err|errors?|stderr|std|stdd?ev|sd|unc|uncert(ainty)?)$"
     r"|standard.(error|deviation)|uncertainty"
@@ -56,9 +65,13 @@ def referred_to(variables: Mapping[Any, Any]) -> dict[Any, str]:
 def _words(name: Any, variable: Any) -> tuple[str, str, str]:
     standard = attribute(variable, "standard_name").strip().lower()
     units = attribute(variable, "units").strip().lower()
-    is_physical = units not in ("", "1", "-", "none", "unitless", "dimensionless", "(0 - 1)", "n/a")
     short = str(name).lower().rpartition("/")[2]
-    return "" if standard == "unknown" else standard, units if is_physical else "", short
+    return "" if standard == "unknown" else standard, "" if units in _NO_UNITS else units, short
+
+
+def is_quantity(name: Any, variable: Any) -> bool:
+    """Whether it has a standard name or a physical unit."""
+    return any(_words(name, variable)[:2])
 
 
 def why_left_alone(name: Any, variable: Any) -> str | None:
@@ -84,6 +97,9 @@ def why_left_alone(name: Any, variable: Any) -> str | None:
         if by_name and not (standard or units) and re.search(rf"(^|_)({by_name})(_|\d*$)", short):
             return f"{kind}, by its name"
     described = attribute(variable, "long_name").lower()
+    for kind, pattern in _DESCRIBED.items():
+        if not (standard or units) and re.search(pattern, described.strip()):
+            return f"{kind}, by its long name"
     if not standard and (_UNCERTAIN.search(short) or _UNCERTAIN.search(described)):
         return "an uncertainty, by its name"
     if (

@@ -27,6 +27,8 @@ class Request(NamedTuple):
     along: int | None = None
     #: Whether values at the samples are wanted, which may hold more than the degree does.
     detail: bool = False
+    #: Where the fields lie along that axis, rising. By default they are evenly spaced.
+    ticks: Floats | None = None
 
 
 class Residuals(NamedTuple):

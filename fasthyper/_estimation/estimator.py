@@ -189,6 +189,7 @@ class Estimator:
                 own = asked._replace(
                     sigma=None if sigmas is None else sigmas[rows],
                     noise=None if asked.noise is None else asked.noise[rows],
+                    ticks=None if asked.ticks is None else asked.ticks[window],
                 )
                 for place, one in enumerate(self._window(seen.taken(rows), own)):
                     share = (place + 1) / (windows.OVERLAP + 1)

@@ -205,23 +205,23 @@ class Series:
 
 
 def between(
-    c: Floats, present: Floats, count: int, rng: np.random.Generator, draws: int
+    c: Floats, present: Floats, ticks: Floats, rng: np.random.Generator, draws: int
 ) -> tuple[Floats, Floats]:
     """For fields with no samples: ``(T, present)`` weights of the others, and draws of what those
-    miss.
+    miss. ``ticks`` say where all the fields lie, and ``present`` where the others do.
 
     The weights mix linear interpolation with the mean, as far as that predicts the ``(present, n)``
     fields ``c`` from each other. Their misses are the model of the error, which grows with the
     distance as that of a random walk does, up to the spread of the fields.
     """
-    size, unit = len(present), np.eye(len(present))
+    count, size, unit = len(ticks), len(present), np.eye(len(present))
 
     def linear(at: Floats, kept: np.ndarray) -> tuple[Floats, Floats]:
         weights = np.array([np.interp(at, present[kept], row[kept]) for row in unit]).T
         lags = np.abs(at[:, None] - present)
         return weights, np.where(weights.max(axis=1) == 1, 1, 0.5) * (weights * lags).sum(axis=1)
 
-    weights, variances = linear(np.arange(count, dtype=float), np.ones(size, bool))
+    weights, variances = linear(ticks, np.ones(size, bool))
     if size == 1:
         return weights, rng.standard_normal((draws, count, 1)) * c
     others = [linear(present[[i]], np.arange(size) != i) for i in range(size)]

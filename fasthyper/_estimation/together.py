@@ -74,8 +74,9 @@ def with_empty(found: dict[int, Estimate], count: int, asked: Request) -> list[E
     c = np.array([one.coefficients for one in every])
     unit = np.abs(c).max() or 1.0
     rows = (c / unit).view(float)
+    ticks = np.arange(count, dtype=float) if asked.ticks is None else asked.ticks
     weights, misses = series.between(
-        rows, np.array(list(found), float), count, asked.generator(), asked.draws
+        rows, ticks[list(found)], ticks, asked.generator(), asked.draws
     )
     outliers = None if every[0].outliers is None else np.zeros_like(every[0].outliers)
     model = Estimate(c[0], float(np.mean([one.sigma for one in every])), "wiener", 0.0, outliers)

@@ -141,7 +141,8 @@ class Bound:
 
         def piece(window: slice) -> list[Any]:
             taken = [a[(slice(None),) * axis + (window,)] for a in arrays]
-            return [np.moveaxis(a, axis, 0) for a in self._whole(job, names, taken, is_eager)]
+            outputs = self._whole(job.within(self.subject, window), names, taken, is_eager)
+            return [np.moveaxis(a, axis, 0) for a in outputs]
 
         parts = windows.joined(map(piece, windows.windows(arrays[0].shape[axis])))
         return [np.moveaxis(np.concatenate(own), 0, axis) for own in zip(*parts, strict=True)]

@@ -75,6 +75,7 @@ class Denoising:
             lambda: checks.generator(copy.deepcopy(self.rng)),  # Each field begins afresh.
             None if noise is None else arrays.spectra(space.sampling.basis, noise, joined.batch),
             0 if self.is_series else None, is_default and not self.expands and noise is None,
+            given.get("ticks"),
         )  # fmt: skip
         found = space.estimator.denoise(joined, asked)
         p = Denoised._of(space, joined, found, asked.robust, self.draws)

@@ -6,16 +6,16 @@ decoded here, once. So are the times among the samples, angles, and fields that 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._describe.layouts import Split
+from .._describe.layouts import Split, ticks
 from .._describe.record import Subject
 from .._input import checks, markers
 from .._support.cached import cached
-from .._support.types import Values
+from .._support.types import Floats, Values
 from ..errors import warn
 from .sites import Globe, Image, Site
 from .winds import Winds
@@ -31,6 +31,13 @@ class Job:
     outputs: tuple[Output, ...]
     #: The axis of the batch, or after it that of the split, whose fields belong together.
     along: int | None = None
+    #: Where the fields lie along an axis of the batch, if that is known.
+    ticks: Floats | None = None
+
+    def within(self, subject: Subject, window: slice) -> "Job":
+        """For this part of the subject's series."""
+        whole = subject.ticks.get(list(subject.batch)[self.along or 0])
+        return replace(self, ticks=None if whole is None else whole[window])
 
 
 class Plan:
@@ -91,6 +98,11 @@ class Plan:
     def _tried(self, job: Job, fields: Values, rows: Any, arguments: dict[str, Any]) -> Any:
         return job.run(self, fields[rows], **{name: a[rows] for name, a in arguments.items()})
 
+    def _ticks(self, job: Job, batch_axes: int) -> Floats | None:
+        if self.split is None or job.along is None or job.along < batch_axes:
+            return job.ticks
+        return ticks(list(self.split.keys.values())[job.along - batch_axes][0])
+
     def _units(self, job: Job, batch: tuple[int, ...], good: Values) -> list[Any]:
         """The fields that go to the job together: all the good ones, or each series that has
         any."""
@@ -122,6 +134,8 @@ class Plan:
                 arguments[name] = array.reshape(-1, *array.shape[len(given) :]).repeat(
                     math.prod(self.keys), axis=0
                 )
+        if job.along is not None and (known := self._ticks(job, len(given))) is not None:
+            arguments["ticks"] = known[np.indices(batch)[job.along]].ravel()
         parts = count, math.prod(self.components), -1
         used = ~np.isnan(fields) & (arguments.get("weights", 1) > 0)
         is_empty = ~used.reshape(parts).any(axis=2).all(axis=1) if count else np.zeros(0, bool)
@@ -182,6 +196,12 @@ class Plan:
         angles = np.angle(values) * (self.turn / (2 * np.pi))
         signed = (samples < 0).reshape(len(samples), -1).any(axis=1)
         return np.where(signed.reshape(-1, *[1] * (values.ndim - 1)), angles, angles % self.turn)
+
+
+def _are_codes(values: Values) -> bool:
+    some = values.reshape(-1)[:: values.size // 10_000 | 1]
+    some = some[np.isfinite(some)]
+    return not (some != some.round()).any() and 1 < len(np.unique(some)) < min(50, len(some) / 5)
 
 
 class Described(Plan):
@@ -245,6 +265,12 @@ class Described(Plan):
                         if count := int(np.count_nonzero(where & ~np.isnan(row))):
                             counts[name] = counts.get(name, 0) + count
                         row[where] = np.nan
+            if self.subject.is_presumed and _are_codes(values):
+                warn(
+                    f"{self.subject.title} has no unit and holds a few whole numbers, as classes "
+                    "do; it is taken for a field, so if it is none, name the variables that are",
+                    UserWarning,
+                )
             parts.append(values)
         for name in sorted(counts) if found is None else ():
             warn(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._describe import cf, components, places
+from .._describe import cf, components, layouts, places
 from .._input import checks
 from .._support.types import Floats, Ints
 from ..coordinates import from_latlon, to_latlon
@@ -248,18 +248,21 @@ def per_field(argument: Any, samples: Any, name: str) -> Any:
     return np.broadcast_to(like(argument, fields, name), fields.shape)
 
 
-def batch_axis(along: Any, samples: Any, batch: tuple[int, ...]) -> int:
-    """An axis of the batch, from its number or from the name of a DataArray's dimension."""
-    first = samples[0] if _is_pair(samples) else samples
-    if isinstance(along, str) and places.is_xarray(first):
+def series(along: Any, samples: Any, batch: tuple[int, ...]) -> tuple[int, Floats | None]:
+    """An axis of the batch, from its number or from the name of a DataArray's dimension, and
+    where the fields lie along it."""
+    first, dims = samples[0] if _is_pair(samples) else samples, []
+    if places.is_xarray(first):
         found = places.of(first)
         dims = [d for a, d in enumerate(first.dims) if not found or a not in found[1]][: len(batch)]
-        if along not in dims:
+        if isinstance(along, str) and along not in dims:
             raise ValueError(f"along must be one of the dimensions {dims}, got {along!r}")
-        return dims.index(along)
+        along = dims.index(along) if isinstance(along, str) else along
     if not batch:
         raise ValueError("along needs a batch of fields, and the samples are just one")
-    return checks.integer(along, "along", len(batch) - 1, -len(batch)) % len(batch)
+    axis = checks.integer(along, "along", len(batch) - 1, -len(batch)) % len(batch)
+    is_labelled = axis < len(dims) and first.sizes[dims[axis]] == batch[axis]
+    return axis, layouts.ticks(first[dims[axis]].values) if is_labelled else None
 
 
 def weights_for(rule: Rule, samples: Any, weights: Any) -> Any:

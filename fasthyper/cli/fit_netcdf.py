@@ -12,6 +12,7 @@ from .._describe import cf, places
 from .._estimation import windows
 from .._files import netcdf as files
 from .._labelled import report as words
+from .._labelled.plan import Job
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..errors import warn
@@ -71,7 +72,7 @@ class _Work:
                 for d, i in zip(batch, index, strict=True)
             }
 
-    def _done(self, part: Part, fresh: Any = ...) -> list[Any]:
+    def _done(self, job: Job, part: Part, fresh: Any = ...) -> list[Any]:
         """The outputs for a part, of which only ``fresh`` has not been seen before."""
         plan, values = self.source.plan, self.source.read(part, fresh is ...)
         weights, gaps = self._weights(part, values), np.isnan(values)
@@ -81,10 +82,10 @@ class _Work:
             self._empty += math.prod(gaps[fresh].shape[: len(part)])
         else:
             try:
-                return plan.run(self._job, values, **weights)
+                return plan.run(job, values, **weights)
             except ValueError as error:
                 self._causes.append(str(error))
-        return [np.full(batch + plan.output_shape(output), np.nan) for output in self._job.outputs]
+        return [np.full(batch + plan.output_shape(output), np.nan) for output in job.outputs]
 
     def _series(self, line: Part, axis: int, status: Status) -> Iterator[tuple[Part, list[Any]]]:
         along, size = list(self.source.subject.batch.items())[axis]
@@ -92,7 +93,8 @@ class _Work:
         def piece(window: slice) -> list[Any]:
             status.doing = f"denoising {self.source.subject.title}, {along} {window.stop} of {size}"
             fresh = (slice(None),) * axis + (slice(windows.OVERLAP, None),) if window.start else ...
-            return [np.moveaxis(a, axis, 0) for a in self._done(line | {along: window}, fresh)]
+            job, part = self._job.within(self.source.subject, window), line | {along: window}
+            return [np.moveaxis(a, axis, 0) for a in self._done(job, part, fresh)]
 
         first = 0
         for outputs in windows.joined(
@@ -113,7 +115,7 @@ class _Work:
         else:
             for number, part in enumerate(self._lines(), 1):
                 status.doing = f"{doing} {subject.title}, field {number} of {subject.count}"
-                yield part, self._done(part)
+                yield part, self._done(self._job, part)
         if not self._solver.has_results:
             raise ValueError(
                 self._causes[0]

@@ -375,12 +375,13 @@ class Space:
         own = self._for_samples(samples)
         seen = own._observe(samples, weights, nan_policy, along is not None)
         generator = checks.generator(rng if draws else 0)
+        axis, ticks = (None, None) if along is None else labels.series(along, samples, seen.batch)
         asked = Request(
             method, labels.per_field(sigma, samples, "sigma"), bool(robust),
             draws := checks.integer(draws, "draws", 1 << 20),
             lambda: generator,
             None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
-            None if along is None else labels.batch_axis(along, samples, seen.batch),
+            axis, ticks=ticks,
         )  # fmt: skip
         return Denoised._of(own, seen, own.estimator.denoise(seen, asked), bool(robust), draws)
 
