@@ -87,8 +87,9 @@ def measure(job: Job, threads: int, rounds: int) -> Row:
 def _machine(dgemm: float, threads: int) -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    installed = {d.name.lower(): d.version for d in metadata.distributions()}
+    installed = {d.name.lower().replace("_", "-"): d.version for d in metadata.distributions()}
     packages = "numba", "numpy", "scipy", "ducc0", "shtns", "sphericart", "healpy", "prysm"
+    packages += "modepy", "torch", "torch-harmonics", "jax", "s2fft"
     versions = ", ".join(f"{name} {installed.get(name, 'missing')}" for name in packages)
     return (
         f"Measured on {threads} threads of {found[1] if found else platform.processor()} "
