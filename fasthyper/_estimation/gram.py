@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._kernels import definite
 from .._kernels.elementwise import multiply
 from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
@@ -149,23 +150,10 @@ class Gram:
         return corner
 
 
-def _inverse_of_lower(lower: np.ndarray) -> np.ndarray:
-    """By halves, since NumPy's own inverse takes no notice of the zeros."""
-    if (half := len(lower) // 2) < 32:
-        return np.linalg.inv(lower)
-    first, second = _inverse_of_lower(lower[:half, :half]), _inverse_of_lower(lower[half:, half:])
-    corner = -second @ lower[half:, :half] @ first
-    return np.block([[first, np.zeros(corner.T.shape)], [corner, second]])
-
-
 def inverse(matrix: Floats) -> Floats | None:
     """Of a symmetric matrix, which is overwritten; None unless it is positive definite."""
-    if len(matrix) <= 400:  # SciPy has its own BLAS, whose threads would spin against NumPy's.
-        try:
-            factor = _inverse_of_lower(np.linalg.cholesky(matrix))
-        except np.linalg.LinAlgError:
-            return None
-        return factor.T @ factor
+    if len(matrix) <= 400:
+        return definite.inverse(matrix)
     from scipy.linalg.lapack import dpotrf, dpotri
 
     factor, failed = dpotrf(matrix.T, overwrite_a=True)

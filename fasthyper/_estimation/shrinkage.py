@@ -98,7 +98,16 @@ class Shrinker:
             np.column_stack([powers, *np.square([levels, *window])]),
             np.empty((len(powers), 4)),
         )
-        shrink.risks(self.offsets, c, self.variances, noise, rules, sums, work=25 * c.size)
+        shrink.risks(
+            self.offsets,
+            c,
+            self.variances,
+            noise,
+            rules,
+            sums,
+            work=25 * c.size,
+            scratch=2 * shrink.RUN,
+        )
         removed, passed, hard, near = sums.T
         # With dg/de = v / (count total^2), Wiener's last term is a multiple of its first.
         wiener = (removed * (1 + 4 * (powers > 0) / (parts * self._counts)) + 2 * passed).sum()

@@ -5,10 +5,12 @@
 ``e > levels[d] v``, and Wiener's gain is ``powers[d] / (powers[d] + v)``.
 """
 
-from .runtime import In1, In2, Ints1, Kernel, Out1, Out2, Pointer, Team, at, inline, tasks
-from .runtime.vectors import load16, splat16, total
+from .runtime import In1, In2, Ints1, Kernel, Out1, Out2, Pointer, Team, at, inline, scratch, tasks
+from .runtime.vectors import if_greater, load4, load16, pack, splat4, splat16, store, total
 
 CHUNK = 1 << 14
+#: The terms that ``risks`` holds at once. Its scratch is twice that.
+RUN = 256
 
 
 @inline
@@ -68,18 +70,28 @@ def risks(
     ``(1 - g) e + 2 g v``, and the sum of ``v`` in the window.
     """
     real, other, unit = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
+    own_energies = scratch(team)
+    own_variances = at(own_energies, RUN)
     for task in tasks(team, len(out)):
         d = len(out) - 1 - task
         power, level, low, high = rules[d, 0], rules[d, 1], rules[d, 2], rules[d, 3]
-        removed = passed = hard = near = 0.0
-        for i in range(offsets[d], offsets[d + 1]):
-            e, v = _energy(real, other, len(c) > 1, i), noise * unit[i]
-            loss = v / (power + v)
-            removed += loss * loss * e
-            passed += loss * power
-            hard += 2.0 * v if e > level * v else e
-            near += v if (e > low * v) & (e < high * v) else 0.0
-        out[d, 0], out[d, 1], out[d, 2], out[d, 3] = removed, passed, hard, near
+        removed = passed = hard = near = splat4(0.0)
+        for first in range(offsets[d], offsets[d + 1], RUN):
+            count = min(RUN, offsets[d + 1] - first)
+            # Terms with no energy and next to no variance fill the last vector, and add nothing.
+            store(own_energies, count - 1 & -4, splat4(0.0))
+            store(own_variances, count - 1 & -4, splat4(1e-300))
+            for i in range(count):
+                own_energies[i] = _energy(real, other, len(c) > 1, first + i)
+                own_variances[i] = noise * unit[first + i]
+            for i in range(0, count, 4):
+                e, v = load4(own_energies, i), load4(own_variances, i)
+                loss = v / (power + v)
+                removed += loss * loss * e
+                passed += loss * power
+                hard += if_greater(e, level * v, 2.0 * v, e)
+                near += if_greater(e, low * v, if_greater(high * v, e, v, 0.0), 0.0)
+        store(out, 4 * d, pack(total(removed), total(passed), total(hard), total(near)))
 
 
 @Kernel
