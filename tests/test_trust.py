@@ -1,5 +1,7 @@
 """A denoised field is never much worse than its input, and its error bars are honest."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.spatial import Delaunay
@@ -110,6 +112,22 @@ def test_a_swing_between_uneven_levels_warns(rng):
     for call in space.denoise, lambda f: space.least_squares(f, smoothing="auto"):
         with pytest.warns(fh.AccuracyWarning, match="between the samples"):
             call(samples)
+
+
+@pytest.mark.parametrize("method", ["auto", "hard"])
+def test_a_fit_to_half_the_sphere_stays_sane_or_warns(method):
+    space, runaways = fh.Sphere(40), 0
+    x, y, z = space.nodes.T
+    for seed, sigma in enumerate([0.002, 0.01, 0.05, 0.2] * 3):
+        rng = np.random.default_rng(seed)
+        truth = np.tanh(8 * (z + 0.4 * np.sin(3 * x + seed) * y + 0.3))
+        samples = np.where(z > 0, np.nan, rng.normal(truth, sigma))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            largest = np.abs(space.denoise(samples, method, nan_policy="omit").values()).max()
+        runaways += largest > 6
+        assert largest <= 6 or "in the gaps" in str(caught[0].message)
+    assert bool(runaways) == (method == "hard")
 
 
 def test_a_bare_region_is_as_good_as_a_box(rng):

@@ -71,7 +71,7 @@ def denoised(
     else:
         found = denoiser.correlated(parts, asked.method, noise)
     c, beyond, detail, draws = found.coefficients, None, None, None
-    if is_tied and not asked.detail:
+    if is_tied and judge.check_gaps(sampling, denoiser.weights, parts, c) and not asked.detail:
         judge.check_between(sampling, denoiser.weights, parts, c)
     if found.residuals is not None and (asked.detail or asked.draws) and sampling.can_blur:
         beyond = Beyond(sampling, denoiser.weights, found.residuals(), found.sigma)

@@ -184,7 +184,13 @@ class Incomplete(Denoiser):
         if found is None or lag(found[0]) >= 0:
             return None
         c = sparse.polish(trials, found[0], sigma)
-        return (c, found[1]) if lag(c, 4) < 0 else None  # A term costs 2, and 2 for the search.
+        if lag(c, 4) >= 0:  # A term costs 2, and 2 for the search.
+            return None
+        # Large terms can cancel at the samples and not in a wide hole, which no score sees.
+        swing = partial(judge.overshoot_in_gaps, self.sampling, self.weights, trials.samples)
+        if not forced and (own := swing(c)) > 1 and own > 3 * swing(rival.rows[: len(c)]):
+            return None
+        return c, found[1]
 
     def _local(self, trials: Trials, trial: Trial, sigma: float) -> tuple[Floats, float]:
         system, parts, noisy = self.system, trials.parts, self._noisy(trials, trial)

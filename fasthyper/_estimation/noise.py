@@ -72,12 +72,11 @@ class Differences:
         order = np.argsort((coarse * weights).sum(axis=1) / np.maximum(counts, 1))
         areas, totals = np.cumsum((self._areas * counts)[order]), np.cumsum(counts[order])
         sums = np.cumsum((fine * weights).sum(axis=1)[order])
-        for share in tuning.CALM_SHARES:
-            last = max(np.searchsorted(areas, share * areas[-1]), np.searchsorted(totals[:-1], 300))
-            chance = math.sqrt(8 / totals[last])  # Four windows are worth one that stands alone.
-            if sums[last] / totals[last] < sigma**2 * math.exp(-tuning.MARGIN * chance):
-                sigma = math.sqrt(sums[last] / totals[last])
-        return sigma
+        calm = np.searchsorted(areas, tuning.CALM_SHARE * areas[-1])
+        last = max(calm, np.searchsorted(totals[:-1], 300))
+        chance = math.sqrt(8 / totals[last])  # Four windows are worth one that stands alone.
+        found = sums[last] / totals[last]
+        return math.sqrt(found) if found < sigma**2 * math.exp(-tuning.MARGIN * chance) else sigma
 
 
 def reaches_the_top(sampling: Sampling, c: Floats, variances: Floats, sigma: float) -> bool:

@@ -28,8 +28,8 @@ SPARSE_SHARE = 0.4
 
 # The noise.
 
-#: The shares of the region that are tried as its calm part.
-CALM_SHARES = 0.06, 0.015
+#: The share of the region that is taken for its calm part.
+CALM_SHARE = 0.015
 #: The ranges that a power law may be fitted on, from these shares of the top's degree on.
 LAW_STARTS = 0.25, 0.4, 0.55, 0.7
 #: With gaps, the fit is learnt again if the spectrum shows less than this share of its noise.
