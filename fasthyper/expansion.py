@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ._bases.base import sum_by_group
 from ._bases.box import Chebyshev
 from ._estimation import thresholds
+from ._estimation.field import joined
 from ._files import archive
 from ._input import checks, units
 from ._kernels.elementwise import is_moderate
@@ -488,7 +489,7 @@ class Expansion:
         2.0
         """
         parts, unit = self._of_rows("mean", partial(means.mean, self._space.sampling.basis, over))
-        values = units.restored(_joined(parts), unit)
+        values = joined(parts, unit)
         return _plain(values.reshape(self._batch))
 
     def variance(self) -> Any:
@@ -609,7 +610,7 @@ class Expansion:
         space = kind(basis.degree + 1, basis.box, self._space.rule).astype(self._space.dtype)
         operation = partial(boxes.antiderivative, basis.at_degree(space.degree), index)
         parts, unit = self._of_rows("antiderivative", operation)
-        terms = units.restored(_joined(parts), unit[:, None])
+        terms = joined(parts.swapaxes(0, 1), unit[:, None])
         return self._adopt(space, terms.reshape(*self._batch, space.dim))
 
     def spectrum(self) -> Floats:
@@ -744,10 +745,6 @@ class Expansion:
 
 def _is_scalar(value: Any) -> bool:
     return isinstance(value, Number) or (isinstance(value, np.ndarray) and value.ndim == 0)
-
-
-def _joined(parts: Floats) -> Values:
-    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
 
 
 def _plain(result: Any) -> Any:

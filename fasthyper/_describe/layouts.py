@@ -4,7 +4,6 @@ A ragged array or a mesh gives its samples' coordinates by reference, so those a
 Then each time or depth among the samples is a field of its own, on all the places.
 """
 
-import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -161,20 +160,28 @@ class Split:
         return samples >= count * min(10, len(self.firsts) / 2) and cells <= max(20 * samples, 1e7)
 
 
+def _lags(labels: np.ndarray) -> Floats:
+    """From the first label, and for dates in seconds. Other labels raise an error."""
+    if labels.dtype.kind in "US":
+        try:
+            labels = labels.astype(float)
+        except ValueError:
+            labels = labels.astype("M8[us]")
+    elif labels.dtype.kind in "iu":
+        labels = labels.astype(float)
+    lags = labels - labels[:1]
+    return lags if lags.dtype.kind == "f" else lags.astype("m8[us]") / np.timedelta64(1, "s")
+
+
 def ticks(labels: Any) -> Floats | None:
     """Rising numbers that lie as the labels of a series do, if those are numbers or dates in
     order."""
-    labels = np.asarray(labels)
-    for kind in (float, "M8[us]") if labels.dtype.kind in "US" else (labels.dtype,):
-        with contextlib.suppress(TypeError, ValueError):
-            own = labels.astype(float if labels.dtype.kind in "iu" else kind)
-            lags = own - own[:1]
-            lags = (
-                lags if lags.dtype.kind == "f" else lags.astype("m8[us]") / np.timedelta64(1, "s")
-            )
-            lags = lags * np.sign(lags[-1:], dtype=float)
-            return lags if np.isfinite(lags).all() and (np.diff(lags) > 0).all() else None
-    return None
+    try:
+        lags = _lags(np.asarray(labels))
+    except (TypeError, ValueError):
+        return None
+    lags = lags * np.sign(lags[-1:], dtype=float)
+    return lags if np.isfinite(lags).all() and (np.diff(lags) > 0).all() else None
 
 
 def kind_of(name: Any, variable: Any) -> str:

@@ -90,13 +90,15 @@ class Catalogue:
             ticks={dim: layouts.ticks(axis.values) for dim, axis in axes.items()}, **more,
         )  # fmt: skip
 
-    def scalar(self, name: Any, variable: Any, reason: str = "it was asked for") -> Subject:
-        """One variable alone, whatever its role would be among others."""
+    def scalar(self, name: Any, variable: Any, named: bool = True) -> Subject:
+        """One variable alone, whatever its role would be among others. The user may have ``named``
+        it."""
         if (turn := roles.full_turn(name, variable)) is not None:
             reason = "it goes round, so its sine and cosine are cleaned"
             return self._subject([name], [variable], "angle", reason, turn=turn)
         is_lone = components.component(name, variable) is not None
-        is_presumed = reason == _PLACED and not roles.is_quantity(name, variable)
+        is_presumed = not (named or roles.is_quantity(name, variable))
+        reason = "it was asked for" if named else "it holds numbers at known places"
         return self._subject(
             [name], [variable], "field", reason, is_lone=is_lone, is_presumed=is_presumed
         )
@@ -184,12 +186,11 @@ class Catalogue:
                 subjects[name] = subjects[partner] = self.vector(
                     (name, partner), (variable, fields[partner]), reason
                 )
-        reason = "it was asked for" if named else _PLACED
-        every = (subjects.get(name) or self.scalar(name, v, reason) for name, v in fields.items())
+        every = (subjects.get(name) or self.scalar(name, v, named) for name, v in fields.items())
         return Record(list(dict.fromkeys(every)), left)
 
 
-_PLACED, _UNPLACED = "it holds numbers at known places", "its places are not known"
+_UNPLACED = "its places are not known"
 
 
 @dataclass(frozen=True)

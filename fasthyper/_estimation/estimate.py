@@ -27,7 +27,7 @@ class Request(NamedTuple):
     along: int | None = None
     #: Whether values at the samples are wanted, which may hold more than the degree does.
     detail: bool = False
-    #: Where the fields lie along that axis, rising. By default they are evenly spaced.
+    #: Where the fields of a series lie along it, rising. By default they are evenly spaced.
     ticks: Floats | None = None
 
 

@@ -141,7 +141,8 @@ def highest_point(basis: Basis, coefficients: Floats) -> Floats:
     if not row.any():
         return patches[0].place(np.zeros((1, len(patches[0].spans))))[0]
     row *= math.sqrt(basis.volume)  # So that values are of order 1.
-    counts = [_counts(patch, _lively_degree(basis, row[0])) for patch in patches]
+    degree = _lively_degree(basis, row[0])
+    counts = [_counts(patch, degree) for patch in patches]
     cells = [_first_cells(basis, row, *own) for own in zip(patches, counts, strict=True)]
     best, winner = -math.inf, np.zeros(basis.ambient)
     for i in np.argsort([-own.bounds.max() for own in cells]):

@@ -100,8 +100,8 @@ class Outline(ABC):
     @cached
     def centre(self) -> Floats:
         """Of area, which is minus half the sum of the outward normals."""
-        middle = -self.edge(1)[1].sum(axis=0)
-        points = self.edge(1)[0]
+        points, normals = self.edge(1)
+        middle = -normals.sum(axis=0)
         if np.ptp(points, axis=0).max() < 0.01:  # The normals of a small outline cancel.
             middle = points.mean(axis=0)
         return checks.unit_vectors(middle) if middle.any() else points[0]
