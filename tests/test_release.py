@@ -1,6 +1,7 @@
 """What was released keeps working. Never remake the files in `data`.
 
-v1 comes from ded20e3, v2 from 1a43fa3 and v3 from f1b05e0. v4 is the format that followed them.
+v1 comes from ded20e3, v2 from 1a43fa3, v3 from f1b05e0 and v4 from 2bd8315. Each `interface` file
+is what `interface.py` printed there, and an `adapters` file adds the modules that it then left out.
 """
 
 import json
@@ -10,7 +11,7 @@ from pathlib import Path
 import interface
 import numpy as np
 import pytest
-from support import error
+from support import error, python
 
 import fasthyper as fh
 
@@ -22,19 +23,23 @@ def version(request):
     return request.param
 
 
-@pytest.fixture(params=["v1", "v2", "v3"])
+@pytest.fixture(params=["v1", "v2", "v3", "v4"])
 def released(request):
-    return json.loads((DATA / f"{request.param}-interface.json").read_text())
+    files = DATA.glob(f"{request.param}-*.json")
+    return {name: old for path in files for name, old in json.loads(path.read_text()).items()}
 
 
 def cubic(x):
     return x[:, 0] * x[:, 1] ** 2 - 3 * x[:, -1] + 0.5
 
 
-def test_names_and_signatures(released):
-    today = interface.names()
+@pytest.mark.parametrize("module", interface.MODULES)
+def test_names_and_signatures(released, module):
+    if not interface.is_installed(module):
+        pytest.skip(f"{interface.MODULES[module]} is not installed")
+    today = interface.names(module)
     for name, old in released.items():
-        if " " in name:
+        if " " in name or interface.module_of(name) != module:
             continue
         assert name in today
         if old is None:
@@ -45,7 +50,7 @@ def test_names_and_signatures(released):
         new = [[*p[:2], None] if p[0] in required else p for p in new]
         assert new[: len(positional)] == positional, name
         assert all(p in new for p in old), name
-        assert all(p[2] or p[1] == "VAR_POSITIONAL" for p in new if p not in old), (
+        assert all(p[2] or p[1].startswith("VAR_") for p in new if p not in old), (
             f"{name} needs more arguments"
         )
 
@@ -97,6 +102,22 @@ def test_pickles_of_every_space():
         assert error(p.values(), values) < (1e-12 if p.space.dtype == np.float64 else 1e-5)
     p, std = saved["denoised"]
     assert error(p.std(p.space.nodes), std) < 1e-12
+
+
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 pickled these arrays")
+def test_pickled_answers():
+    saved = pickle.loads((DATA / "v4-objects.pickle").read_bytes())
+    for p, values in saved["expansions"]:
+        assert error(p.values(), values) < (1e-12 if p.space.dtype == np.float64 else 1e-5)
+    p, std = saved["series"]
+    assert error(p.std(), std) < 1e-12
+    assert saved["maximum"].value == pytest.approx(5)
+    assert saved["sobol"].first == pytest.approx([0.2, 0.8])
+
+
+def test_a_pickled_description_in_a_new_interpreter():
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).roles)"
+    assert python("-c", code, DATA / "v4-description.pickle") == "{'t': 'field'}\n"
 
 
 def test_saved_outliers():
