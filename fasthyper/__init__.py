@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ._support import launch  # noqa: F401  # isort: skip
+from ._support import launch, moved  # noqa: F401  # isort: skip
 from . import examples, rules
 from .bases import chebyshev_basis, spherical_harmonics, spherical_harmonics_gradient
 from .bounds import Bounds

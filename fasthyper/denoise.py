@@ -7,12 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._estimation.estimate import Estimate
 from ._input import checks
 from ._kernels.region.dense import row_blocks
-from ._observations.layout import Layout
-from ._observations.observed import Observations
-from ._support.types import Floats, State
+from ._support.types import Floats, State, Values
 from .expansion import Expansion
 
 if TYPE_CHECKING:
@@ -57,35 +54,16 @@ class Denoised(Expansion):
 
     @classmethod
     def _of(
-        cls, space: Space, seen: Observations, found: list[Estimate], robust: bool, draws: int
+        cls, space: Space, coefficients: Values, draws: Values | None, *report: Any
     ) -> Denoised:
-        """From an estimate for each field, whose coefficients nobody else holds."""
-        self, rows = cls.__new__(cls), [one.coefficients for one in found]
-        stacked = rows[0] if len(rows) == 1 else np.array(rows, seen.values.dtype)
-        shaped = stacked.reshape(*seen.batch, *space.sampling.basis.shape)
-        self._space, self._coefficients = (
-            space,
-            checks.in_precision(shaped, space.dtype, "the result"),
-        )
-        self._draws = None
-        if draws:
-            every = np.array([one.draws for one in found], seen.values.dtype)
-            every = every.reshape(len(found), draws, stacked.size // max(len(found), 1)).swapaxes(
-                0, 1
-            )
-            every = checks.in_precision(every, space.dtype, "the draws", whole=False)
-            self._draws = every.reshape(draws, *self._coefficients.shape)
-        self._report(
-            [one.sigma for one in found],
-            np.array([one.method for one in found], "U6"),
-            [one.threshold for one in found],
-            seen.layout.back(np.array([e.outliers for e in found], bool), False)
-            if robust
-            else None,
-        )
-        if robust and isinstance(seen.layout, Layout):
-            axes = seen.layout.axes[: len(seen.batch)]
-            self._batch_axes = () if axes == tuple(range(len(axes))) else axes
+        """Take over finite coefficients and draws that nobody else holds."""
+        self = cls.__new__(cls)
+        self._space = space
+        self._coefficients = checks.in_precision(coefficients, space.dtype, "the result")
+        if draws is not None:
+            draws = checks.in_precision(draws, space.dtype, "the draws", whole=False)
+        self._draws = draws
+        self._report(*report)
         return self
 
     def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:

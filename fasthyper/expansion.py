@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable
-from functools import partial
 from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._bases.base import sum_by_group
+from ._bases.base import Basis, sum_by_group
 from ._bases.box import Chebyshev
-from ._estimation import thresholds
-from ._estimation.field import joined
+from ._coefficients import arithmetic, thresholds
 from ._files import archive
-from ._input import checks, units
+from ._input import checks
 from ._kernels.elementwise import is_moderate
-from ._questions import boxes, extrema, means, roots
+from ._questions import answers
 from ._support.types import Floats, State, Values
 
 if TYPE_CHECKING:
@@ -82,9 +79,13 @@ class Expansion:
         return self
 
     @property
+    def _basis(self) -> Basis:
+        return self._space.sampling.basis
+
+    @property
     def _shape(self) -> tuple[int, ...]:
         """Of one field's coefficients."""
-        return self._space.sampling.basis.shape
+        return self._basis.shape
 
     @property
     def _batch(self) -> tuple[int, ...]:
@@ -300,15 +301,6 @@ class Expansion:
         """With mean 0; see ``potential``. For another sphere, multiply either by its radius."""
         return self._helmholtz(1, -0.5, "stream_function")
 
-    def _level(self, value: ArrayLike, name: str) -> Floats:
-        level, shape = checks.non_negative(value, name), self._coefficients.shape
-        sizes = zip(level.shape[::-1], shape[::-1], strict=False)
-        if level.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
-            raise ValueError(
-                f"{name} must be a scalar or one per coefficient, shape {shape}, got {level.shape}"
-            )
-        return level
-
     def hard(self, lam: ArrayLike) -> Expansion:
         """Hard thresholding: keep the coefficients whose modulus is strictly above ``lam``.
 
@@ -328,9 +320,7 @@ class Expansion:
         >>> p.hard(1).coefficients
         array([ 3.,  0., -4.,  0.])
         """
-        return self._adopt(
-            self._space, thresholds.hard(self._coefficients, self._level(lam, "lam"))
-        )
+        return self._adopt(self._space, thresholds.hard(self._coefficients, lam))
 
     def lasso(self, lam: ArrayLike, mu: ArrayLike = 1) -> Expansion:
         """Soft thresholding: move each coefficient ``lam * mu`` towards 0, and no further.
@@ -353,10 +343,7 @@ class Expansion:
         >>> p.lasso(1).coefficients
         array([ 2.,  0., -3.,  0.])
         """
-        with np.errstate(invalid="ignore", over="ignore"):
-            product = self._level(lam, "lam") * self._level(mu, "mu")
-        level = checks.non_negative(product, "lam * mu")
-        return self._adopt(self._space, thresholds.soft(self._coefficients, level))
+        return self._adopt(self._space, thresholds.lasso(self._coefficients, lam, mu))
 
     def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
         """Fade out the high degrees, by multiplying each with ``h``.
@@ -371,7 +358,7 @@ class Expansion:
         Expansion
         """
         gains = thresholds.filter_gains(self._space.degree, h)
-        return self._scaled(gains.repeat(np.diff(self._space.offsets)), "h")
+        return self._scaled(self._basis.by_term(gains), "h")
 
     def hybrid(
         self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | None = None
@@ -407,14 +394,7 @@ class Expansion:
         -------
         Expansion
         """
-        with np.errstate(invalid="ignore", over="ignore"):
-            product = self._level(lam, "lam") * self._level(alpha, "alpha")
-        if not np.all(product < 1):
-            raise ValueError(f"lam * alpha must be below 1, got {np.max(product)}")
-        return self.lasso(lam)._scaled(1 / (1 - product), "lam * alpha")
-
-    def _moduli(self) -> Floats:
-        return np.abs(self._coefficients).astype(float, copy=False)
+        return self._adopt(self._space, thresholds.springback(self._coefficients, lam, alpha))
 
     def norm(self) -> Any:
         """The L2 norm over the region.
@@ -423,9 +403,7 @@ class Expansion:
         -------
         float, or an array for a batch
         """
-        rows, unit = units.scaled(self._moduli().reshape(-1, math.prod(self._shape)))
-        norms = unit[:, 0] * np.sqrt(np.square(rows, out=rows).sum(axis=1))
-        return _plain(norms.reshape(self._batch))
+        return _plain(arithmetic.norms(self._coefficients, len(self._shape)))
 
     def integral(self) -> Any:
         """The integral over the region, in the space's measure.
@@ -444,26 +422,6 @@ class Expansion:
         4.0
         """
         return _plain(self._space.integrate(self._coefficients))
-
-    def _rows(self, what: str, real: bool = False) -> Floats:
-        """Scalar fields in double precision. Any imaginary parts follow all the real ones."""
-        basis, c = self._space.sampling.basis, self._coefficients.reshape(-1, self._space.dim)
-        if basis.components:
-            basis.unsupported(what, "take it of a scalar expansion, such as e, b or curl()")
-        if c.dtype.kind == "c" and real:
-            raise TypeError(f"{what} is for real fields; take it of p.real or p.imag")
-        return (np.vstack([c.real, c.imag]) if c.dtype.kind == "c" else c).astype(float)
-
-    def _of_rows(self, what: str, operation: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        """An operation on ``_rows`` in safe units, as ``(parts, fields, ...)``, and those units."""
-        rows, count = self._rows(what), math.prod(self._batch)
-        parts = 1 + (self._coefficients.dtype.kind == "c")
-        if not count:
-            result = operation(np.ones((1, self._space.dim)))
-            return np.empty((parts, 0, *result.shape[1:])), np.empty(0)
-        unit = units.scaled(np.hstack(np.split(rows, parts)))[1]
-        result = operation(rows / np.tile(unit, (parts, 1)))
-        return result.reshape(parts, count, *result.shape[1:]), unit[:, 0]
 
     def mean(self, over: Any = None) -> Any:
         """The plain mean by length, area or volume, whatever the space's own measure.
@@ -488,9 +446,7 @@ class Expansion:
         >>> round(p.mean() * np.pi, 12)
         2.0
         """
-        parts, unit = self._of_rows("mean", partial(means.mean, self._space.sampling.basis, over))
-        values = joined(parts, unit)
-        return _plain(values.reshape(self._batch))
+        return _plain(answers.mean(self._basis, self._coefficients, over))
 
     def variance(self) -> Any:
         """The plain mean of ``|p - p.mean()|**2``.
@@ -499,10 +455,7 @@ class Expansion:
         -------
         float, or an array for a batch
         """
-        parts, unit = self._of_rows("variance", partial(means.variance, self._space.sampling))
-        with np.errstate(over="ignore"):
-            values = checks.no_overflow(parts.sum(axis=0) * unit * unit, "coefficients")
-        return _plain(values.reshape(self._batch))
+        return _plain(answers.variance(self._space.sampling, self._coefficients))
 
     def sobol(self) -> Sobol:
         """Sobol's indices in a box, for independent uniform inputs.
@@ -519,21 +472,13 @@ class Expansion:
         >>> fh.Box(1, [[0, 1]] * 2).fit(lambda x: x @ [1, 2]).sobol().first.round(12)
         array([0.2, 0.8])
         """
-        operation = partial(means.partial_variances, self._space.sampling.basis)
-        parts = self._of_rows("sobol", operation)[0].sum(axis=0)
-        varies = parts[:, -1:] > (30 * np.finfo(self._space.dtype).eps) ** 2
-        shares = parts[:, :-1] / np.where(varies, parts[:, -1:], np.inf)
-        return Sobol(*np.split(shares.reshape(*self._batch, shares.shape[1]), 2, axis=-1))
+        return Sobol(*answers.sobol(self._basis, self._coefficients))
 
-    def _extremum(self, what: str, sign: float) -> Extremum:
-        basis, rows = self._space.sampling.basis, self._rows(what, real=True)
-        if basis.domain is None:
-            basis.unsupported(what, "a bare rule has no region to search, so look at values()")
-        points = np.array([extrema.highest_point(basis, sign * row) for row in rows])
-        values = np.array([*map(self._space.evaluate, rows, points[:, None])], self._space.dtype)
-        return Extremum(
-            _plain(values.reshape(self._batch)), points.reshape(*self._batch, basis.ambient)
-        )
+    def _extremum(self, what: str) -> Extremum:
+        points = answers.extreme_points(self._basis, self._coefficients, what)
+        fields = self._coefficients.reshape(-1, self._space.dim)
+        values = [*map(self._space.evaluate, fields, points.reshape(-1, 1, points.shape[-1]))]
+        return Extremum(_plain(np.array(values, self._space.dtype).reshape(self._batch)), points)
 
     def maximum(self) -> Extremum:
         """The largest value on the whole region, boundary included, and a point that has it.
@@ -550,7 +495,7 @@ class Expansion:
         >>> round(value, 12), point.round(6)
         (5.0, array([0.6, 0.8]))
         """
-        return self._extremum("maximum", 1)
+        return self._extremum("maximum")
 
     def minimum(self) -> Extremum:
         """The least value, as ``maximum`` finds the largest.
@@ -560,7 +505,7 @@ class Expansion:
         value : float, or an array for a batch
         point : (..., s) ndarray
         """
-        return self._extremum("minimum", -1)
+        return self._extremum("minimum")
 
     def roots(self) -> Any:
         """The real roots on an interval, ascending.
@@ -578,16 +523,7 @@ class Expansion:
         >>> fh.Box.approximate(np.sin, [[1, 7]]).roots().round(6)
         array([3.141593, 6.283185])
         """
-        basis, rows = self._space.sampling.basis, self._rows("roots", real=True)
-        if basis.ambient != 1 or basis.domain is None:
-            basis.unsupported(
-                "roots", "it is for an interval; plot.field(p, levels=[0]) draws zeros"
-            )
-        checks.refuse(~rows.any(axis=1), "p", "field(s) that are 0 everywhere", "isolated roots")
-        found, rounding = np.empty(len(rows), object), float(np.finfo(self._space.dtype).eps)
-        for i, row in enumerate(rows):
-            found[i] = roots.roots(basis, row, rounding)
-        return found.reshape(self._batch)[()]
+        return answers.real_roots(self._basis, self._coefficients)
 
     def antiderivative(self, axis: int | str | None = None) -> Expansion:
         """In a box, the integral along an axis from its low face.
@@ -602,16 +538,13 @@ class Expansion:
         Expansion
             On the same nodes, with one degree more.
         """
-        basis = self._space.sampling.basis
+        basis = self._basis
         if not isinstance(basis, Chebyshev):
             basis.unsupported("antiderivative", "it is for a Box or a Cube; see mean and integral")
         index = checks.axis(0 if axis is None and basis.ambient == 1 else axis, basis.ambient)
         kind: Any = type(self._space)
         space = kind(basis.degree + 1, basis.box, self._space.rule).astype(self._space.dtype)
-        operation = partial(boxes.antiderivative, basis.at_degree(space.degree), index)
-        parts, unit = self._of_rows("antiderivative", operation)
-        terms = joined(parts.swapaxes(0, 1), unit[:, None])
-        return self._adopt(space, terms.reshape(*self._batch, space.dim))
+        return self._adopt(space, answers.antiderivative(basis, self._coefficients, index))
 
     def spectrum(self) -> Floats:
         """The energy of each degree.
@@ -628,7 +561,7 @@ class Expansion:
         >>> p.spectrum()
         array([ 9.  , 16.25])
         """
-        return sum_by_group(self._space.offsets, self._moduli() ** 2)
+        return sum_by_group(self._space.offsets, arithmetic.moduli(self._coefficients) ** 2)
 
     def truncate(self, degree: int) -> Expansion:
         """The terms up to a degree.
@@ -660,10 +593,7 @@ class Expansion:
         return {"coefficients": self._coefficients, "space": self._space.__getstate__()}
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self._adopt(
-                self._space, checks.no_overflow(self._coefficients * factor + 0.0, name)
-            )
+        return self._adopt(self._space, arithmetic.scaled(self._coefficients, factor, name))
 
     def __add__(self, other: Expansion | complex) -> Expansion:
         """The sum with a number, or with an expansion of the same basis in the higher degree."""
@@ -676,25 +606,13 @@ class Expansion:
                 f"cannot add expansions in different bases: {self._space!r} and {other._space!r}"
             )
         long, short = (self, other) if self._space.dim >= other._space.dim else (other, self)
-        a, b = long._coefficients, short._coefficients
-        try:
-            batch = np.broadcast_shapes(long._batch, short._batch)
-        except ValueError:
-            raise ValueError(
-                f"batches of shape {long._batch} and {short._batch} do not broadcast"
-            ) from None
-        result = np.empty((*batch, *long._shape), np.result_type(a, b))
-        result[...] = a
-        with np.errstate(over="ignore"):
-            result[..., : b.shape[-1]] += b
-        return self._adopt(
-            long._space.astype(result.real.dtype), checks.no_overflow(result, "the terms")
-        )
+        terms = arithmetic.added(long._coefficients, short._coefficients, len(long._shape))
+        return self._adopt(long._space.astype(terms.real.dtype), terms)
 
     __radd__ = __add__
 
     def _constant(self, value: Any) -> Expansion:
-        if (first := self._space.sampling.basis.constant) is None:
+        if (first := self._basis.constant) is None:
             raise TypeError(f"cannot add a number: {self._space!r} has no constant function")
         value = checks.finite(value, "the number", True)
         coefficients = np.zeros(self._space.dim, value.dtype)

@@ -20,14 +20,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._describe import cf, components, places
-from ._describe.record import Catalogue, Record
+from ._data.describe import cf, components, places
+from ._data.describe.record import Catalogue, Record
+from ._data.jobs import arrays, jobs, means, winds
+from ._data.jobs.arrays import Bound, described_like, with_metadata
+from ._data.jobs.regrid import regridded
+from ._data.jobs.report import Description
 from ._input import checks
-from ._labelled import arrays, jobs, means, winds
-from ._labelled.arrays import Bound, described_like, with_metadata
-from ._labelled.regrid import regridded
-from ._labelled.report import Description
 from ._support.extras import require
+from ._support.hooks import is_xarray
 from .errors import warn
 from .expansion import Expansion
 from .rules import Rule
@@ -44,7 +45,7 @@ _NOT_UNIQUE = (
 
 
 def _name(value: Any) -> Any:
-    return value.name if places.is_xarray(value) else value
+    return value.name if is_xarray(value) else value
 
 
 def _names(value: Any) -> list[Any]:

@@ -1,5 +1,4 @@
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -43,24 +42,3 @@ def earth(reference):
 @pytest.fixture(scope="session")
 def design():
     return fh.rules.spherical_design(30)
-
-
-#: Tests that start interpreters, compile afresh or build large bases. CI runs them all.
-SLOW = re.compile(
-    r"tests/host/|flipped_bit|sharp_corners|test_demo|octant_on_a_finer|two_processes|own_cache_key"
-    r"|designs\[(100|21)|gauss_weights|high_degrees|hopeless|test_jit|numba\.md|test_real_files"
-    r"|test_outliers\[|by_iteration|best_spline|lost_accuracy|round_trip\[511|degree=2000|_slowly"
-    r"|full_band\[(no|south|Dris)|random_triangles|1e-200j-|an_open_file|huge_entries"
-    r"|test_cube\[(3[0-9]|[4-9][0-9])|against_a_fan\[lat1|fill_a_cloud\[(?!sphere)|many_waves_wide"
-    r"|every_door_and|nothing_is_shared|reused_only_after|in_a_region_is_filled|denoising_voxels"
-    r"|in_quiet_data|triangles_against_mpmath|above_the_exact_degree|however_they_are_stored"
-    r"|on_the_region_alone|weak_part_on_its_own|unknown_exactness|test_copies_of_rows|at_a_high_degree"
-    r"|test_area_means\[0|values\[\w+-six|every_method_on_every_space|not_taken_for_noise"
-)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if SLOW.search(item.nodeid):
-            item.add_marker(pytest.mark.slow)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from scipy.special import factorial, lpmv
 
 import fasthyper as fh
@@ -69,6 +70,11 @@ SPACES = _SMALL | {
 @functools.cache
 def small(kind):
     return _SMALL[kind]()
+
+
+def slow(*values):
+    """These values of a parameter, each marked as slow."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def error(got, expected):

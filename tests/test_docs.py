@@ -21,9 +21,14 @@ def rounded(text):
     return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6f}", text)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
-)
+def with_examples():
+    """A page that has Numba compile a loop of its own is slow."""
+    for page in PAGES:
+        if BLOCK.search(text := page.read_text("utf-8")):
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("njit" in text))
+
+
+@pytest.mark.parametrize("page", list(with_examples()))
 def test_examples(page, tmp_path, monkeypatch, capsys):
     text, names = page.read_text("utf-8"), {"__name__": "example"}
     for module in re.findall(r"^>>> (?:import|from) (\w+)", text, re.MULTILINE):

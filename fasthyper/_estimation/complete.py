@@ -13,12 +13,12 @@ import numpy as np
 from .._bases.base import sum_by_group
 from .._kernels.transform import synthesized, transposed
 from .._sampling.base import Sampling
+from .._solvers.gram import Operator, dots, weighted_squares
 from .._support.cached import cached
 from .._support.types import Floats
 from . import draws, local, noise, roughness, spectra
 from .denoising import Denoiser, beside_the_mean, shared_gains
 from .estimate import Estimate, Residuals
-from .gram import Operator, dots
 from .outliers import Smoother
 from .shrinkage import Shrinker, degree_energies
 
@@ -41,11 +41,11 @@ class Complete(Denoiser):
             return None
         # Pythagoras saves a synthesis, unless the difference would lose its digits.
         exact, error = sampling.is_exact, sampling.basis.error
-        left = noise.weighted_squares(samples, sampling.weights) - energy if exact else 0.0
+        left = weighted_squares(samples, sampling.weights) - energy if exact else 0.0
         if left <= (1e-7 + 1e3 * error if error else 1e-9) * energy:
             residual = synthesized(sampling.transform, c)
             residual -= samples
-            left = noise.weighted_squares(residual, sampling.weights)
+            left = weighted_squares(residual, sampling.weights)
         return math.sqrt(left / expected)
 
     def _sigma(

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._kernels.transform import transposed
 from .._sampling.base import Sampling
+from .._solvers.gram import dots
 from .._support.types import Floats
 from . import judge, roughness, tuning
 from .estimate import Detail, Residuals
-from .gram import dots
 
 
 class Beyond:

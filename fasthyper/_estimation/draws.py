@@ -14,10 +14,10 @@ import numpy as np
 from .._bases.base import Basis, sum_by_group
 from .._kernels.transform import transposed
 from .._sampling.base import Sampling
+from .._solvers.gram import ConjugateGradients
+from .._solvers.penalised import Penalised, Trials
 from .._support.types import Floats, Ints
 from . import roughness, sparse, tuning
-from .gram import ConjugateGradients
-from .penalised import Penalised, Trials
 from .shrinkage import Shrinker
 from .spectra import signal_variances
 

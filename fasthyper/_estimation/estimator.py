@@ -1,153 +1,120 @@
-"""The one place that chooses a solver, for each group of fields that share their weights."""
+"""The way in: from the arguments of ``Space.denoise`` to a denoiser for each field."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._bases.base import Basis
 from .._input import checks
-from .._kernels.transform import Step, synthesized
+from .._kernels.transform import synthesized
+from .._observations.layout import Layout, batch_axis
 from .._observations.observed import Observations
-from .._sampling.base import Sampling
+from .._solvers.fitter import Fitter, is_even
+from .._solvers.penalised import is_few
+from .._support import hooks
 from .._support.cached import cached
-from .._support.types import Floats, Values
-from . import judge, smoothing, together, windows
+from .._support.types import Floats
+from ..denoise import Denoised
+from ..spaces import Space
+from . import together, windows
 from .complete import Complete
-from .copies import Copies, Distinct
 from .denoising import Denoiser
 from .estimate import METHODS, Detail, Estimate, Request
 from .few import Few
-from .field import as_parts, denoised, joined
-from .gram import Gram, Operator
+from .field import denoised
 from .incomplete import Incomplete
-from .least_squares import LeastSquares, require_enough
-from .penalised import Penalised, is_few
 
 
-def _projected(step: Step, dim: int, samples: Floats) -> Floats:
-    out = np.empty((len(samples), dim))
-    step(samples, out)
-    return out
+def denoise(
+    space: Space,
+    seen: Observations,
+    samples: Any,
+    *,
+    method: str,
+    sigma: Any,
+    robust: Any,
+    draws: Any,
+    rng: Any,
+    noise: Any,
+    along: Any,
+) -> Denoised:
+    """The result of ``Space.denoise``. The ``samples`` are as they came, for their labels."""
+    generator, ticks = checks.generator(rng if draws else 0), None
+    if hooks.has_labels(samples):
+        sigma = hooks.labels().per_field(sigma, samples, "sigma")
+        if along is not None:
+            along, ticks = hooks.labels().series(along, samples, seen.batch)
+    asked = Request(
+        method,
+        sigma,
+        bool(robust),
+        checks.integer(draws, "draws", 1 << 20),
+        lambda: generator,
+        None if noise is None else noise_spectra(space.sampling.basis, noise, seen.batch),
+        None if along is None else batch_axis(along, seen.batch),
+        ticks=ticks,
+    )
+    return gathered(space, seen, space.estimator.denoise(seen, asked), asked)
 
 
-def _is_even(weights: Floats | None) -> bool:
-    return weights is None or weights.min() == weights.max()
+def gathered(space: Space, seen: Observations, found: list[Estimate], asked: Request) -> Denoised:
+    """The batch that the estimates of single fields make up."""
+    shape, dtype = (*seen.batch, *space.sampling.basis.shape), seen.values.dtype
+    rows = [one.coefficients for one in found]
+    coefficients = (rows[0] if len(rows) == 1 else np.array(rows, dtype)).reshape(shape)
+    draws = outliers = None
+    if asked.draws:
+        size = math.prod(space.sampling.basis.shape)
+        every = np.array([one.draws for one in found], dtype).reshape(len(found), asked.draws, size)
+        draws = every.swapaxes(0, 1).reshape(asked.draws, *shape)
+    if asked.robust:
+        outliers = seen.layout.back(np.array([one.outliers for one in found], bool), False)
+    sigmas, thresholds = [one.sigma for one in found], [one.threshold for one in found]
+    methods = np.array([one.method for one in found], "U6")
+    p = Denoised._of(space, coefficients, draws, sigmas, methods, thresholds, outliers)
+    if asked.robust and isinstance(seen.layout, Layout):
+        axes = seen.layout.axes[: len(seen.batch)]
+        p.__setstate__(() if axes == tuple(range(len(axes))) else axes)
+    return p
+
+
+def noise_spectra(basis: Basis, noise: ArrayLike, batch: tuple[int, ...]) -> Floats:
+    """A row for each field, with the energy in each degree, and within that in each component."""
+    given = checks.finite(checks.non_negative(noise, "noise"), "noise")
+    shape = (*batch, *basis.components, basis.degree + 1)
+    try:
+        if not given.ndim or given.shape[-1] <= basis.degree:
+            raise ValueError
+        full = np.broadcast_to(given[..., : shape[-1]], shape)
+    except ValueError:
+        raise ValueError(
+            f"noise must be the energy in each degree, shape {shape[len(batch) :]}, for all fields "
+            f"or for each, got {given.shape}; for noise that is independent, give sigma"
+        ) from None
+    rows = full.reshape(-1, math.prod(basis.components), shape[-1]).swapaxes(1, 2)
+    return rows.reshape(len(rows), rows.shape[1] * rows.shape[2])
 
 
 class Estimator:
-    """All that is fitted on one sampling. What serves every call is kept here."""
+    """The denoisers of one sampling, beside the core's solvers for it."""
 
-    def __init__(self, sampling: Sampling) -> None:
-        self._sampling, self._from_graded = sampling.graded, sampling.from_graded
-
-    @cached
-    def _project(self) -> Operator | None:
-        step = self._sampling.projection
-        return None if step is None else partial(_projected, step, self._sampling.dim)
-
-    @cached
-    def _plain(self) -> Any:
-        return self._sampling.direct or LeastSquares(self._sampling, guess=self._project)
-
-    def _on_used(self, weights: Floats | None) -> Any:
-        """Which nodes are used decides whether a fit is determined, not how much each counts."""
-        if weights is None or weights.all():
-            return self._plain
-        return LeastSquares(self._sampling, self._sampling.weights * (weights > 0))
-
-    def _is_sound(self, weights: Floats | None) -> bool:
-        solver = self._on_used(weights)
-        return (solver is self._plain and self._project is not None) or solver.is_sound
-
-    def is_determined(self, seen: Observations) -> bool:
-        """Whether plain least squares can be trusted with every field."""
-        return all(self._is_sound(weights) for _, weights in seen.groups())
-
-    def _solver(self, weights: Floats | None) -> Operator:
-        sampling, solver = self._sampling, self._on_used(weights)
-        exact = solver is self._plain and sampling.is_exact
-        if not exact:
-            solver.check()
-        if weights is not None and np.ptp(weights[weights > 0]):
-            weighted = LeastSquares(sampling, sampling.weights * (weights / weights.max()))
-            return partial(weighted.solve, examined=False)
-        return self._project if exact and self._project else solver.solve
-
-    def _fitted(self, parts: Floats, weights: Floats | None, amount: float | str | None) -> Floats:
-        """By a projection if ``amount`` is None, or else with that much smoothing."""
-        sampling, rows = self._sampling, parts.reshape(-1, parts.shape[-1])
-        if not amount:
-            solve = self._project if amount is None and self._project else self._solver(weights)
-            return solve(rows).reshape(len(parts), -1, sampling.dim)
-        scale = 1.0 if weights is None else weights.max()
-        both = None if weights is None else sampling.weights * (weights / scale)
-        system = Penalised(Gram(sampling, both))
-        if not isinstance(amount, str):
-            return smoothing.solve(system, rows, amount / scale).reshape(
-                len(parts), -1, sampling.dim
-            )
-        fits = np.array([smoothing.automatic(system, field) for field in parts])
-        for field, c in zip(parts, fits, strict=True):
-            judge.check_between(sampling, system.gram.weights, field, c)
-        return fits
-
-    def _by_group(self, seen: Observations, amounts: Iterator[float | str | None]) -> Values:
-        out = np.empty((len(seen.values), self._sampling.dim), seen.values.dtype)
-        for (rows, weights), amount in zip(seen.groups(), amounts, strict=False):
-            chosen = amount == "auto"  # Copies of a row would fool cross-validation.
-            for estimator, part in self._distinct(seen, rows, weights, chosen):
-                parts, unit = as_parts(part.values, seen.moderate)
-                out[part.fields] = joined(estimator._fitted(parts, part.weights, amount), unit)
-        return self._from_graded(out)
-
-    @cached
-    def _copies(self) -> Copies:
-        return Copies(self._sampling)
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter, self._sampling = fitter, fitter.sampling
+        self.least_squares, self.best_fit = fitter.least_squares, fitter.best_fit
+        self.is_determined = fitter.is_determined
 
     @cached
     def _rescaled(self) -> "Estimator":
-        assert self._copies.rescaled is not None
-        return Estimator(self._copies.rescaled)
+        return Estimator(self._fitter.rescaled)
 
-    def _distinct(
-        self, seen: Observations, rows: Any, weights: Floats | None, wanted: bool = True
-    ) -> Iterator[tuple["Estimator", Distinct]]:
-        fields = np.arange(len(seen.values))[rows]
-        if not wanted:
-            yield self, Distinct(None, fields.tolist(), seen.values[rows], weights, [])
-            return
-        for part in self._copies.distinct(fields, seen.values[rows], weights):
-            if part.sampling is None:
-                yield self, part
-            else:
-                kept = part.sampling is self._copies.rescaled
-                yield self._rescaled if kept else Estimator(part.sampling), part
-
-    def least_squares(self, seen: Observations, amount: Any) -> Values:
-        """``(fields, dim)``."""
-        if not isinstance(amount, str):
-            amount = checks.scalar(checks.non_negative(amount, "smoothing"), "smoothing")
-        elif amount != "auto":
-            raise ValueError(f"smoothing must be a number or 'auto', got {amount!r}")
-        if not amount:
-            require_enough(self._sampling.degree, self._sampling.dim, self._sampling.used)
-        return self._by_group(seen, (amount for _ in seen.values))
-
-    def best_fit(self, seen: Observations) -> tuple[Values, str]:
-        """A fit that is never refused, and in words how it was made."""
-        ways: dict[Any, str] = {None: "hyperinterpolation", 0: "least squares"}
-        ways["auto"] = "least squares with automatic smoothing"
-        amounts = [
-            None
-            if self._project and _is_even(weights)
-            else 0
-            if self._is_sound(weights)
-            else "auto"
-            for _, weights in seen.groups()
-        ]
-        return self._by_group(seen, iter(amounts)), " or ".join(sorted({ways[a] for a in amounts}))
+    def _on(self, fitter: Fitter) -> "Estimator":
+        if fitter is self._fitter:
+            return self
+        is_kept = fitter.sampling is self._fitter.copies.rescaled
+        return self._rescaled if is_kept else Estimator(fitter)
 
     def _for_tied_terms(self, weights: Floats | None) -> Denoiser:
         sampling = self._sampling
@@ -156,14 +123,14 @@ class Estimator:
 
     @cached
     def _for_even_noise(self) -> Denoiser:
-        if self._project is not None:
-            return Complete(self._sampling, self._project)
-        if self._plain.is_nearly_exact:
-            return Complete(self._sampling, self._plain.solve)
+        if self._fitter.project is not None:
+            return Complete(self._sampling, self._fitter.project)
+        if self._fitter.plain.is_nearly_exact:
+            return Complete(self._sampling, self._fitter.plain.solve)
         return self._for_tied_terms(None)
 
     def _denoiser(self, weights: Floats | None) -> Denoiser:
-        if weights is None or _is_even(weights):
+        if weights is None or is_even(weights):
             return self._for_even_noise
         return self._for_tied_terms(weights / weights.max())
 
@@ -174,9 +141,9 @@ class Estimator:
             raise ValueError(f"method must be one of {choices}, got {asked.method!r}")
         if asked.noise is None and (stand_in := self._sampling.stand_in()) is not None:
             other, change = stand_in
-            return [one.mapped(change) for one in Estimator(other).denoise(seen, asked)]
+            return [one.mapped(change) for one in Estimator(Fitter(other)).denoise(seen, asked)]
         found = self._each_alone(seen, asked) if asked.along is None else self._series(seen, asked)
-        return [one.mapped(self._from_graded) for one in found]
+        return [one.mapped(self._fitter.from_graded) for one in found]
 
     def _series(self, seen: Observations, asked: Request) -> list[Estimate]:
         """Each line of the batch along that axis, window by window."""
@@ -214,8 +181,8 @@ class Estimator:
         some, weights = seen.taken(present), weights[present]
         plain = own._replace(method="auto" if own.method == "auto" else "wiener", noise=None)
         alone = self._each_alone(some, plain)
-        sampling = self._copies.rescaled or self._sampling
-        counted = self._copies.counted_once(some.values, weights)
+        sampling = self._fitter.copies.rescaled or self._sampling
+        counted = self._fitter.copies.counted_once(some.values, weights)
         found = together.helped(sampling, some.values, counted, alone, plain)
         if own.method not in ("auto", "wiener") or own.noise is not None:
             found = self._again(some, weights, found, own)
@@ -255,8 +222,8 @@ class Estimator:
     def _each_alone(self, seen: Observations, asked: Request) -> list[Estimate]:
         sigmas, estimates = seen.per_field(asked.sigma, "sigma"), {}
         for rows, weights in seen.groups():
-            for estimator, part in self._distinct(seen, rows, weights):
-                denoiser = estimator._denoiser(part.weights)
+            for fitter, part in self._fitter.distinct(seen, rows, weights):
+                denoiser = self._on(fitter)._denoiser(part.weights)
                 scale = 1.0 if part.weights is None else part.weights.max()
                 for i, field, back in zip(part.fields, part.values, part.back, strict=True):
                     one = asked._replace(

@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from .._solvers.penalised import Trial, Trials
 from .._support.types import Floats
 from . import draws, greedy, judge, prior, tuning
 from .estimate import Estimate
 from .incomplete import Incomplete
-from .penalised import Trial, Trials
 
 #: Entries of the matrix that forward selection searches.
 _SEARCHED = 200_000

@@ -4,28 +4,16 @@ import math
 
 import numpy as np
 
-from .._input import units
+from .._input.units import as_parts, joined
 from .._sampling.base import Sampling
-from .._support.types import Floats, Values
+from .._solvers import overshoot
+from .._support.types import Values
 from ..errors import AccuracyWarning, warn
-from . import judge, tuning
+from . import tuning
 from .denoising import Denoiser, robustly
 from .detail import Beyond
 from .estimate import Detail, Estimate, Request
 from .incomplete import Incomplete
-
-
-def as_parts(fields: Values, moderate: bool) -> tuple[Floats, Floats]:
-    """``(fields, parts, N)`` real rows in a unit for each field, and those as a column."""
-    rows = np.stack([fields.real, fields.imag], axis=1) if fields.dtype.kind == "c" else fields
-    rows, unit = units.scaled(rows.reshape(len(fields), -1), moderate)
-    return rows.reshape(len(fields), -1, fields.shape[1]), unit
-
-
-def joined(parts: Floats, unit: Floats | float) -> Values:
-    """The way back, from ``(..., parts, dim)``."""
-    real = parts[..., 0, :]
-    return units.restored(real if parts.shape[-2] == 1 else real + 1j * parts[..., 1, :], unit)
 
 
 def _chance(sampling: Sampling) -> float:
@@ -71,8 +59,8 @@ def denoised(
     else:
         found = denoiser.correlated(parts, asked.method, noise)
     c, beyond, detail, draws = found.coefficients, None, None, None
-    if is_tied and judge.check_gaps(sampling, denoiser.weights, parts, c) and not asked.detail:
-        judge.check_between(sampling, denoiser.weights, parts, c)
+    if is_tied and overshoot.check_gaps(sampling, denoiser.weights, parts, c) and not asked.detail:
+        overshoot.check_between(sampling, denoiser.weights, parts, c)
     if found.residuals is not None and (asked.detail or asked.draws) and sampling.can_blur:
         beyond = Beyond(sampling, denoiser.weights, found.residuals(), found.sigma)
         detail = beyond.at_nodes()

@@ -7,8 +7,8 @@ rank. The terms are those of greatest total gain less cost.
 
 import numpy as np
 
+from .._solvers.gram import dots
 from .._support.types import Floats, Ints
-from .gram import dots
 
 #: The share of the samples that the terms may number.
 _MOST = 0.6

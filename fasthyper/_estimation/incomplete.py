@@ -13,13 +13,14 @@ import numpy as np
 from .._bases.base import sum_by_group
 from .._kernels.transform import analyzed
 from .._sampling.base import Sampling
+from .._solvers.gram import Gram, dots
+from .._solvers.overshoot import overshoot_in_gaps
+from .._solvers.penalised import Penalised, Trial, Trials
 from .._support.types import Floats
 from . import draws, judge, local, noise, prior, roughness, sparse, spectra, tuning
 from .denoising import Denoiser
 from .estimate import Estimate, Residuals
-from .gram import Gram, dots
 from .outliers import Smoother
-from .penalised import Penalised, Trial, Trials
 
 
 def trusted(sampling: Sampling) -> Floats:
@@ -187,7 +188,7 @@ class Incomplete(Denoiser):
         if lag(c, 4) >= 0:  # A term costs 2, and 2 for the search.
             return None
         # Large terms can cancel at the samples and not in a wide hole, which no score sees.
-        swing = partial(judge.overshoot_in_gaps, self.sampling, self.weights, trials.samples)
+        swing = partial(overshoot_in_gaps, self.sampling, self.weights, trials.samples)
         if not forced and (own := swing(c)) > 1 and own > 3 * swing(rival.rows[: len(c)]):
             return None
         return c, found[1]

@@ -13,9 +13,9 @@ import numpy as np
 from .._kernels.sphere.needlets import octaves
 from .._kernels.transform import analyzed, synthesized
 from .._sampling.base import Sampling
+from .._solvers.gram import Operator, dots
 from .._support.types import Floats
 from . import judge, roughness, tuning
-from .gram import Operator, dots
 from .shrinkage import Shrinker
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import shrink
 from .._sampling.base import Sampling
 from .._support.types import Floats
 from . import tuning
@@ -27,15 +26,6 @@ def _sliding(order: int) -> Floats:
 
 #: One sees only the shortest waves, and the other hardly sees those. Both keep unit noise so.
 _FINEST, _COARSER = _sliding(8), _sliding(2)
-
-
-def weighted_squares(values: Floats, weights: Floats) -> float:
-    """Of all the rows together."""
-    sums = np.empty((len(values), -(-len(weights) // shrink.CHUNK)))
-    for row, out in zip(values, sums, strict=True):
-        shrink.weighted_squares(row, weights, out, work=4 * len(row))
-    with np.errstate(over="ignore"):
-        return float(sums.sum())
 
 
 class Differences:

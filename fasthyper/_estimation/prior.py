@@ -8,10 +8,10 @@ band's degrees of freedom, and MacKay's iteration scales ``P`` by their ratio.
 import numpy as np
 
 from .._bases.base import Basis, sum_by_group
+from .._solvers.penalised import Trial, Trials
+from .._solvers.smoothing import cross_validated
 from .._support.types import Floats
 from . import tuning
-from .penalised import Trial, Trials
-from .smoothing import cross_validated
 
 #: The penalty, over the mean of A'UA, that removes a term.
 REMOVING = 1e8

@@ -17,9 +17,9 @@ import numpy as np
 from .._bases.base import Basis, sum_by_group
 from .._kernels.transform import synthesized, transposed
 from .._sampling.base import Sampling
+from .._solvers.gram import ConjugateGradients, dots
 from .._support.types import Floats
 from . import roughness, tuning
-from .gram import ConjugateGradients, dots
 
 
 def _bands(basis: Basis, fields: int) -> list[slice]:

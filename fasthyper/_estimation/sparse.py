@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._bases.base import Basis, sum_by_group
+from .._solvers.gram import ConjugateGradients, dots, inverse
+from .._solvers.penalised import Trials
 from .._support.types import Floats, Ints
 from . import tuning
-from .gram import ConjugateGradients, dots, inverse
-from .penalised import Trials
 from .shrinkage import hard_levels, highest_level
 
 #: Terms up to which the last round knows how the kept ones depend on each other.

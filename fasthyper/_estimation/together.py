@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._input.units import as_parts, joined
 from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
 from .._support.types import Floats, Values
 from . import series, tuning
 from .estimate import Estimate, Request
-from .field import as_parts, joined
 from .incomplete import trusted
 
 

@@ -37,8 +37,6 @@ RELEARN = 0.85
 
 # The prior.
 
-#: See ``smoothing._price``.
-CAUTION, MOST_PRICE = 3.5, 0.33
 #: Rounds of learning, and the mean change in the logarithm of the penalty that ends them.
 ROUNDS, SETTLED = 4, 0.06
 #: The share of its estimated error by which the learnt fit must beat the thin plate to stand alone,
@@ -80,15 +78,7 @@ REPLACEMENT = 0.7
 
 # The solver. Chosen for time.
 
-#: The samples that count as few, and the multiply-adds to spend on each of their fits.
-FEW_SAMPLES, FEW_WORK = 500, 2e8
-#: Terms up to which the whole matrix is inverted: on the sphere, and elsewhere.
-DENSE_WITH_PRECONDITIONER, DENSE = 700, 2000
-#: Above those, the degree of the corner that is inverted on the sphere, and the multiply-adds to
-#: spend on that corner elsewhere.
-COARSE, CORNER_WORK = 15, 5e10
-#: The squared error allowed in a trial, in the fit that is handed out and in a draw, as a share of
-#: the noise that each holds, and their most steps. Those bind only in wide holes of quiet data.
-TRIAL, FINAL, DRAW = (1e-2, 80), (1e-4, 250), (1e-4, 60)
+#: The squared error allowed in a draw, as a share of the noise that it holds, and its most steps.
+DRAW = 1e-4, 60
 #: Data is quiet if the penalty of the first terms is below this share of the weights.
 QUIET = 2e-5

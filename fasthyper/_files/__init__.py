@@ -1,1 +1,1 @@
-"""Saved expansions and tables: plain arrays in and out."""
+"""Saved expansions: plain arrays in and out."""

@@ -25,3 +25,16 @@ def scaled(rows: Floats, moderate: bool = False) -> tuple[Floats, Floats]:
 def restored(rows: Values, unit: Floats | float) -> Values:
     with np.errstate(over="ignore"):
         return checks.no_overflow(rows if np.all(unit == 1) else rows * unit, "samples")
+
+
+def as_parts(fields: Values, moderate: bool) -> tuple[Floats, Floats]:
+    """``(fields, parts, N)`` real rows in a unit for each field, and those as a column."""
+    rows = np.stack([fields.real, fields.imag], axis=1) if fields.dtype.kind == "c" else fields
+    rows, unit = scaled(rows.reshape(len(fields), -1), moderate)
+    return rows.reshape(len(fields), -1, fields.shape[1]), unit
+
+
+def joined(parts: Floats, unit: Floats | float) -> Values:
+    """The way back, from ``(..., parts, dim)``."""
+    real = parts[..., 0, :]
+    return restored(real if parts.shape[-2] == 1 else real + 1j * parts[..., 1, :], unit)

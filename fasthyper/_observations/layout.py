@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input import checks
 from .._support.cached import cached
 from .._support.types import Ints, Values
 from ..rules.rule import Rule
@@ -27,6 +28,13 @@ def batch_shape(rule: Rule, shape: tuple[int, ...]) -> tuple[int, ...]:
     transposed = shape[-len(grid) :] == grid[::-1] or shape[:1] == (count,)
     hint = "; the array looks transposed" if transposed else ""
     raise ValueError(f"samples must have shape {expected}, got {shape}{hint}")
+
+
+def batch_axis(along: Any, batch: tuple[int, ...]) -> int:
+    """The checked number of one of a batch's axes, from 0 on."""
+    if not batch:
+        raise ValueError("along needs a batch of fields, and the samples are just one")
+    return checks.integer(along, "along", len(batch) - 1, -len(batch)) % len(batch)
 
 
 def require_components(components: tuple[int, ...], leading: tuple[int, ...]) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 from .._input import checks, markers
 from .._kernels.elementwise import is_moderate
 from .._kernels.transform import MARKED
+from .._support import hooks
 from .._support.types import Floats, Ints, Values
 from ..rules.rule import Rule
-from . import labels
 from .layout import Layout, Stack, require_components
 
 HINT = "data (least_squares and denoise leave gaps out with nan_policy='omit')"
@@ -76,6 +76,13 @@ class Observations:
                 f"{name} must be a scalar or one per field, shape {self.batch}, got {sizes.shape}"
             )
         return np.broadcast_to(sizes, self.batch).ravel()
+
+
+def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
+    """Samples without their labels, and their layout if those say where they are."""
+    if type(samples) is np.ndarray or not hooks.has_labels(samples):
+        return samples, None
+    return hooks.labels().laid_out(rule, samples)
 
 
 def refuse_gaps(values: Values, used: Any, layout: Layout | Stack) -> None:
@@ -151,8 +158,9 @@ def observe(
     """
     if nan_policy not in ("raise", "omit"):
         raise ValueError(f"nan_policy must be 'raise' or 'omit', got {nan_policy!r}")
-    weights = None if weights is None else labels.weights_for(rule, samples, weights)
-    samples, known = labels.laid_out(rule, samples)
+    if hooks.has_labels(weights):
+        weights = hooks.labels().weights_for(rule, samples, weights)
+    samples, known = laid_out(rule, samples)
     data, mask = checks.unmasked(samples)
     array = checks.numbers(data, "samples", True)
     layout = known or Layout.plain(rule, array.shape, nodes)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._bases.radial import RadialBasis
-from .._files.tables import cells, names
-from .._files.tables.columns import Records, records
-from .._files.tables.roles import ColumnRequest
+from .._data.tables import cells, names
+from .._data.tables.columns import Records, records
+from .._data.tables.roles import ColumnRequest
 from .._support.types import AXES, Floats
 from ..coordinates import from_latlon, to_latlon
 from ..errors import warn

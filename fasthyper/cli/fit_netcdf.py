@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._describe import cf, places
+from .._data import netcdf as files
+from .._data.describe import cf, places
+from .._data.jobs import report as words
+from .._data.jobs.plan import Job
 from .._estimation import windows
-from .._files import netcdf as files
-from .._labelled import report as words
-from .._labelled.plan import Job
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..errors import warn

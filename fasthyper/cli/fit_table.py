@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._describe import roles as variable_roles
-from .._describe.layouts import Derived, Split
-from .._files.tables import cells, names
-from .._files.tables.columns import Records, records
-from .._files.tables.roles import ColumnRequest
-from .._labelled.plan import Plan
+from .._data.describe import roles as variable_roles
+from .._data.describe.layouts import Derived, Split
+from .._data.jobs.plan import Plan
+from .._data.tables import cells, names
+from .._data.tables.columns import Records, records
+from .._data.tables.roles import ColumnRequest
 from .._support.types import Floats, Ints
 from ..errors import warn
 from ..storage import save_labelled

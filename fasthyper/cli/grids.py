@@ -5,10 +5,10 @@ import bisect
 import numpy as np
 
 from .. import rules
-from .._files.tables.columns import Records
+from .._data.grids import ROUNDING
+from .._data.tables.columns import Records
 from .._input import checks
 from .._kernels.cube.grid import node_count
-from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
 from ..spaces import Box, Cube
 

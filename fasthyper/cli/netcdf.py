@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from .._describe import cf, components
-from .._describe.record import Catalogue, Record, Subject
-from .._files import formats, netcdf
+from .._data import formats, netcdf
+from .._data.describe import cf, components
+from .._data.describe.record import Catalogue, Record, Subject
+from .._data.jobs.plan import Described
 from .._files.atomic import drafting
-from .._labelled.plan import Described
 from .._support.types import Floats
 from .options import Options
 

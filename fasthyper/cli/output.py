@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.tables.columns import Records
+from .._data.tables.layout import NUMBER
 from .._files.atomic import replacing
-from .._files.tables.columns import Records
-from .._files.tables.layout import NUMBER
 
 _ROWS = 1 << 14
 #: Where a spreadsheet would start a formula: in a cell, or in a part that another separator makes.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import rules
-from .._files.tables.columns import Records, require_degrees
+from .._data import survey
+from .._data.grids import ROUNDING
+from .._data.jobs.sites import MOST_SCATTERED, Globe, Site
+from .._data.tables.columns import Records, require_degrees
 from .._input import checks
 from .._kernels.cube.terms import dimension
-from .._labelled.sites import MOST_SCATTERED, Globe, Site
-from .._observations import survey
-from .._observations.grids import ROUNDING
 from .._support.types import Floats, Ints
 from ..coordinates import to_latlon
 from ..errors import warn

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._labelled import jobs
-from .._labelled.plan import Job, Output, Plan
-from .._labelled.sites import Site, best_fit
+from .._data.jobs import jobs
+from .._data.jobs.plan import Job, Output, Plan
+from .._data.jobs.sites import Site, best_fit
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..expansion import Expansion

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._estimation.gram import ConjugateGradients, dots
 from .._input import checks, units
 from .._kernels.runtime import memory
 from .._kernels.sphere import alm as layout
+from .._solvers.gram import ConjugateGradients, dots
 from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
 from ..rules import healpix

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._describe import places
+from .._support.hooks import is_xarray
 from ..expansion import Expansion
 from ..path import ThresholdPath
 from ..spaces import VectorSphere
@@ -56,7 +56,7 @@ def spectrum(p: Any, ax: Any = None, **options: Any) -> Any:
     -------
     matplotlib axes
     """
-    if not isinstance(p, Expansion) and not (places.is_xarray(p) or hasattr(p, "data_vars")):
+    if not isinstance(p, Expansion) and not (is_xarray(p) or hasattr(p, "data_vars")):
         raise TypeError(f"p must be an Expansion or a labelled spectrum, got {type(p).__name__}")
     degrees, parts, label = _of_expansion(p) if isinstance(p, Expansion) else _of_labelled(p)
     ax = new_axes() if ax is None else ax

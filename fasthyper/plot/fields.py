@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._describe import places
-from .._describe.record import Catalogue
+from .._data.describe.record import Catalogue
 from .._input import checks
 from .._observations.observed import observe
+from .._support.hooks import is_xarray
 from .._support.types import Floats, Function
 from ..coordinates import from_latlon, to_latlon
 from ..expansion import Expansion
@@ -96,7 +96,7 @@ def _interpolated(nodes: Floats, values: Floats, lat: Floats, lon: Floats) -> Fl
 
 
 def _labelled(data: Any, ax: Any, colorbar: bool | str, options: dict[str, Any]) -> Any:
-    from .._labelled.arrays import Bound
+    from .._data.jobs.arrays import Bound
 
     data = data.squeeze()
     catalogue = Catalogue(data.coords.variables, pooled=list(data.coords))
@@ -162,7 +162,7 @@ def field(
     -------
     matplotlib axes
     """
-    if places.is_xarray(p):
+    if is_xarray(p):
         return _labelled(p, ax, colorbar, options)
     space = _space_of(p, space)
     is_vector = isinstance(p, Expansion) and isinstance(space, VectorSphere)

@@ -1,15 +1,9 @@
 """Rules from files."""
 
 import os
-import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from .._files.tables import cells
-from .._files.tables.columns import records, require_degrees
-from .._files.tables.roles import ColumnRequest, is_unit
-from .._input import checks
+from .._support import hooks
 from .rule import Rule
 
 
@@ -41,15 +35,4 @@ def read(
     ValueError
         With the line number, if the file is malformed or can be read in two ways.
     """
-    try:
-        found = records(
-            cells.read(path, decimal), ColumnRequest(("weight",), columns=columns), ["weight"]
-        )
-        require_degrees(found)
-    except ValueError as error:  # The reader's advice is for the command line.
-        raise ValueError(re.sub(r"--(columns|decimal)[ =](\S+)", r'\1="\2"', str(error))) from None
-    points, weights, volume = found.points(), found.weights, 1.0
-    del found
-    if is_unit(points):
-        points, volume = checks.unit_vectors(points), 4 * np.pi
-    return Rule(points, np.full(len(points), volume / len(points)) if weights is None else weights)
+    return hooks.labels().read_rule(path, columns, decimal)

@@ -103,20 +103,3 @@ def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats]
         axes = in_degrees(axes[0], "latitude", "lat"), in_degrees(axes[1], "longitude", "lon")
     vectors = [checks.vector(axis, name) for axis, name in zip(axes, names, strict=True)]
     return vectors, tuple(len(v) for v, axis in zip(vectors, axes, strict=True) if np.ndim(axis))
-
-
-def spectra(basis: Basis, noise: ArrayLike, batch: tuple[int, ...]) -> Floats:
-    """A row for each field, with the energy in each degree, and within that in each component."""
-    given = checks.finite(checks.non_negative(noise, "noise"), "noise")
-    shape = (*batch, *basis.components, basis.degree + 1)
-    try:
-        if not given.ndim or given.shape[-1] <= basis.degree:
-            raise ValueError
-        full = np.broadcast_to(given[..., : shape[-1]], shape)
-    except ValueError:
-        raise ValueError(
-            f"noise must be the energy in each degree, shape {shape[len(batch) :]}, for all fields "
-            f"or for each, got {given.shape}; for noise that is independent, give sigma"
-        ) from None
-    rows = full.reshape(-1, math.prod(basis.components), shape[-1]).swapaxes(1, 2)
-    return rows.reshape(len(rows), rows.shape[1] * rows.shape[2])

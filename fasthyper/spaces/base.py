@@ -12,19 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._bases.jets import Jets
-from .._bases.search import maximize
-from .._estimation.estimate import Request
-from .._estimation.estimator import Estimator
-from .._estimation.least_squares import gram_error
 from .._input import checks
-from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
 from .._kernels.single import widened
-from .._kernels.transform import Step, Transform, analyzed
-from .._observations import labels
-from .._observations.layout import Layout, as_rows, batch_shape, require_components
-from .._observations.observed import Observations, observe, refuse_gaps
+from .._kernels.transform import Transform
+from .._questions.lebesgue import lebesgue_constant
 from .._sampling.base import Sampling
+from .._solvers.fitter import Fitter
+from .._solvers.least_squares import gram_error
+from .._support import hooks
 from .._support.cached import cached
 from .._support.types import AXES, Floats, Function, Ints, State, Values
 from ..bounds import Bounds
@@ -34,6 +30,9 @@ from ..expansion import Expansion
 from ..rules.rule import Rule, checked_rule
 from ..rules.rule import restore as restore_rule
 from . import arrays, lazy
+from .operator import linear_operator
+from .products import product
+from .samples import observed, sampled, transformed, transposed
 from .shortcut import Shortcut, shortcut
 
 if TYPE_CHECKING:
@@ -88,13 +87,17 @@ class Space:
         return self._sampling
 
     @property
-    def estimator(self) -> Estimator:
+    def estimator(self) -> Any:
         """What chooses and keeps the solvers. It too may change between releases."""
         return self._estimator
 
     @cached
-    def _estimator(self) -> Estimator:
-        return Estimator(self._sampling)
+    def _estimator(self) -> Any:
+        return hooks.denoiser().Estimator(self._fitter)
+
+    @cached
+    def _fitter(self) -> Fitter:
+        return Fitter(self._sampling)
 
     @property
     def degree(self) -> int:
@@ -211,7 +214,7 @@ class Space:
         (..., N) ndarray
             With 0 at nodes of weight zero.
         """
-        seen = self._observe(data)
+        seen = observed(self, data)
         return checks.in_precision(
             seen.values.reshape(*seen.batch, *self._sample_shapes[0]), self._dtype, "samples"
         )
@@ -249,7 +252,7 @@ class Space:
         step = self._transform.analyze if self.is_exact else self._sampling.projection
         if step is not None and not self.is_exact and self._dtype != np.float64:
             step = partial(widened, step)
-        coefficients = self._from_samples(step or self._transform.analyze, self._sampled(data))
+        coefficients = transformed(self, step or self._transform.analyze, sampled(self, data))
         if step is None:
             cause = self._sampling.inexactness()
             warn(f"{cause}; use least_squares to get a projection", ExactnessWarning)
@@ -304,8 +307,8 @@ class Space:
         1.0
         """
         own = self._for_samples(data)
-        seen = own._observe(data, weights, nan_policy)
-        coefficients = own.estimator.least_squares(seen, smoothing)
+        seen = observed(own, data, weights, nan_policy)
+        coefficients = own._fitter.least_squares(seen, smoothing)
         return Expansion._adopt(own, coefficients.reshape(*seen.batch, *self._basis.shape))
 
     def denoise(
@@ -373,17 +376,11 @@ class Space:
         hard 2 0.3
         """
         own = self._for_samples(samples)
-        seen = own._observe(samples, weights, nan_policy, along is not None)
-        generator = checks.generator(rng if draws else 0)
-        axis, ticks = (None, None) if along is None else labels.series(along, samples, seen.batch)
-        asked = Request(
-            method, labels.per_field(sigma, samples, "sigma"), bool(robust),
-            draws := checks.integer(draws, "draws", 1 << 20),
-            lambda: generator,
-            None if noise is None else arrays.spectra(self._basis, noise, seen.batch),
-            axis, ticks=ticks,
+        seen = observed(own, samples, weights, nan_policy, along is not None)
+        return hooks.denoiser().denoise(
+            own, seen, samples, method=method, sigma=sigma, robust=robust, draws=draws, rng=rng,
+            noise=noise, along=along,
         )  # fmt: skip
-        return Denoised._of(own, seen, own.estimator.denoise(seen, asked), bool(robust), draws)
 
     def basis(self, points: ArrayLike) -> Floats:
         """Every basis function at every point.
@@ -426,7 +423,7 @@ class Space:
             return result
         if self._is_plain and not lazy.is_lazy(samples):
             self._quick_analysis = shortcut(self._sampling, True)
-        return self._transposed("analyze", samples, out)
+        return transposed(self, "analyze", samples, out)
 
     def adjoint(self, samples: ArrayLike, out: Values | None = None) -> Values:
         """A'f, the transpose of ``synthesize``. It is ``analyze`` without the weights.
@@ -442,18 +439,7 @@ class Space:
         -------
         (..., dim) ndarray
         """
-        return self._transposed("adjoint", samples, out)
-
-    def _transposed(self, method: str, samples: Any, out: Values | None) -> Values:
-        samples = labels.as_components(samples)[0] if self.components else samples
-        if not lazy.is_lazy(samples):
-            return self._from_samples(
-                getattr(self._transform, method), samples, out, method == "adjoint"
-            )
-        samples, layout = labels.laid_out(self._rule, samples)
-        samples = samples if layout is None else layout.there(samples)
-        require_components(self.components, batch := batch_shape(self._rule, samples.shape))
-        return lazy.analyze(self, method, samples, batch, out)
+        return transposed(self, "adjoint", samples, out)
 
     def synthesize(self, coefficients: ArrayLike, out: Values | None = None) -> Values:
         """The values A c at the nodes, on plain arrays.
@@ -493,23 +479,7 @@ class Space:
         scipy.sparse.linalg.LinearOperator
             Of shape ``(N, dim)``, with its transpose. Components are flattened into both.
         """
-        from scipy.sparse.linalg import LinearOperator
-
-        terms, samples = self._basis.shape, self._sample_shapes[0]
-        # A solver's vectors may hold anything where a spin field has no term.
-        exists = self._sampling.from_graded(np.ones(self._sampling.graded.dim, bool))
-
-        def forward(columns: Values) -> Values:
-            rows = columns.T * exists if self.components else columns.T
-            values = self.synthesize(rows.reshape(*rows.shape[:-1], *terms))
-            return arrays.flattened(values, len(samples)).T
-
-        def backward(columns: Values) -> Values:
-            sums = self.adjoint(columns.T.reshape(*columns.shape[1:], *samples))
-            return arrays.flattened(sums, len(terms)).T
-
-        shape = math.prod(samples), math.prod(terms)
-        return LinearOperator(shape, forward, backward, forward, self._dtype, backward)
+        return linear_operator(self)
 
     def evaluate(self, coefficients: ArrayLike, points: ArrayLike) -> Values:
         """Values at any points.
@@ -586,29 +556,7 @@ class Space:
 
     def multiply(self, first: Expansion, second: Expansion) -> Expansion:
         """``first * second``, exactly, on this space's nodes. ``first`` lies in this space."""
-        scalar, other = self._sampling.scalar.basis, second.space
-        if other.components or not scalar.matches(other._basis):
-            raise ValueError(f"cannot multiply expansions on {self!r} and {other!r}")
-        if not scalar.has_any_degree or scalar.domain is None:
-            self._basis.unsupported(
-                "a product", "fit lambda x: p(x) * q(x) in a space of twice the degree"
-            )
-        degree = self.degree + other.degree
-        rule = scalar.domain.rule(2 * degree)
-        a, b = (
-            p.space._of(p.space._sampling.variant(p.space.degree, rule)).synthesize(p.coefficients)
-            for p in (first, second)
-        )
-        with np.errstate(over="ignore"):
-            values = checks.no_overflow(
-                a * (b[..., None, :] if self.components else b), "the factors"
-            )
-        terms = arrays.linear(
-            partial(analyzed, self._sampling.variant(degree, rule).transform),
-            arrays.flattened(values, len(self._basis.shape)), self._basis.at_degree(degree).shape,
-        )  # fmt: skip
-        space = self._of(self._sampling.variant(degree), np.result_type(self._dtype, other._dtype))
-        return Expansion._adopt(space, terms)
+        return product(self, first, second)
 
     def gram_error(self) -> float:
         """How far the rule is from exact for this space.
@@ -671,20 +619,7 @@ class Space:
         -------
         float
         """
-        if self.components:
-            self._basis.unsupported("lebesgue_constant", "it is for scalar fields")
-        count, domain = len(self._rule), self._basis.domain
-
-        def lebesgue(points: Floats) -> Floats:
-            kernels = (
-                self.synthesize(self.basis(points[p])) for p in row_blocks(len(points), count)
-            )
-            return np.concatenate([np.abs(kernel) @ self.weights for kernel in kernels])
-
-        budget = min(20_000, max(12, 3e8 / count))
-        if domain is None:
-            return float(lebesgue(self.nodes[:: math.ceil(count / budget)]).max())
-        return maximize(lebesgue, domain.patches(), self.degree, budget, least=0)[0]
+        return lebesgue_constant(self._sampling)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(degree={self.degree}, nodes={len(self._rule)})"
@@ -693,14 +628,8 @@ class Space:
         if hasattr(self, "_kind"):
             return restore, (self.__getstate__(),)
         own = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return _rebuilt, (
-            type(self),
-            type(self._sampling),
-            self._basis,
-            self._rule,
-            self._dtype,
-            own,
-        )
+        parts = type(self._sampling), self._basis, self._rule
+        return _rebuilt, (type(self), *parts, self._dtype, own)
 
     def __getstate__(self) -> State:
         if not hasattr(self, "_kind"):
@@ -729,47 +658,6 @@ class Space:
     def _for_samples(self, data: Any) -> Space:
         """This space, unless the samples bring their own nodes, as an image of a pupil does."""
         return self
-
-    def _sampled(self, data: Function | ArrayLike) -> ArrayLike:
-        """Samples as they came, or those of a function."""
-        if not callable(data):
-            return labels.as_components(data)[0] if self.components else data
-        if isinstance(data, Expansion) and data.space is self:
-            return data.values()
-        blocks = [self.nodes] if isinstance(data, Expansion) else self._rule.node_blocks()
-        if self.components:  # The sign of a zero must not tell a function a pole's longitude.
-            blocks = (checks.frozen(block + 0.0) for block in blocks)
-        return self._basis.in_own_frames(arrays.of_function(data, blocks), self._rule)
-
-    def _observe(
-        self, data: Any, weights: Any = None, nan_policy: str = "raise", may_be_empty: bool = False
-    ) -> Observations:
-        if self.components:
-            data, weights = labels.as_components(data, weights)
-        if not isinstance(data, Observations):
-            data = observe(self._rule, self._sampled(data), weights, nan_policy, None, may_be_empty)
-        return data.joined(self.components)
-
-    def _from_samples(
-        self, step: Step, samples: ArrayLike, out: Values | None = None, everywhere: bool = False
-    ) -> Values:
-        """The samples are searched only if the transform finds them unusual.
-
-        Nodes of weight zero may hold a fill marker, unless the step reads them ``everywhere``.
-        """
-        samples, layout = labels.laid_out(self._rule, samples)
-        array = checks.numbers(samples, "samples", True, self._dtype)
-        flat = rows = as_rows(self._rule, array, layout)
-        if self.components:
-            require_components(self.components, rows.shape[:-1])
-            flat = arrays.flattened(rows, len(self._basis.shape))
-        result, ordinary = arrays.apply(step, self._pool, flat, (self._basis.shape,), out)
-        if not ordinary:
-            every = everywhere or not self._rule.has_unused_nodes()
-            layout = layout or Layout.plain(self._rule, array.shape)
-            refuse_gaps(rows, every or self.weights > 0, layout)
-            checks.no_overflow(np.ascontiguousarray(result), "samples")
-        return result
 
 
 def space_on(sampling: Sampling) -> Space:

@@ -12,6 +12,8 @@ from fasthyper._kernels import elementwise, sources
 from fasthyper._kernels.runtime import Kernel, cache, vectors
 from fasthyper._kernels.sphere import legendre, tiles_narrow, tiles_wide
 
+pytestmark = pytest.mark.slow
+
 POLE = "print(fh.spherical_harmonics(2, [0, 0, 1])[2].round(3))"
 
 

@@ -5,6 +5,8 @@ from support import KINDS, error, small
 import fasthyper as fh
 from fasthyper._kernels.runtime import threads
 
+pytestmark = pytest.mark.slow
+
 da = pytest.importorskip("dask.array")
 
 

@@ -14,6 +14,8 @@ from support import python
 
 import fasthyper as fh
 
+pytestmark = pytest.mark.slow
+
 HOSTS, TESTS = Path(__file__).with_name("hosts.py"), Path(__file__).parents[1]
 
 
@@ -115,9 +117,9 @@ print(round(core.Sphere(4).fit(lambda x: x[:, 2])([0, 3, 4]), 9), "fasthyper" in
 
 def test_a_generic_cpu():
     chosen = "sphere or rings or scattered or evaluation or lengths or formulas or mpmath"
-    files = TESTS / "kernels" / "test_transforms.py", TESTS / "test_bases.py"
+    files = TESTS / "kernels" / "test_transforms.py", TESTS / "core" / "test_bases.py"
     files += tuple(
-        f"{TESTS}/spaces/test_{n}.py::test_against_dense_sums" for n in ("round", "radial")
+        f"{TESTS}/core/spaces/test_{n}.py::test_against_dense_sums" for n in ("round", "radial")
     )
     chosen += " or against_dense_sums"
     assert " passed" in python("-m", "pytest", "-q", "-k", chosen, *files, NUMBA_CPU_NAME="generic")
@@ -132,7 +134,7 @@ sys.exit(pytest.main(["-q", "-k", "test_sphere or rings or last_term or 1-gauss"
 """
     # The cache does not know of the swap, so it must not be the shared one.
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "5"}
-    single = f"{TESTS}/spaces/test_single.py::test_transforms"
+    single = f"{TESTS}/core/spaces/test_single.py::test_transforms"
     assert " passed" in python(
         "-c", code, TESTS / "kernels" / "test_transforms.py", single, **settings
     )

@@ -31,6 +31,7 @@ def test_large_spare_arrays_go_with_their_space(monkeypatch):
     assert held >= size + samples.nbytes > 20 * left
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [fh.Sphere, fh.Cube])
 @pytest.mark.parametrize(
     "keep", [np.asarray, lambda a: a[1:, ::2].T, memoryview, lambda a: a.view(np.int64)[0]]

@@ -142,6 +142,7 @@ def access(team: Team, way: int, index: int, x: Out1) -> None:
             x[index] = 1.0
 
 
+@pytest.mark.slow
 @checked
 @pytest.mark.parametrize("work", [0, PARALLEL])
 @pytest.mark.parametrize("way", range(4))

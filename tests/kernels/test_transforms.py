@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import chebyshev, directions, error, harmonics
+from support import chebyshev, directions, error, harmonics, slow
 
 import fasthyper as fh
 from fasthyper._kernels.sphere import harmonics_plan, legendre_plan, nonuniform
@@ -32,7 +32,7 @@ def test_sphere(rng, degree, legendre_route):
     check_against(harmonics(degree, space.nodes), space, rng)
 
 
-@pytest.mark.parametrize("degree", range(34))
+@pytest.mark.parametrize("degree", [*range(30), *slow(30, 31, 32, 33)])
 def test_cube(rng, degree):
     space = fh.Cube(degree)
     check_against(chebyshev(degree, space.nodes), space, rng)

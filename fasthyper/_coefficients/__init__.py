@@ -1,0 +1,1 @@
+"""What is done to coefficients term by term, on plain arrays."""

@@ -1,0 +1,199 @@
+"""How the CF conventions store numbers: packing and gaps, and what a new result makes false."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._support.types import Floats, Values
+from ...errors import warn
+
+PACKING = "scale_factor", "add_offset", "_Unsigned"
+FILLS = "_FillValue", "missing_value"
+_RANGES = "valid_range", "valid_min", "valid_max"
+#: What describes the old values themselves, and what describes their grid.
+_OF_VALUES = (
+    "actual_range", "unpacked_valid_range", "least_significant_digit", "precision", "quantization",
+    "quantization_nsd", "quantization_nsb", "flag_values", "flag_masks", "flag_meanings",
+)  # fmt: skip
+OF_GRID = "grid_mapping", "cell_measures", "coordinates", "mesh", "location"
+#: What else names other variables.
+REFERENCES = "bounds", "climatology", "ancillary_variables", "formula_terms", "geometry", "nodes"
+#: The values beyond a range from which that may be stale.
+_MANY = 8
+#: What NetCDF leaves in a cell that was never written.
+_DEFAULT_FILLS = {
+    "i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295,
+    "i8": -9223372036854775806, "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
+}  # fmt: skip
+
+
+def _numbers(value: Any) -> np.ndarray:
+    """An attribute as a vector, which is empty if it is absent or not numeric."""
+    array = np.ravel(value)
+    if array.dtype.kind in "SU":
+        try:
+            return np.array(" ".join(array.astype(str)).replace(",", " ").split(), float)
+        except ValueError:
+            return np.zeros(0)
+    return array if array.dtype.kind in "iuf" else np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """From the numbers of a variable to real units with NaN for a gap."""
+
+    #: In the units of the numbers as they come. Fills match within ``slack``.
+    fills: tuple[float, ...] = ()
+    low: float = -np.inf
+    high: float = np.inf
+    slack: float = 0.0
+    scale: float = 1.0
+    offset: float = 0.0
+    unsigned: bool = False
+
+    @staticmethod
+    def of(variable: Any) -> "Coding":
+        """For a variable with ``attrs``. Its ``encoding`` says what xarray has undone already."""
+        attrs, undone, dtype = variable.attrs, variable.encoding, np.dtype(variable.dtype)
+        every, stored = {**undone, **attrs}, np.dtype(undone.get("dtype", dtype))
+        unsigned = stored.kind == "i" and str(every.get("_Unsigned")).lower() == "true"
+        scale = float([*_numbers(every.get("scale_factor")), 1][0])
+        offset = float([*_numbers(every.get("add_offset")), 0][0])
+        unpacked = any(key in undone for key in PACKING[:2])
+
+        def comes_as(values: np.ndarray) -> np.ndarray:
+            if unsigned and values.dtype.kind == "i":
+                values = values % 256**stored.itemsize if stored.itemsize < 8 else values
+            return values * scale + offset if unpacked else values
+
+        def wide(value: Any) -> np.ndarray:
+            array = _numbers(value)
+            return array.astype(np.int64 if array.dtype.kind == "i" else float)
+
+        fills = [fill for key in FILLS for fill in comes_as(wide(attrs.get(key)))]
+        # In an array that is from no file, 255 is more likely white than missing.
+        filled = undone.get("filled", stored.itemsize > 1 or "dtype" in undone)
+        if every.get("_FillValue") is None and filled and stored.str[1:] in _DEFAULT_FILLS:
+            fills += [] if unsigned else [*comes_as(wide(_DEFAULT_FILLS[stored.str[1:]]))]
+        ends = [-np.inf, np.inf]
+        for key, sides in zip(_RANGES[::-1], ((1,), (0,), (0, 1)), strict=True):
+            given = _numbers(attrs.get(key))
+            # Short integers beside floats are packed numbers whose packing has been lost.
+            if len(given) != len(sides) or (given.itemsize < 4 and stored.kind == "f"):
+                continue
+            if given.dtype.kind == "f" and stored.kind != "f" and (scale, offset) != (1, 0):
+                given = (given - offset) / scale  # Older files give it in real units.
+            for side, end in zip(sides, comes_as(wide(given)), strict=True):
+                ends[side if scale > 0 or not unpacked else 1 - side] = float(end)
+        if unpacked:
+            return Coding(tuple(fills), ends[0], ends[1], abs(scale) / 2 * (stored.kind != "f"))
+        return Coding(
+            tuple(fills), ends[0], ends[1], 0.0, scale, offset, unsigned and dtype.kind == "i"
+        )
+
+    def _out_of_range(self, values: Floats, low: float, high: float, size: int | None) -> Values:
+        """But not in a field of this size whose values go on smoothly past the range.
+
+        xarray keeps attributes through arithmetic, so a range can outlive its numbers.
+        """
+        outside = (values < low) | (values > high)
+        if not outside.any():
+            return outside
+        rows = values.reshape(-1, size or values.size)
+        outside = outside.reshape(rows.shape)
+        for row, out in zip(rows, outside, strict=True):
+            if np.count_nonzero(out) < _MANY:
+                continue
+            beyond, rest = np.unique(row[out]), row[~out & np.isfinite(row)]
+            if len(rest):  # A marker is one number, or lies far from the data.
+                beyond = beyond[
+                    np.abs(beyond - beyond.clip(rest.min(), rest.max())) <= np.ptp(rest)
+                ]
+            if len(beyond) > 1 or (2 * len(rest) < out.sum() and len(np.unique(row[out])) > _MANY):
+                warn(
+                    f"{out.sum()} values lie outside the valid range {low:g} to {high:g}, but look "
+                    "like the rest, and are kept; correct or drop that attribute",
+                    UserWarning,
+                )
+                out[:] = False
+        return outside.reshape(values.shape)
+
+    def __call__(self, numbers: Values, size: int | None = None) -> Values:
+        """``size`` is that of one field, if the numbers are several."""
+        if numbers.dtype.kind not in "iuf":
+            return numbers
+        if self.unsigned:
+            numbers = numbers.astype(numbers.dtype.str.replace("i", "u"))
+        values = numbers.astype(float, order="C")
+
+        def rounded(number: float) -> float:  # An attribute may have more digits than the data.
+            return float(numbers.dtype.type(number)) if numbers.dtype.kind == "f" else float(number)
+
+        with np.errstate(invalid="ignore", over="ignore"):
+            for fill in map(rounded, self.fills):
+                values[np.abs(values - fill) <= self.slack if self.slack else values == fill] = (
+                    np.nan
+                )
+            if math.isfinite(self.low) or math.isfinite(self.high):
+                low, high = rounded(self.low) - self.slack, rounded(self.high) + self.slack
+                values[self._out_of_range(values, low, high, size)] = np.nan
+            return (
+                values if (self.scale, self.offset) == (1, 0) else values * self.scale + self.offset
+            )
+
+
+def declares_gaps(variable: Any) -> bool:
+    """Whether its numbers are not to be taken as they stand."""
+    return any(key in variable.attrs for key in (*FILLS, *PACKING, *_RANGES))
+
+
+def gaps_in_words(variable: Any) -> str:
+    every = {**variable.encoding, **variable.attrs}
+    declared = [(key, _numbers(every.get(key))) for key in (*FILLS, *_RANGES)]
+    words = [
+        f"{key} {' to '.join(f'{x:g}' for x in v)}" for key, v in declared if np.isfinite(v).any()
+    ]
+    return ", ".join(["NaN", *words])
+
+
+def is_packed(variable: Any) -> bool:
+    """Whether its type in the file cannot hold a result as it stands."""
+    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
+    return stored.kind != "f" or any(k in variable.attrs or k in variable.encoding for k in PACKING)
+
+
+def still_true(variable: Any, ends: Any = None) -> dict[str, Any]:
+    """A variable's attributes, for new values in real units with these ends, if they are known."""
+    old: Mapping[str, Any] = variable.attrs
+    coding, scaled = Coding.of(variable), {*PACKING} & {*old, *variable.encoding}
+    false = {*PACKING, *FILLS, *_OF_VALUES, *_RANGES}
+    kept = {k: v for k, v in old.items() if k not in false and not k.startswith("_Quantize")}
+    if ends is None:
+        return kept
+    new = {"actual_range": ends}
+    if not scaled:  # Readers would hide what lies outside, so the range grows to hold it.
+        low, high = valid = np.array(
+            [min(coding.low, ends[0]), max(coding.high, ends[1])], ends.dtype
+        )
+        new |= {"valid_range": valid, "valid_min": low, "valid_max": high}
+    return kept | {key: value for key, value in new.items() if key in old}
+
+
+def with_error(name: str, attrs: Mapping[str, Any]) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """The name and the attributes of a variable's standard error, and what links it to that."""
+    error = f"{name}_standard_error"
+    own = {key: attrs[key] for key in ("units", *OF_GRID) if key in attrs}
+    if "units_metadata" in attrs:  # An error of a temperature takes no offset.
+        own["units_metadata"] = re.sub(
+            r"temperature:\s*\w+", "temperature: difference", str(attrs["units_metadata"])
+        )
+    own["long_name"] = f"standard error of {attrs.get('long_name', name)}"
+    if len(str(attrs.get("standard_name", "")).split()) == 1:
+        own["standard_name"] = f"{attrs['standard_name']} standard_error"
+    linked = dict.fromkeys([*str(attrs.get("ancillary_variables", "")).split(), error])
+    return error, own, {"ancillary_variables": " ".join(linked)}

@@ -1,0 +1,171 @@
+"""A table's points, values and weights, and the rows that have no value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._input import markers
+from ..._support.types import AXES, Floats, Ints
+from ...coordinates import from_latlon
+from ..typed_markers import typed
+from . import names, roles
+from .cells import Table
+from .roles import ColumnRequest
+
+_BLOCK, _AS_DATA = 1 << 18, " (--missing none takes it as data)"
+
+
+@dataclass
+class Records:
+    table: Table
+    #: The column of each role.
+    roles: dict[str, int]
+    #: The names of the coordinates, and their columns. Latitude counts north and longitude east.
+    axes: tuple[str, ...]
+    coordinates: list[Floats]
+    #: NaN in a row that has none.
+    values: Floats | None = None
+    weights: Floats | None = None
+    sigmas: Floats | None = None
+    #: How many rows are left out for each reason.
+    left_out: dict[str, int] = field(default_factory=dict)
+    #: Whether the header gives the unit of the angles.
+    in_degrees: bool = False
+    #: The rows of the table that these are: those with all their coordinates.
+    rows: Ints | slice = field(default_factory=lambda: slice(None))
+
+    def __len__(self) -> int:
+        return len(self.coordinates[0])
+
+    def points(self, rows: slice = slice(None)) -> Floats:
+        """Cartesian."""
+        if self.axes[0] != "lat":
+            return np.stack([column[rows] for column in self.coordinates], axis=1)
+        lat, lon = (column[rows] for column in self.coordinates)
+        points = np.empty((len(lat), 3))
+        for part in (slice(first, first + _BLOCK) for first in range(0, len(lat), _BLOCK)):
+            points[part] = from_latlon(lat[part].clip(-90, 90), lon[part])
+        return points
+
+    def refuse(self, bad: np.ndarray | np.bool_, problem: str) -> None:
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise self.table.error(problem, row if isinstance(self.rows, slice) else self.rows[row])
+
+    def at(self, rows: Ints) -> "Records":
+        data = {
+            k: v[rows]
+            for k in ("values", "weights", "sigmas")
+            if (v := getattr(self, k)) is not None
+        }
+        own = rows if isinstance(self.rows, slice) else self.rows[rows]
+        return replace(self, coordinates=[c[rows] for c in self.coordinates], rows=own, **data)
+
+    def option(self, changes: dict[str, str]) -> str:
+        """The ``--columns`` that reads the table as now, but for these roles."""
+        by_index = {index: changes.get(role, role) for role, index in self.roles.items()}
+        return roles.option(self.table, [by_index.get(i, "-") for i in range(max(by_index) + 1)])
+
+    def describe(self) -> str:
+        """The column behind each role."""
+        return ", ".join(f"{role} from {self.table.label(i)}" for role, i in self.roles.items())
+
+
+def _leave_out(found: Records, missing: Sequence[float] | None) -> None:
+    values = found.values
+    assert values is not None
+    reasons = {"no value": np.isnan(values), **typed(values, missing, _AS_DATA)}
+    if (np.abs(values) > markers.UNSUSPECTED).any():
+        reasons |= markers.find(values)
+    if found.sigmas is not None:
+        reasons["no uncertainty"] = np.isnan(found.sigmas)
+    if found.weights is not None:
+        reasons = {"weight 0": found.weights == 0} | reasons
+    gone = np.zeros(len(values), bool)
+    for reason, where in reasons.items():
+        if count := int(np.count_nonzero(where & ~gone)):
+            found.left_out[reason] = count
+        gone |= where
+    values[gone] = np.nan
+    if gone.all():
+        raise found.table.error("no row has a value", None)
+    if found.sigmas is not None:
+        advice = f"to leave the uncertainties out, give {found.option({'sigma': '-'})}"
+        found.refuse((found.sigmas <= 0) & ~gone, f"the uncertainty is not positive; {advice}")
+
+
+def records(
+    table: Table,
+    request: ColumnRequest,
+    wanted: Sequence[str] = (),
+    missing: Sequence[float] | None = None,
+) -> Records:
+    """Interpret a table. Of its values, weights and uncertainties, only the ``wanted`` are read."""
+    settled, header = roles.settle(table, request)
+    cartesian = tuple(axis for axis in AXES if axis in settled)
+    axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
+    expected = AXES[: request.ambient or len(axes)]
+    if axes != expected and (request.ambient or axes != ("lat", "lon")):
+        wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
+        raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
+    used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
+    table.check_decimal_mark(list(used.values()))
+    blank = ("value", "sigma", *axes * request.blanks)
+    data = {role: table.numbers(i, gaps=role in blank) for role, i in used.items()}
+    for role, index in used.items():
+        column, own = table.columns[index], {"lat": {"N", "S"}, "lon": {"E", "W"}}.get(role, set())
+        if column.sides - own:
+            label, letter = table.label(index), min(column.sides - own)
+            raise table.error(f"{label} has the letter {letter}, so it is no {role}", None)
+        if own and header and not column.sides and names.is_reversed(header[index], role):
+            data[role] = 0.0 - data[role]
+        if own and header and header[index] in names.ANGLES:
+            _, zero, unit = names.ANGLES[header[index]]
+            data[role] = zero + unit * data[role]
+    if table.summaries:
+        data = {role: column.copy() for role, column in data.items()}
+        for axis in axes:
+            data[axis][table.summaries] = np.nan
+    rest = (data.get(role) for role in ("value", "weight", "sigma"))
+    found = Records(table, used, axes, [data[axis] for axis in axes], *rest)  # type: ignore[arg-type]
+    if axes[0] == "lat":
+        found.in_degrees = bool(header and names.has_a_unit(header[used["lat"]])) or bool(
+            table.columns[used["lat"]].sides
+        )
+        for row in np.flatnonzero(np.abs(data["lat"]) > 90.0001)[:1]:
+            advice = (
+                f"; if longitude comes first, give {found.option({'lat': 'lon', 'lon': 'lat'})}"
+            )
+            advice *= bool(np.nanmax(np.abs(data["lon"])) <= 90.0001)
+            raise table.error(f"latitude {data['lat'][row]:g} is beyond a pole{advice}", int(row))
+    if (lost := np.any([np.isnan(c) for c in found.coordinates], axis=0)).any():
+        found.refuse(lost & lost.all(), "no row has all its coordinates")
+        found = found.at(np.flatnonzero(~lost))
+        counts = {"a summary": len(table.summaries)}
+        counts["a blank coordinate"] = int(lost.sum()) - len(table.summaries)
+        found.left_out |= {why: count for why, count in counts.items() if count}
+    if found.weights is not None:
+        advice = f"if that column is no weight, give {found.option({'weight': '-'})}"
+        found.refuse(found.weights < 0, f"the weight is negative; {advice}")
+        if not found.weights.any():
+            raise table.error("every weight is zero")
+    if found.values is not None:
+        _leave_out(found, missing)
+    return found
+
+
+def require_degrees(found: Records) -> None:
+    """Refuse latitudes and longitudes that may be in radians."""
+    if found.axes[0] != "lat" or found.in_degrees:
+        return
+    lat, lon = (np.abs(column).max() for column in found.coordinates)
+    if lat <= math.pi + 1e-3 and lon <= 2 * math.pi + 1e-3:
+        radians, degrees = (
+            found.option({"lat": f"lat_{u}", "lon": f"lon_{u}"}) for u in ("rad", "deg")
+        )
+        raise found.table.error(
+            f"lat and lon reach only {lat:.3g} and {lon:.3g}: for radians give {radians} and for "
+            f"a small region {degrees}"
+        )
