@@ -29,9 +29,20 @@ class Denoised(Expansion):
         What the attributes of these names give back.
     draws : (count, ..., dim) array_like, optional
         The coefficients of ``draws``.
+    cutoffs : (..., 2, degree + 1) array_like, optional
+        ``a`` and ``b`` of each degree, which give a term ``lam = hypot(a s, b)``. There ``s`` is
+        its standard deviation under unit noise at the nodes.
     """
 
-    __slots__ = ("_batch_axes", "_draws", "_method", "_outliers", "_sigma", "_threshold")
+    __slots__ = (
+        "_batch_axes",
+        "_cutoffs",
+        "_draws",
+        "_method",
+        "_outliers",
+        "_sigma",
+        "_threshold",
+    )
 
     def __init__(
         self,
@@ -42,9 +53,10 @@ class Denoised(Expansion):
         threshold: Any,
         outliers: ArrayLike | None = None,
         draws: ArrayLike | None = None,
+        cutoffs: ArrayLike | None = None,
     ) -> None:
         super().__init__(space, coefficients)
-        self._report(sigma, method, threshold, outliers)
+        self._report(sigma, method, threshold, outliers, cutoffs)
         self._draws = None if draws is None else Expansion(space, draws)._coefficients
         if self._draws is not None and self._draws.shape[1:] != self._coefficients.shape:
             raise ValueError(
@@ -66,8 +78,11 @@ class Denoised(Expansion):
         self._report(*report)
         return self
 
-    def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any) -> None:
-        batch = self._batch
+    def _report(self, sigma: Any, method: Any, threshold: Any, outliers: Any, cutoffs: Any) -> None:
+        batch, shape = self._batch, (2, *self._space.components, self._space.degree + 1)
+        self._cutoffs = None if cutoffs is None else checks.non_negative(cutoffs, "cutoffs")
+        if self._cutoffs is not None and self._cutoffs.shape != batch + shape:
+            raise ValueError(f"cutoffs must have shape {batch + shape}, got {self._cutoffs.shape}")
         self._sigma, self._method, self._threshold = (
             checks.frozen(np.array(value).reshape(batch)) if batch else np.asarray(value).item()
             for value in (sigma, method, threshold)
@@ -88,13 +103,16 @@ class Denoised(Expansion):
         report = self._sigma, self._method, self._threshold, outliers
         draws = None if self._draws is None else [pick(draw) for draw in self._draws]
         coefficients, sigma, method, threshold, outliers = map(pick, (self._coefficients, *report))
-        return Denoised(self._space, coefficients, sigma, method, threshold, outliers, draws)
+        cutoffs = pick(self._cutoffs)
+        return Denoised(
+            self._space, coefficients, sigma, method, threshold, outliers, draws, cutoffs
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         report = self._sigma, self._method, self._threshold, self._outliers
         return (
             Denoised,
-            (self.space, self.coefficients, *report, self._draws),
+            (self.space, self.coefficients, *report, self._draws, self._cutoffs),
             self._batch_axes or None,
         )
 
@@ -109,6 +127,8 @@ class Denoised(Expansion):
             report["batch_axes"] = np.array(self._batch_axes)
         if self._draws is not None:
             report["draws"] = self._draws
+        if self._cutoffs is not None:
+            report["cutoffs"] = self._cutoffs
         return super()._state() | {"denoised": report}
 
     @property
@@ -181,3 +201,20 @@ class Denoised(Expansion):
         ``"hard"`` lowers it by up to 23% in the degrees where terms cluster.
         """
         return self._threshold
+
+    @property
+    def lam(self) -> Floats | None:
+        """The hard threshold of each coefficient, in their units; or None where none was used.
+
+        On complete samples, ``space.fit(samples).hard(d.lam)`` is ``d``. The mean has 0, and so has
+        all of a field that took another method in a batch. On a tensor grid the threshold falls on
+        the grid's own polynomials and not on these, so it is None there.
+        """
+        if self._cutoffs is None or not self._cutoffs.any():
+            return None
+        sampling, axis = self._space.sampling, len(self._batch)
+        factors, lam = np.moveaxis(sampling.basis.by_term(self._cutoffs), axis, 0)
+        if factors.any():
+            lam = np.hypot(factors * np.sqrt(sampling.scalar.variances), lam)
+        lam[..., : sampling.graded.basis.constant is not None] = 0
+        return checks.frozen(lam)

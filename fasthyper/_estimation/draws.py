@@ -1,233 +1,141 @@
-"""Errors that an estimate may well have, drawn at random.
+"""Errors that an estimate may well have, drawn under its own prior and noise:
 
-Whatever made the estimate, its error is judged under a prior that is learnt from the same data:
+    error = (posterior mean - estimate) + (the posterior mean of a made-up truth - that truth)
 
-    error = (posterior mean - estimate) + a draw of the posterior about its mean.
-
-That prior is rougher in some places than in others, as the field is.
+(Papandreou and Yuille, 2010, *Gaussian sampling by local perturbations*). The made-up truths are
+rougher in some places than in others, as the field is.
 """
 
 import math
 
 import numpy as np
 
-from .._bases.base import Basis, sum_by_group
-from .._kernels.transform import transposed
+from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
-from .._solvers.gram import ConjugateGradients
-from .._solvers.penalised import Penalised, Trials
-from .._support.types import Floats, Ints
-from . import roughness, sparse, tuning
-from .shrinkage import Shrinker
-from .spectra import signal_variances
+from .._support.types import Floats
+from . import roughness
+from .estimate import Candidate
+from .model import Model
+from .tied import Tied
 
-#: Draws from an even prior, with which the field's own roughness is compared.
+#: Truths of even roughness, with which the field's own is compared.
 _PILOTS = 3
-#: A term's energy over its noise's variance is binned in steps of a tenth in its root. From the
-#: last bin on, it is taken as it stands.
-_STEP, _BINS = 0.1, 200
-#: The variances that a term's signal may have, over that of its noise.
-_SCALES = np.append(0, 2.0 ** np.arange(-4, 11))
+#: A field is just too faint to be seen if about so many terms are as large as their noise.
+_FAINT_TERMS = 4
+#: Local shrinkage is credited with removing no more than this share of the noise.
+_MOST_SAVED = 0.8
+#: A term that was kept has a prior of this multiple of its square, which is as good as none.
+_KEPT = 100
+#: In quiet data, more terms than this can match the samples and yet be wrong in a hole.
+_VOUCHING = 300
 
 
-def _bands(basis: Basis) -> Ints:
-    """Each term's band: one kind of term, over about half an octave."""
-    bands, band, first = np.zeros(basis.degree + 1, np.int64), 0, 0
-    least = 24 * basis.kinds
-    while first <= basis.degree:
-        stop = int(np.searchsorted(basis.offsets, basis.offsets[first] + least))
-        bands[first:], band, first = band, band + 1, max(stop, int(first * 2**0.5))
-    groups = (bands[:, None] * basis.kinds + np.arange(basis.kinds)).ravel()
-    return groups.repeat(np.diff(basis.groups))
+def _floored(model: Model, variances: Floats) -> Floats:
+    """At least those of a field that the samples could not rule out, and infinite for the mean."""
+    basis = model.sampling.basis
+    faintest = basis.by_term(1 / (1 + basis.offsets[:-1] / _FAINT_TERMS) ** 2)
+    variances = np.maximum(variances, faintest * np.multiply(*model.term_noise) + 1e-300)
+    variances[: model.cells.fixed] = np.inf
+    return variances
 
 
-def _mixture(counts: Ints, likelihoods: Floats, allowed: Floats) -> tuple[Floats, Floats]:
-    """Each band's shares of the scales, by expectation and maximisation, and its log likelihood."""
-    shares = np.tile(allowed / allowed.sum(), (len(counts), 1))
-    frequencies = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    for _ in range(150):
-        shares *= (frequencies / (shares @ likelihoods + 1e-300)) @ likelihoods.T
-    return shares, (counts * np.log(shares @ likelihoods + 1e-300)).sum(axis=1)
+def _white(model: Model, count: int, rng: np.random.Generator) -> Floats:
+    return rng.standard_normal((count * len(model.samples), model.sampling.dim))
 
 
-def moments(basis: Basis, noisy: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of ``(parts, dim)`` terms with independent noise.
-
-    In each band the prior is a mixture of Gaussians, which can be as even or as sparse as the data
-    (Stephens, 2017).
-    """
-    parts, bands = len(noisy), _bands(basis)
-    energy = np.square(noisy).sum(axis=0) / variances
-    bins = np.minimum(np.sqrt(energy) / _STEP, _BINS).astype(np.int64)
-    cells = bands * (_BINS + 1) + bins
-    counts = np.bincount(cells, minlength=(bands.max() + 1) * (_BINS + 1)).reshape(-1, _BINS + 1)
-    counts[:, -1] = 0  # Terms so large say nothing of how many hide in the noise.
-    centres, total = ((np.arange(_BINS + 1) + 0.5) * _STEP) ** 2, 1 + _SCALES[:, None]
-    likelihoods = np.exp(-0.5 * parts * (centres / total + np.log(total)))
-    priors = [
-        _mixture(counts, likelihoods, 1.0 * ((_SCALES == 0) | (least <= _SCALES)))
-        for least in tuning.FAINTEST
-    ]
-    scores = [score - i * tuning.MARGIN for i, (_, score) in enumerate(priors)]
-    shares = np.array([prior for prior, _ in priors])[np.argmax(scores, 0), np.arange(len(counts))]
-    gains, evidence = _SCALES / (1 + _SCALES), shares @ likelihoods + 1e-300
-    mean, square = ((shares * gains**power) @ likelihoods / evidence for power in (1, 2))
-    spread = mean + np.maximum(square - mean**2, 0) * centres
-    mean[:, -1] = spread[:, -1] = 1
-    return noisy * mean.ravel()[cells], variances * spread.ravel()[cells]
-
-
-def independent(variances: Floats, parts: int, count: int, rng: np.random.Generator) -> Floats:
-    errors = rng.standard_normal((count, parts, len(variances)))
-    errors *= np.sqrt(variances / parts)
+def _of_mean(
+    model: Model, noise: float, unevenness: Floats | float, count: int, rng: np.random.Generator
+) -> Floats:
+    """The errors of the posterior mean."""
+    solver, sampling, free = model.solver, model.sampling, slice(model.cells.fixed, None)
+    signal, white = _floored(model, model.prior.by_term), _white(model, count, rng)
+    whole, root = signal + solver.coloured, np.sqrt(signal)
+    is_quiet = isinstance(solver, Tied) and solver.quietness(noise / whole) > 1
+    if not is_quiet and model.coloured is None and roughness.can_tell(model):
+        pilots, grid = (
+            rng.standard_normal((_PILOTS, sampling.dim)),
+            sampling.coarse(sampling.degree),
+        )
+        simulated = (
+            pilots * np.isfinite(root) + solver.errors(whole, noise, unevenness, pilots, rng) / root
+        )
+        rough = roughness.relative(grid, model.whole_mean / root, simulated)
+        white = roughness.modulated(grid, white, np.sqrt(rough))
+    errors = solver.errors(whole, noise, unevenness, white, rng)
+    if model.coloured is not None:  # What is known of their sum leaves open how the two share it.
+        shares, coloured = signal[free] / whole[free], np.asarray(solver.coloured)
+        errors[:, free] *= shares
+        errors += _white(model, count, rng) * np.sqrt(
+            coloured * np.append([1] * free.start, shares)
+        )
     return errors
 
 
-def _faintest(basis: Basis) -> Floats:
-    """Each term's variance, over its noise's, in a field that is just too faint to be seen.
-
-    Samples cannot rule such a field out, so no prior is narrower.
-    """
-    return basis.by_term(1 / (1 + basis.offsets[:-1] / 4) ** 2)
-
-
-def squared_errors(basis: Basis, noisy: Floats, variances: Floats, estimate: Floats) -> Floats:
-    """Of an estimate from terms with independent noise."""
-    variances = np.maximum(variances, 1e-200 * np.square(noisy).max() + 1e-300)
-    free = np.arange(basis.dim) >= (basis.constant is not None)  # The mean has no prior.
-    mean, squares = moments(basis, noisy * free, variances)
-    squares += np.square(estimate - mean).sum(axis=0)
-    least = variances / (1 + 1 / _faintest(basis))
-    return np.where(free, np.maximum(squares, least), variances)
-
-
-def by_place(
-    sampling: Sampling, errors: Floats, noisy: Floats, variances: Floats, adapts: bool,
-    rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Even errors, made larger where the field is rough and smaller where it is calm.
-
-    At ``r`` times the usual signal ``S``, Wiener's gain ``g`` errs by ``g^2 v + (1 - g)^2 S r``.
-    One that ``adapts`` to the place errs by ``S r v / (S r + v)``.
-    """
-    groups, grid = sampling.basis.groups, sampling.coarse(sampling.degree)
-    energy, noise = sum_by_group(groups, np.array([np.square(noisy).sum(axis=0), variances]))
-    gains = np.maximum(1 - noise / (energy + 1e-300), 0)
-    root = np.sqrt(gains).repeat(np.diff(groups))
-    whitened = noisy * root * np.sqrt((1 - gains).repeat(np.diff(groups)) / variances)
-    simulated = root * rng.standard_normal((_PILOTS, len(root)))
-    if (rough := roughness.relative(grid, whitened, simulated)) is None:
-        return errors
-    r = np.geomspace(0.01, 1000, 51)[:, None]
-    shares = r / (1 + gains * (r - 1)) if adapts else gains + (1 - gains) * r
-    variance = np.interp(np.log(rough), np.log(r[:, 0]), shares @ (gains * noise))
-    mean = np.average(variance, weights=grid.rule.weights)
-    return roughness.modulated(grid, errors, np.sqrt(variance / mean))
+def _of_sparse(model: Model, found: Candidate, count: int, rng: np.random.Generator) -> Floats:
+    """The errors of a few terms. A threshold ``t`` is where a term is as likely real as not, so one
+    of size ``z`` is real at the odds ``exp((z^2 - t^2) / 2)``."""
+    solver, basis, c = model.solver, model.sampling.basis, found.coefficients
+    noise = np.multiply(*model.term_noise)
+    energy = np.square(solver.noisy(model.samples, c)).sum(axis=0)
+    levels = np.broadcast_to(found.levels, len(basis.groups) - 1).repeat(np.diff(basis.groups))
+    is_kept = c.any(axis=0)
+    odds = np.exp(len(c) * np.minimum(energy / noise - levels**2, 0) / 2)
+    missed = ~is_kept * odds / (1 + odds) * (energy + noise)
+    variances = _floored(model, _KEPT * (energy + noise) * is_kept)
+    if model.coloured is not None:
+        return _white(model, count, rng) * np.sqrt(1 / (1 / variances + 1 / noise) + missed)
+    errors = solver.errors(variances, model.noise, 1.0, _white(model, count, rng), rng, False)
+    return errors + _white(model, count, rng) * np.sqrt(missed)
 
 
-def _solved(system: Penalised, penalty: Floats, right: Floats) -> Floats:
-    """To the few digits that a draw needs, for a penalty that depends on the degree alone."""
-    solver, (tolerance, steps) = system.solver(penalty, right)[0], tuning.DRAW
-    goal = tolerance * len(penalty)
-    solver.run(goal * (1 if system.coarser is None else 30), steps)
-    return solver.x + system.in_holes(penalty, solver.residual, goal / 2)
-
-
-def amplification(system: Penalised, penalty: Floats) -> float:
-    """By what factor the noise's variance must grow for iteration to reach into wide holes."""
-    if system.is_few:
-        return 1.0
-    # An inverse reaches as far as the rounding of the Gram matrix lets it.
-    least = 1e-12 if system.is_direct else tuning.QUIET
-    share = np.median(penalty[:500]) / system.gram.mean
-    return 5 * least / share if 0 < share < least else 1.0
-
-
-def _noise(system: Penalised, count: int, rng: np.random.Generator) -> Floats:
-    """``A' sqrt(U) e`` for unit normal ``e``."""
-    root, transform = np.sqrt(system.gram.weights), system.gram.sampling.transform
-    return np.array(
-        [transposed(transform, root * rng.standard_normal(len(root))) for _ in range(count)]
-    )
-
-
-def _posterior(
-    system: Penalised, penalty: Floats, white: Floats, rng: np.random.Generator
+def errors(
+    model: Model, first: Candidate, found: Candidate, count: int, rng: np.random.Generator
 ) -> Floats:
-    """The errors of the posterior mean under unit noise, for the truths ``white / sqrt(P)``.
-
-    They solve ``(A'UA + P) d = A' sqrt(U) e + sqrt(P) white``. In very little noise no iteration
-    gets far into a wide hole, and draws that began at zero would stay near it there. So they begin
-    as the draws for more noise.
-    """
-    truths, noise = np.sqrt(penalty) * white, _noise(system, len(white), rng)
-    if (more := amplification(system, penalty)) == 1:
-        return _solved(system, penalty, np.add(truths, noise, out=noise))
-    first = math.sqrt(more) * _solved(system, more * penalty, math.sqrt(more) * truths + noise)
-    solver = system.solver(penalty, truths + noise, first)[0]
-    solver.run(100 * tuning.DRAW[0] * len(penalty), tuning.DRAW[1])
-    return solver.x
-
-
-def _about(estimate: Floats, mean: Floats, errors: Floats, rng: np.random.Generator) -> Floats:
-    return errors + rng.choice([-1.0, 1.0], (len(errors), 1, 1)) * (mean - estimate)
-
-
-def coupled(
-    trials: Trials, estimate: Floats | None, start: Floats, penalty: Floats, sigma: float,
-    count: int, rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Under the prior ``sigma^2 / penalty``, whose posterior mean is near ``start``.
-
-    With no estimate they are the errors of that mean.
-    """
-    system, parts, gram = trials.system, trials.parts, trials.system.gram
-    basis, size = gram.sampling.basis, sigma / math.sqrt(parts)
-    penalty = np.minimum(penalty, gram.mean / _faintest(basis))
-    if is_quiet := amplification(system, penalty) > 1:  # The prior was learnt only in part.
-        shown = signal_variances(basis, start, 0 * penalty, np.ones_like(penalty))
-        penalty = np.minimum(penalty, sigma**2 / (shown + 1e-300))
-    white, root = rng.standard_normal((count * parts, len(penalty))), np.sqrt(penalty)
-    if not is_quiet and min(gram.used, basis.dim) > 2 * tuning.NEIGHBOURS:
-        grid, pilots = gram.sampling.coarse(basis.degree), rng.standard_normal((_PILOTS, basis.dim))
-        simulated = pilots * (root > 0) - root * _posterior(system, penalty, pilots, rng)
-        if (rough := roughness.relative(grid, root * start / size, simulated)) is not None:
-            white = roughness.modulated(grid, white, np.sqrt(rough))
-    errors = size * _posterior(system, penalty, white, rng).reshape(count, parts, -1)
-    if estimate is None:
-        return errors
-    if not is_quiet:
-        left = trials.right[:parts] - system.product(start) - penalty * start
-        start = start + size * _solved(system, penalty, left / size)
-    return _about(estimate, start, errors, rng)
+    """``(count, parts, dim)``, for a result that was ``found`` from the ``first``, global one."""
+    solver, c = model.solver, first.coefficients
+    shape, terms = (count, *c.shape), np.count_nonzero(c.any(axis=0))
+    is_sparse = first.is_better
+    if is_sparse and isinstance(solver, Tied) and terms > _VOUCHING:
+        is_sparse = solver.quietness(solver.penalty(model.prior)) == 1
+    if is_sparse:
+        return _of_sparse(model, first, count, rng).reshape(shape) / math.sqrt(len(c))
+    # Near the samples local shrinkage beats the mean, as if there were less noise.
+    risk = model.fit_noise * max(solver.freedom(model.prior).sum(), 1)
+    noise, unevenness = model.noise, model.unevenness
+    if isinstance(solver, Tied) and model.has_signal_above_degree:  # To the fit, that is noise too.
+        signal, white = _power_beyond(model, first, model.sampling.scalar)
+        noise = max(model.fit_noise, noise)
+        unevenness = np.resize((1 + signal / white) * (model.noise / noise), model.sampling.count)
+    noise *= 1 - min(found.risk_reduction / risk, _MOST_SAVED)
+    drawn = _of_mean(model, noise, unevenness, count, rng).reshape(shape) / math.sqrt(len(c))
+    bias = model.signal_of(model.whole_mean) - c
+    return drawn + rng.choice([-1.0, 1.0], (count, 1, 1)) * bias
 
 
-def of_sparse(
-    trials: Trials, estimate: Floats, few: Floats, sigma: float, count: int,
-    rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """For a field that a few terms explain, and any that they may have missed."""
-    system, parts, gram = trials.system, trials.parts, trials.system.gram
-    basis, variances = gram.sampling.basis, sigma**2 / gram.diagonal
-    alone = sparse.term_sizes(trials, few)[0]
-    variances *= Shrinker(basis.groups, variances).excess(alone * (few == 0), 1.0)
-    mean, spread = moments(basis, alone, variances)
-    power = np.square(mean).sum(axis=0) + spread
-    kept = np.asarray(few.any(axis=0))
-    kept[0] |= basis.constant is not None  # The mean has no prior.
-    least = np.maximum(_faintest(basis), 1e-8) * variances
-    penalty = sigma**2 / np.where(kept, 100 * (power + variances), np.maximum(power, least))
-    size, scale = sigma / math.sqrt(parts), 1 / (gram.diagonal + penalty)
-    right = np.sqrt(penalty) * rng.standard_normal((count * parts, len(penalty)))
-    right += _noise(system, len(right), rng)
-    left = trials.right[:parts] - system.product(few) - penalty * few
-    right = np.concatenate([left / size, right])
-    if system.is_direct:
-        solver = system.solver(penalty, right)[0]
-    else:  # The sphere's preconditioner needs a penalty that depends on the degree alone.
-        solver = ConjugateGradients(
-            lambda rows: system.product(rows) + penalty * rows, right, lambda rows: rows * scale
-        )
-    solver.run(0.01 * tuning.DRAW[0] * len(penalty), tuning.DRAW[1])
-    solved = size * solver.x.reshape(-1, parts, len(penalty))
-    return _about(estimate, few + solved[0], solved[1:], rng)
+def _power_beyond(model: Model, found: Candidate, scalar: Sampling) -> tuple[Floats, Floats]:
+    """Near each node of a sampling: the power of the signal above the degree, and of the noise."""
+    c = found.coefficients if found.is_better else model.whole_mean
+    left = model.samples - synthesized(model.sampling.transform, c)
+    power, noise = roughness.of_residual(model, left, scalar)
+    return np.maximum(power - noise, 0), noise
+
+
+def beyond_degree(model: Model, found: Candidate) -> Floats:
+    """At each node, the standard error that signal above the degree leaves, once the node's own
+    sample has been used."""
+    sampling = model.sampling
+    copies = sampling.count // len(sampling.rule)
+    signal, noise = np.tile(_power_beyond(model, found, sampling.scalar), copies)
+    return np.sqrt(np.where(model.design.weights > 0, signal * noise / (signal + noise), signal))
+
+
+def stand_ins(model: Model, found: Candidate, count: int, rng: np.random.Generator) -> Floats:
+    """Draws for that signal within the degree: the highest terms, with its power at each place."""
+    sampling, parts = model.sampling, len(model.samples)
+    grid = sampling.coarse(sampling.degree)
+    signal = _power_beyond(model, found, grid.scalar)[0]
+    rows = rng.standard_normal((count, parts, sampling.dim))
+    rows[..., : sampling.offsets[sampling.degree // 2]] = 0
+    drawn = roughness.modulated(grid, rows, np.sqrt(signal))
+    wanted = count * np.tile(signal, grid.count // len(signal)) @ grid.weights
+    return drawn * math.sqrt(wanted / (np.square(drawn).sum() + 1e-300))

@@ -1,15 +1,13 @@
-"""What an estimator is asked for, and what it gives back for one field."""
+"""What the denoiser is asked for, and what it gives back for one field."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.types import Floats, Values
 
 METHODS = "auto", "hard", "lasso", "wiener", "local"
-#: From a count and a generator to ``(count, parts, dim)`` errors that the estimate may well have.
-Errors: TypeAlias = Callable[[int, np.random.Generator], Floats]
 
 
 class Request(NamedTuple):
@@ -27,53 +25,53 @@ class Request(NamedTuple):
     along: int | None = None
     #: Whether values at the samples are wanted, which may hold more than the degree does.
     detail: bool = False
-    #: Where the fields of a series lie along it, rising. By default they are evenly spaced.
+    #: Where the fields of a series lie along it. By default they are evenly spaced.
     ticks: Floats | None = None
-
-
-class Residuals(NamedTuple):
-    """What a linear fit leaves of the samples, and of a probe of unit noise."""
-
-    #: ``(parts, N)``.
-    samples: Floats
-    #: ``(N,)`` each.
-    probe: Floats
-    of_probe: Floats
 
 
 class Detail(NamedTuple):
     """What the samples hold beyond an expansion, at each node."""
 
-    #: The share of the residual that is signal, and that signal.
-    gain: Floats
     values: Values
-    #: The standard error that it adds.
+    #: The standard error that it adds, and the most that the whole can be: a sample's own noise.
     error: Floats
+    ceiling: Floats
+
+
+class Candidate(NamedTuple):
+    """One way's result, in the units of the solver."""
+
+    coefficients: Floats
+    method: str
+    #: In standard deviations of a term's noise: one level, or one for each term's degree and kind.
+    levels: Floats | float = 0.0
+    #: Whether the judge prefers it to the posterior mean. A forced method may be worse.
+    is_better: bool = False
+    #: For a mix: the squared error at the samples that it saves, and its values beyond the terms.
+    risk_reduction: float = 0.0
+    beyond: Floats | None = None
 
 
 class Estimate(NamedTuple):
-    #: ``(parts, dim)``: the real part, and the imaginary part if there is one.
-    coefficients: Floats
+    """A field's result, in the user's units."""
+
+    coefficients: Values
     sigma: float
     method: str
     threshold: float = 0.0
     #: Which samples were left out, if any were looked for.
     outliers: Values | None = None
-    errors: Errors | None = None
-    #: The coefficients plus such errors, once they have been drawn.
     draws: Values | None = None
     #: The noise that would explain the residual, which also holds what the degree leaves out.
-    miss: float = 0.0
-    #: Present if that residual may hold signal.
-    residuals: Callable[[], Residuals] | None = None
+    residual_sigma: float = 0.0
     detail: Detail | None = None
-    #: For a mix of candidates: the judge's estimate of the squared error that it has saved.
-    won: float = 0.0
+    #: ``(2, groups)``, as ``Denoised`` keeps a hard threshold.
+    cutoffs: Floats | None = None
 
     def faded(self, other: "Estimate", share: float) -> "Estimate":
         """With this share of another estimate of the same field."""
         c = self.coefficients + share * (other.coefficients - self.coefficients)
-        mixed = (self if share < 0.5 else other)._replace(coefficients=c)
+        mixed = (self if share < 1 / 2 else other)._replace(coefficients=c)
         if self.detail is not None and other.detail is not None:
             pairs = zip(self.detail, other.detail, strict=True)
             mixed = mixed._replace(detail=Detail(*(a + share * (b - a) for a, b in pairs)))

@@ -1,6 +1,8 @@
 """The way in: from the arguments of ``Space.denoise`` to a denoiser for each field."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,19 +15,16 @@ from .._kernels.transform import synthesized
 from .._observations.layout import Layout, batch_axis
 from .._observations.observed import Observations
 from .._solvers.fitter import Fitter, is_even
-from .._solvers.penalised import is_few
 from .._support import hooks
 from .._support.cached import cached
 from .._support.types import Floats
 from ..denoise import Denoised
 from ..spaces import Space
 from . import together, windows
-from .complete import Complete
-from .denoising import Denoiser
+from .cells import Cells
 from .estimate import METHODS, Detail, Estimate, Request
-from .few import Few
 from .field import denoised
-from .incomplete import Incomplete
+from .model import Design, cells_of
 
 
 def denoise(
@@ -74,11 +73,22 @@ def gathered(space: Space, seen: Observations, found: list[Estimate], asked: Req
         outliers = seen.layout.back(np.array([one.outliers for one in found], bool), False)
     sigmas, thresholds = [one.sigma for one in found], [one.threshold for one in found]
     methods = np.array([one.method for one in found], "U6")
-    p = Denoised._of(space, coefficients, draws, sigmas, methods, thresholds, outliers)
+    cutoffs = _cutoffs(space, seen, found)
+    p = Denoised._of(space, coefficients, draws, sigmas, methods, thresholds, outliers, cutoffs)
     if asked.robust and isinstance(seen.layout, Layout):
         axes = seen.layout.axes[: len(seen.batch)]
         p.__setstate__(() if axes == tuple(range(len(axes))) else axes)
     return p
+
+
+def _cutoffs(space: Space, seen: Observations, found: list[Estimate]) -> Floats | None:
+    """``(*batch, 2, *components, degree + 1)``, with zeros for a field that has none."""
+    if all(one.cutoffs is None for one in found):
+        return None
+    degrees, kinds = space.degree + 1, math.prod(space.components)
+    rows = [np.zeros((2, degrees * kinds)) if one.cutoffs is None else one.cutoffs for one in found]
+    by_kind = np.reshape(rows, (-1, degrees, kinds)).swapaxes(1, 2)
+    return by_kind.reshape(*seen.batch, 2, *space.components, degrees)
 
 
 def noise_spectra(basis: Basis, noise: ArrayLike, batch: tuple[int, ...]) -> Floats:
@@ -105,6 +115,7 @@ class Estimator:
         self._fitter, self._sampling = fitter, fitter.sampling
         self.least_squares, self.best_fit = fitter.least_squares, fitter.best_fit
         self.is_determined = fitter.is_determined
+        self._stand_in = functools.cache(lambda other: Estimator(Fitter(other)))
 
     @cached
     def _rescaled(self) -> "Estimator":
@@ -116,23 +127,21 @@ class Estimator:
         is_kept = fitter.sampling is self._fitter.copies.rescaled
         return self._rescaled if is_kept else Estimator(fitter)
 
-    def _for_tied_terms(self, weights: Floats | None) -> Denoiser:
-        sampling = self._sampling
-        used = sampling.used if weights is None else np.count_nonzero(weights * sampling.weights)
-        return (Few if is_few(int(used), sampling.dim) else Incomplete)(sampling, weights)
+    @cached
+    def _cells(self) -> Callable[[bool], Cells]:
+        return cells_of(self._sampling)
 
     @cached
-    def _for_even_noise(self) -> Denoiser:
-        if self._fitter.project is not None:
-            return Complete(self._sampling, self._fitter.project)
-        if self._fitter.plain.is_nearly_exact:
-            return Complete(self._sampling, self._fitter.plain.solve)
-        return self._for_tied_terms(None)
+    def _for_even_noise(self) -> Design:
+        project = self._fitter.project
+        if project is None and self._fitter.plain.is_nearly_exact:
+            project = self._fitter.plain.solve
+        return Design(self._sampling, self._cells, project=project)
 
-    def _denoiser(self, weights: Floats | None) -> Denoiser:
+    def _design(self, weights: Floats | None) -> Design:
         if weights is None or is_even(weights):
             return self._for_even_noise
-        return self._for_tied_terms(weights / weights.max())
+        return Design(self._sampling, self._cells, weights / weights.max())
 
     def denoise(self, seen: Observations, asked: Request) -> list[Estimate]:
         """An estimate for each field, whose parts are joined again."""
@@ -141,7 +150,10 @@ class Estimator:
             raise ValueError(f"method must be one of {choices}, got {asked.method!r}")
         if asked.noise is None and (stand_in := self._sampling.stand_in()) is not None:
             other, change = stand_in
-            return [one.mapped(change) for one in Estimator(Fitter(other)).denoise(seen, asked)]
+            found = self._stand_in(other).denoise(
+                seen, asked
+            )  # Its thresholds are in its own terms.
+            return [one.mapped(change)._replace(cutoffs=None) for one in found]
         found = self._each_alone(seen, asked) if asked.along is None else self._series(seen, asked)
         return [one.mapped(self._fitter.from_graded) for one in found]
 
@@ -223,14 +235,14 @@ class Estimator:
         sigmas, estimates = seen.per_field(asked.sigma, "sigma"), {}
         for rows, weights in seen.groups():
             for fitter, part in self._fitter.distinct(seen, rows, weights):
-                denoiser = self._on(fitter)._denoiser(part.weights)
+                design = self._on(fitter)._design(part.weights)
                 scale = 1.0 if part.weights is None else part.weights.max()
                 for i, field, back in zip(part.fields, part.values, part.back, strict=True):
                     one = asked._replace(
                         sigma=None if sigmas is None else sigmas[i],
                         noise=None if asked.noise is None else asked.noise[i],
                     )
-                    found = denoised(denoiser, field, seen.moderate, scale, one)
+                    found = denoised(design, field, seen.moderate, scale, one)
                     if found.outliers is not None:
                         found = found._replace(outliers=found.outliers[back])
                     if found.detail is not None:

@@ -2,16 +2,28 @@
 
 With ``m`` samples to spare, a term that divides the residual's energy by ``q`` gains ``m log q``,
 which is twice the log likelihood. It costs twice the log odds against it, and those grow with its
-rank. The terms are those of greatest total gain less cost.
+rank. The terms are those of greatest total gain less cost (Schwarz, 1978, *Estimating the dimension
+of a model*).
 """
 
 import numpy as np
 
+from .._bases.base import Basis
 from .._solvers.gram import dots
 from .._support.types import Floats, Ints
 
 #: The share of the samples that the terms may number.
 _MOST = 0.6
+#: The search goes on for so many terms past twice the best number so far.
+_PATIENCE = 30
+#: A term is new if the others leave this share of its square.
+_NEW = 1e-6
+
+
+def costs(basis: Basis) -> Floats:
+    """Twice the log odds against each term."""
+    ranks = basis.by_term(basis.offsets[1:])
+    return np.where(ranks > 1, 1 + 2 * np.log(np.maximum(ranks, 1)), 0)
 
 
 def _forward(matrix: Floats, samples: Floats, costs: Floats) -> Ints:
@@ -20,9 +32,9 @@ def _forward(matrix: Floats, samples: Floats, costs: Floats) -> Ints:
     rounding, chosen, totals = 1e-28 * np.square(samples).sum(), list[int](), [0.0]
     while len(chosen) < min(_MOST * len(matrix), len(costs)):
         energy, norms = np.square(residual).sum(), dots(columns, columns)
-        if energy <= rounding or len(totals) > 2 * np.argmax(totals) + 30:
+        if energy <= rounding or len(totals) > 2 * np.argmax(totals) + _PATIENCE:
             break
-        is_new = norms > 1e-6 * sizes
+        is_new = norms > _NEW * sizes
         shares = np.square(residual @ columns.T).sum(axis=0) / np.where(
             is_new, norms * energy, np.inf
         )

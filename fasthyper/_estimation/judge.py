@@ -1,11 +1,11 @@
-"""The judge: the error of a candidate, without the truth and without knowing how it was made.
+"""The judge: a candidate's risk, without the truth and without knowing how it was made.
 
-With many samples that is Stein's unbiased estimate. For data ``y`` with noise of variance ``v``,
+With many samples ``y``, whose noise is like the probe ``z``, an estimate ``f(y)`` has the risk
 
-    E |c - truth|^2 = E [ |c|^2 - 2 (c . y - v div c) ] + a constant,
+    E |f - truth|^2 = E [ |f - y|^2 + 2 z . (f(y + h z) - f(y)) / h ] + a constant
 
-and the bracketed pair is a candidate's *merit*. With few samples it is the error on samples that
-were left out.
+(Stein, 1981; with a probe by Ramani, Blu and Unser, 2008, *Monte-Carlo SURE*). With few samples the
+noise is in doubt, and the risk is the error on samples that were left out.
 """
 
 import math
@@ -13,58 +13,46 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._solvers.gram import Operator
-from .._support.types import Floats, Ints
-from . import tuning
+from .._support.types import Floats
 
-#: The size of the step that measures a divergence, in standard deviations of the noise.
+#: Standard deviations by which evidence is clear.
+MARGIN = 2.5
+#: The step ``h``, small enough to measure a slope and large enough to span a threshold's jump.
 NUDGE = 0.1
+#: The parts into which cross-validation splits the samples.
 _FOLDS = 10
+#: Twice the log likelihood that a search of many terms can gain by chance.
+_LUCK = 16
+#: A weight that makes a row of least squares hold.
+_HEAVY = 1000
 
 
 def mix(
-    candidates: list[Floats], merits: list[float], metric: Operator, margin: float
+    samples: Floats, weights: Floats, candidates: list[Floats], freedoms: list[float], margin: float
 ) -> tuple[Floats, float]:
-    """The convex combination of least estimated error, and by how much it beats the first.
+    """The convex shares of least risk, and by how much they beat the first candidate alone.
 
-    The error of ``c`` is ``c' metric(c) - 2 merit``. The estimate of a gain has noise in proportion
-    to the length of the step, so a step of length 1 must gain ``margin``, or none is taken.
+    ``freedoms`` are the products ``z . (f(y + h z) - f(y)) / h``. The estimate of a gain has noise
+    in proportion to the length of the step, so a step of length 1 must gain ``margin``.
     """
     from scipy.optimize import nnls
 
-    base = candidates[0]
-    steps = np.array([candidate - base for candidate in candidates[1:]])
-    images = np.array([metric(step) for step in steps])
-    matrix = np.einsum("ipk,jpk->ij", steps, images)
-    if not matrix.trace() > 0:
-        return base, 0.0
-    slopes = np.array(merits[1:]) - merits[0] - np.einsum("pk,jpk->j", base, images)
-    factor = np.linalg.cholesky(matrix / matrix.trace() + 1e-9 * np.eye(len(steps)))
-    shares = nnls(factor.T, np.linalg.solve(factor, slopes / matrix.trace()))[0]
-    shares /= max(shares.sum(), 1)
+    first, root = np.eye(len(candidates))[0], np.sqrt(weights)
+    steps = np.array([((one - candidates[0]) * root).ravel() for one in candidates[1:]])
+    matrix = np.einsum("ik,jk->ij", steps, steps)
+    if not (size := matrix.trace()) > 0:
+        return first, 0.0
+    slopes = np.einsum("ik,k", steps, ((samples - candidates[0]) * root).ravel())
+    slopes -= np.subtract(freedoms[1:], freedoms[0])
+    # The first candidate takes what is left, and a heavy row makes the shares sum to 1.
+    factor = np.linalg.cholesky(matrix / size + 1e-12 * np.eye(len(steps)))
+    rows = np.vstack([np.pad(factor.T, ((0, 0), (1, 0))), np.full(len(first), _HEAVY)])
+    every = nnls(rows, np.append(np.linalg.solve(factor, slopes / size), _HEAVY), maxiter=_HEAVY)[0]
+    shares = (every := every / every.sum())[1:]
     length = shares @ matrix @ shares
-    if not (won := 2 * shares @ slopes - length) > margin * math.sqrt(max(length, 0)):
-        return base, 0.0
-    return base + np.tensordot(shares, steps, 1), float(won)
-
-
-def mix_by_octave(
-    offsets: Ints, candidates: list[Floats], merits: list[Floats], deviation: float, margin: float
-) -> tuple[Floats, float]:
-    """``mix`` with other shares in each octave, for terms with about this standard deviation.
-
-    The whole must beat the first candidate by ``margin`` standard deviations.
-    """
-    won, out, stop = 0.0, np.empty_like(candidates[0]), len(offsets) - 1
-    while stop:
-        start = stop // 2 if offsets[stop // 2] > tuning.EVIDENCE else 0
-        part = np.s_[:, offsets[start] : offsets[stop]]
-        sums = [float(merit[part].sum()) for merit in merits]
-        out[part], gain = mix([c[part] for c in candidates], sums, lambda rows: rows, deviation)
-        won += gain
-        stop = start
-    is_clear = won > margin * deviation * np.linalg.norm(out - candidates[0])
-    return (out, won) if is_clear else (candidates[0], 0.0)
+    if not (gain := 2 * shares @ slopes - length) > margin * math.sqrt(max(length, 0)):
+        return first, 0.0
+    return every, float(gain)
 
 
 def left_out(fit: Callable[[Floats, Floats], Floats], matrix: Floats, samples: Floats) -> Floats:
@@ -79,15 +67,18 @@ def left_out(fit: Callable[[Floats, Floats], Floats], matrix: Floats, samples: F
 
 
 def is_better(misses: Floats, rival: Floats) -> bool:
-    """Whether left-out samples are missed by less, beyond half the standard error of that."""
-    gains = (np.square(rival) - np.square(misses)).sum(axis=0)
-    return bool(gains.mean() > 0.5 * gains.std() / math.sqrt(len(gains)))
+    """Whether left-out samples are missed by less: beyond half the standard error of that, and by
+    more than a lucky search among a handful of samples would give."""
+    own, other = (np.square(rows).sum(axis=0) for rows in (misses, rival))
+    is_steady = 2 * (other - own).mean() > (other - own).std() / math.sqrt(len(own))
+    return bool(is_steady and own.sum() < other.sum() * math.exp(-_LUCK / len(own)))
 
 
-def shares(scores: Floats, count: int) -> Floats:
-    """How much to take of candidates with these mean squares on so many left-out samples.
+def shares(misses: list[Floats]) -> Floats:
+    """How much to take of candidates that miss left-out samples by so much.
 
     The best of a few samples is often just lucky, so each counts by the root of its likelihood.
     """
-    likelihoods = ((scores.min() + 1e-300) / (scores + 1e-300)) ** (count / 4)
+    scores = np.square(misses).mean(axis=(1, 2)) + 1e-300
+    likelihoods = np.sqrt((scores.min() / scores) ** (misses[0].shape[1] / 2))
     return likelihoods / likelihoods.sum()

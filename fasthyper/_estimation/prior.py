@@ -1,87 +1,148 @@
-"""The prior: how much power each band of degrees has, learnt from the samples.
+"""The likeliest prior, given how much power each cell of terms shows.
 
-With a variance ``S`` for each term, the posterior mean is the fit with the penalty
-``P = sigma^2 / S``. The likelihood is greatest where ``sum P c^2 / sigma^2`` over a band equals the
-band's degrees of freedom, and MacKay's iteration scales ``P`` by their ratio.
+``n`` independent terms of variance ``S + v``, whose mean square is ``y``, cost
+
+    (n / 2) (log(S + v) + y / (S + v))
+
+in log likelihood (Whittle, 1953, *Estimation and information in stationary time series*). The prior
+minimises the sum of these and of its own prices, by Fisher's scoring. The noise ``v`` is learnt
+with it, as far as it is in doubt.
 """
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._bases.base import Basis, sum_by_group
-from .._solvers.penalised import Trial, Trials
-from .._solvers.smoothing import cross_validated
+from .._support.cached import cached
 from .._support.types import Floats
-from . import tuning
+from .cells import Cells
+from .noise import Noise
 
-#: The penalty, over the mean of A'UA, that removes a term.
-REMOVING = 1e8
+#: A step that gains less than this much log likelihood, plus this much for each degree of freedom
+#: of the fit, would not change its error.
+_SETTLED, _SETTLED_SHARE = 0.03, 0.001
+#: The most steps, the most that one may change a logarithm, and how often it may be halved.
+_STEPS, _LONGEST, _HALVINGS = 30, 6.0, 6
 
 
-def _improved(trials: Trials, trial: Trial, sigma: float | None, rounds: int) -> Trial:
-    gram = trials.system.gram
-    basis = gram.sampling.basis
-    bands = np.kron(basis.bands(2), np.eye(basis.kinds))
-    counts = np.einsum("bd,d", bands, np.diff(basis.groups))
-    for _ in range(rounds):
-        noise = sigma**2 if sigma else trial.noise * trial.correlation
-        if not noise > 0:
+class Evidence(NamedTuple):
+    """Independent terms that say as much as the samples do. Each array has an entry a cell."""
+
+    counts: Floats
+    #: Their mean square, and their variance under unit noise.
+    power: Floats
+    variances: Floats
+    #: The variance of whatever else hides the signal: correlated noise, or other terms.
+    clutter: Floats | float = 0.0
+    #: Values that hold noise alone: their number, and their mean square.
+    residual_dof: float = 0.0
+    residual_power: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    cells: Cells
+    table: Floats
+    #: The noise's variance at weight 1.
+    noise: float
+    #: The log likelihood gained in learning it from the one before, over what is worth a step.
+    progress: float = math.inf
+
+    @cached
+    def by_cell(self) -> Floats:
+        return self.cells.by_cell(self.table)
+
+    @cached
+    def by_term(self) -> Floats:
+        return self.cells.by_term(self.table)
+
+
+def first_guess(cells: Cells, evidence: Evidence, noise: float) -> Prior:
+    """The prior that gives each band of degrees the power that it shows above the noise."""
+    free, table = slice(cells.fixed, None), np.zeros(cells.count)
+    hiding = noise * evidence.variances + evidence.clutter
+    knots, counts = cells.knots[free, 0], evidence.counts[free]
+    sizes, power, floor = (
+        np.bincount(knots, counts * values) for values in (1, evidence.power[free], hiding[free])
+    )
+    chance = floor / np.sqrt(2 * sizes)
+    table[: len(sizes)] = np.log(np.maximum(power - floor, chance) / sizes + 1e-300)
+    return Prior(cells, table, noise)
+
+
+class _Cost:
+    """Of a table, with the logarithm of the noise as one more entry."""
+
+    def __init__(self, cells: Cells, evidence: Evidence, noise: Noise, parts: int) -> None:
+        free = slice(cells.fixed, None)
+        self._counts, self._power = parts * evidence.counts[free], evidence.power[free]
+        self._variances = evidence.variances[free]
+        self._clutter = np.broadcast_to(evidence.clutter, len(cells.sizes))[free]
+        self._knots, self._prices, self._noise = cells.knots[free], cells.prices, noise
+        self._residual = parts * evidence.residual_dof / 2, evidence.residual_power
+
+    def __call__(self, x: Floats) -> float:
+        """The cost. It keeps what ``step`` needs."""
+        prices, (dof, residual) = self._prices, self._residual
+        signal = np.exp(np.minimum(x[self._knots].sum(axis=1), math.log(1e250))) + 1e-300
+        white = math.exp(x[-1]) * self._variances
+        total = signal + white + self._clutter
+        self._gains, self._losses, self._ratios = signal / total, white / total, self._power / total
+        self._misses = (x[prices.knots] * prices.factors).sum(axis=1) - prices.target
+        self._sizes = np.hypot(prices.corner, self._misses)
+        self._surprise = (x[-1] - math.log(self._noise.variance)) / (self._noise.doubt or math.inf)
+        self._residual_ratio = residual / math.exp(x[-1])
+        cost = (self._counts * (np.log(total) + self._ratios)).sum() / 2
+        cost += dof * (x[-1] + self._residual_ratio) + self._surprise**2 / 2
+        return float(cost + (prices.weight * prices.corner * self._sizes).sum())
+
+    @property
+    def worthwhile(self) -> float:
+        return float(_SETTLED + _SETTLED_SHARE * (self._counts * self._gains).sum())
+
+    def step(self, size: int) -> tuple[Floats, float]:
+        """Fisher's step from the last point, and the gain that it promises."""
+        prices, counts, gains, losses = self._prices, self._counts / 2, self._gains, self._losses
+        stiffness = prices.weight * prices.corner / self._sizes
+        excess, slope, matrix = counts * (self._ratios - 1), np.zeros(size), np.zeros((size, size))
+        for knots, factors, pull, weight in (
+            (self._knots, np.ones(self._knots.shape), excess * gains, counts * gains**2),
+            (prices.knots, prices.factors, -stiffness * self._misses, stiffness),
+        ):
+            slope += np.bincount(knots.ravel(), (factors * pull[:, None]).ravel(), size)
+            pairs = knots[:, :, None] * size + knots[:, None]
+            products = (factors * weight[:, None])[:, :, None] * factors[:, None]
+            matrix += np.bincount(pairs.ravel(), products.ravel(), size * size).reshape(size, size)
+        if doubt := self._noise.doubt:
+            dof = self._residual[0]
+            shared = (counts * gains * losses).repeat(self._knots.shape[1])
+            matrix[-1] = matrix[:, -1] = np.bincount(self._knots.ravel(), shared, size)
+            matrix[-1, -1] = (counts * losses**2).sum() + dof + doubt**-2
+            slope[-1] = (excess * losses).sum() + dof * (self._residual_ratio - 1)
+            slope[-1] -= self._surprise / doubt
+        matrix.flat[:: size + 1] += _SETTLED / _LONGEST  # What no sample sees must stay still.
+        step = np.linalg.solve(matrix, slope).astype(float)
+        return step, float(step @ slope / 2)
+
+
+def likeliest(start: Prior, evidence: Evidence, noise: Noise, parts: int) -> Prior:
+    """From a start, for samples of so many parts."""
+    cost = _Cost(start.cells, evidence, noise, parts)
+    x = np.append(start.table, math.log(start.noise))
+    first = least = cost(x)
+    for _ in range(_STEPS):
+        step, promise = cost.step(len(x))
+        if promise < cost.worthwhile:
             break
-        energy = np.square(trial.rows[: trials.parts]).sum(axis=0) * trial.penalty / noise
-        sums = sum_by_group(basis.groups, np.array([energy, trial.freedom]))
-        shown, free = np.einsum("bd,kd->kb", bands, sums)
-        # One more degree of freedom on both sides keeps a band with little evidence still.
-        change = np.log((np.clip(free, 0, counts) + 1) / (shown + 1))
-        if np.average(np.abs(change), weights=np.clip(free, 0, None) ** 0.5 + 1) < tuning.SETTLED:
+        step *= min(1, _LONGEST / np.abs(step).max())
+        step[-1] = max(step[-1], math.log(noise.least) - x[-1])
+        for _ in range(_HALVINGS):
+            if (new := cost(x + step)) < least:
+                x, least = x + step, new
+                break
+            step /= 2
+        else:
             break
-        step = np.clip(1.3 * change, -3, 3)  # MacKay's step falls short in noise.
-        factors = np.exp(np.einsum("b,bd", step, bands)).repeat(np.diff(basis.groups))
-        trial = trials(np.minimum(trial.penalty * factors, REMOVING * gram.mean), trial)
-        if not trial.converged:
-            break
-    return trial
-
-
-def refined(trials: Trials, start: Trial, sigma: float) -> Trial:
-    """With more rounds. Faint bands learn slowly: they hardly touch the fit, but make its error."""
-    return _improved(trials, start, sigma, tuning.ROUNDS) if start.converged else start
-
-
-def relearn(trials: Trials, start: Trial) -> Trial:
-    """Briefly go on from the result for similar samples."""
-    same = trials(start.penalty, start)
-    trial = _improved(trials, same, None, 1)
-    return same if trial.score > tuning.CLEAR_LOSS * same.score else trial
-
-
-def _continued(basis: Basis, penalty: Floats) -> Floats:
-    """The penalty of a lower degree, whose last sound octave goes on as a power law."""
-    top = basis.degrees[len(penalty) - 1] * 2 // 3
-    low, high = (penalty[basis.degrees[: len(penalty)] == d].mean() for d in (top // 2, top))
-    law = high * (basis.degrees / top) ** np.clip(np.log2(high / low), 1, 8)
-    return np.append(penalty[: basis.offsets[top]], law[basis.offsets[top] :])
-
-
-def learn(trials: Trials, sigma: float | None) -> tuple[Trial, Trial]:
-    """The fit to use, and the one of greatest likelihood.
-
-    Learning begins from the thin plate. Unless it clearly pays, the two meet half way, which is
-    steadier across wide holes. Where samples abound, it begins at a lower degree, which is cheap.
-    """
-    system, gram = trials.system, trials.system.gram
-    if system.coarser is not None and gram.used > tuning.ABUNDANT * gram.sampling.dim:
-        lower = Trials(system.coarser, trials.samples, trials)
-        low = learn(lower, None)[0]
-        low = lower(low.penalty, low, final=True)
-        start = trials.raised(low, _continued(gram.sampling.basis, low.penalty))
-        trial = _improved(trials, start, sigma, tuning.ROUNDS)
-        return trial, trial
-    spline = cross_validated(trials)
-    rounds = tuning.ROUNDS * (3 if system.is_direct and (sigma or not system.is_few) else 1)
-    trial = _improved(trials, spline, sigma, rounds)
-    if sigma and trial.noise > 0 and spline.noise > 2 * sigma**2:  # The samples must be followed.
-        return trial, trial
-    if not sigma and trial.score > tuning.CLEAR_LOSS * spline.score:
-        return spline, spline
-    if trial.score > spline.score * (1 - tuning.CLEAR_WIN * (1 - spline.spare / gram.used)):
-        return trials(np.sqrt(trial.penalty * spline.penalty), trial), trial
-    return trial, trial
+    return Prior(start.cells, x[:-1], math.exp(x[-1]), (first - least) / cost.worthwhile)

@@ -194,7 +194,13 @@ class Series:
         start from those of each field alone."""
         grid, dim = self._sampling.coarse(self._sampling.degree), self._sampling.dim
         simulated = self._white - self._by_band(self._draw, -0.5)
-        rough = roughness.relative(grid, self._by_band(self.c, -0.5).reshape(-1, dim), simulated[0])
+        rough = (
+            None
+            if not grid.can_blur
+            else roughness.relative(
+                grid, self._by_band(self.c, -0.5).reshape(-1, dim), simulated[0]
+            )
+        )
         out = np.empty_like(starts)
         for start, result in zip(starts, out, strict=True):
             white = rng.standard_normal(start.shape)

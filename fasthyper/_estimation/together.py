@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._input.units import as_parts, joined
-from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
 from .._support.types import Floats, Values
 from . import series, tuning
 from .estimate import Estimate, Request
-from .incomplete import trusted
+from .tied import trusted
 
 
 def _parts(fields: Values, unit: float) -> Floats:
@@ -40,7 +39,9 @@ def helped(
     for own, one in zip(weights, alone, strict=True):
         own[one.outliers if one.outliers is not None else []] = 0
     # To a fit, what lies above the degree is as bad as noise.
-    noise = np.array([[max(one.sigma, one.miss)] for one in alone]) / (unit * np.sqrt(largest))
+    noise = np.array([[max(one.sigma, one.residual_sigma)] for one in alone]) / (
+        unit * np.sqrt(largest)
+    )
     noise = np.maximum(noise, 1e-6 * np.abs(c[..., int(first) :]).max() / sampling.volume**0.5)
     joint = series.Series(sampling, samples, weights * (parts / noise**2), c)
     found = _fields(joint.c, unit)
@@ -58,8 +59,7 @@ def helped(
     results = list(alone)
     for t in np.flatnonzero(is_helped).tolist():
         if (detail := alone[t].detail) is not None:
-            fitted = _fields(synthesized(sampling.transform, joint.c[:, [t]]), unit)[0]
-            detail = detail._replace(values=detail.gain * (values[t] - fitted) * (weights[t] > 0))
+            detail = None
         results[t] = alone[t]._replace(
             coefficients=found[t], method="wiener", threshold=0.0, draws=draws[t], detail=detail
         )

@@ -53,6 +53,7 @@ _LIMITS = {
         "space.rule.order": MAX_NODES,
         "space.spin": 1,
         "denoised.batch_axes": 64,
+        "denoised.cutoffs": 1 << 40,
         "space.bits": 1,
         "labels": 1 << 27,
         "empty": 1 << 40,

@@ -2,15 +2,16 @@
 
 ``c`` has a row for the real part, and one for the imaginary part if there is any. With the energy
 ``e = |c|^2`` and the variance ``v = noise * variances``, hard thresholding keeps a term where
-``e > levels[d] v``, and Wiener's gain is ``powers[d] / (powers[d] + v)``.
+``e > levels[d] v``. Wiener's gain is ``S / (S + v)``, where ``S`` is the power of the term's cell.
 """
 
 from .runtime import In1, In2, Ints1, Kernel, Out1, Out2, Pointer, Team, at, inline, scratch, tasks
 from .runtime.vectors import if_greater, load4, load16, pack, splat4, splat16, store, total
 
 CHUNK = 1 << 14
-#: The terms that ``risks`` holds at once. Its scratch is twice that.
+#: The terms that ``risks`` holds at once, its scratch, and its sums for each degree.
 RUN = 256
+SCRATCH, SUMS = 3 * RUN, 4
 
 
 @inline
@@ -33,18 +34,18 @@ def weighted_squares(team: Team, values: In1, weights: In1, out: Out1) -> None:
 
 
 @Kernel
-def energies(team: Team, offsets: Ints1, c: In2, out: Out1) -> None:
-    """The energy of each degree."""
-    for task in tasks(team, len(out)):
-        d = len(out) - 1 - task  # The longest first.
-        count, sums, rest = offsets[d + 1] - offsets[d], splat16(0.0), 0.0
-        for part in range(len(c)):
-            p = at(c, part * c.shape[1] + offsets[d])
-            for i in range(0, count - 15, 16):
-                sums += load16(p, i) * load16(p, i)
-            for i in range(count & -16, count):
-                rest += p[i] * p[i]
-        out[d] = total(sums) + rest
+def energies(team: Team, offsets: Ints1, cells: Ints1, c: In2, out: Out1) -> None:
+    """Add each term's energy to its cell. No cell has terms on both sides of an offset."""
+    real, other = at(c, 0), at(c, c.size - c.shape[1])
+    for task in tasks(team, len(offsets) - 1):
+        d = len(offsets) - 2 - task  # The longest first.
+        i, stop = offsets[d], offsets[d + 1]
+        while i < stop:
+            cell, energy = cells[i], 0.0
+            while i < stop and cells[i] == cell:
+                energy += _energy(real, other, len(c) > 1, i)
+                i += 1
+            out[cell] += energy
 
 
 @Kernel
@@ -62,30 +63,41 @@ def count_above(
 
 @Kernel
 def risks(
-    team: Team, offsets: Ints1, c: In2, variances: In1, noise: float, rules: In2, out: Out2
+    team: Team,
+    offsets: Ints1,
+    cells: Ints1,
+    c: In2,
+    variances: In1,
+    noise: float,
+    powers: In1,
+    levels: In2,
+    out: Out2,
 ) -> None:
-    """``rules[d]`` is the power, the level, and the two ends of a window about the level.
+    """``levels[d]`` is the level, and the two ends of a window about it.
 
     ``out[d]`` gets Wiener's sums of ``(1 - g)^2 e`` and of ``g v``, hard thresholding's sum of
     ``(1 - g) e + 2 g v``, and the sum of ``v`` in the window.
     """
     real, other, unit = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
     own_energies = scratch(team)
-    own_variances = at(own_energies, RUN)
+    own_variances, own_powers = at(own_energies, RUN), at(own_energies, 2 * RUN)
     for task in tasks(team, len(out)):
         d = len(out) - 1 - task
-        power, level, low, high = rules[d, 0], rules[d, 1], rules[d, 2], rules[d, 3]
+        level, low, high = levels[d, 0], levels[d, 1], levels[d, 2]
         removed = passed = hard = near = splat4(0.0)
         for first in range(offsets[d], offsets[d + 1], RUN):
             count = min(RUN, offsets[d + 1] - first)
             # Terms with no energy and next to no variance fill the last vector, and add nothing.
             store(own_energies, count - 1 & -4, splat4(0.0))
             store(own_variances, count - 1 & -4, splat4(1e-300))
+            store(own_powers, count - 1 & -4, splat4(0.0))
             for i in range(count):
                 own_energies[i] = _energy(real, other, len(c) > 1, first + i)
                 own_variances[i] = noise * unit[first + i]
+            for i in range(count):
+                own_powers[i] = powers[cells[first + i]]
             for i in range(0, count, 4):
-                e, v = load4(own_energies, i), load4(own_variances, i)
+                e, v, power = load4(own_energies, i), load4(own_variances, i), load4(own_powers, i)
                 loss = v / (power + v)
                 removed += loss * loss * e
                 passed += loss * power
@@ -98,6 +110,7 @@ def risks(
 def apply(
     team: Team,
     offsets: Ints1,
+    cells: Ints1,
     c: In2,
     variances: In1,
     noise: float,
@@ -105,16 +118,16 @@ def apply(
     rule: In1,
     out: Out2,
 ) -> None:
-    """``rule`` holds the levels if ``hard``, else the powers. ``out`` may be ``c``."""
+    """``rule`` holds each degree's level if ``hard``, else each cell's power."""
     real, other, unit = at(c, 0), at(c, c.size - c.shape[1]), at(variances, 0)
     first, last = at(out, 0), at(out, c.size - c.shape[1])
-    for task in tasks(team, len(rule)):
-        d = len(rule) - 1 - task
-        own = rule[d]
+    for task in tasks(team, len(offsets) - 1):
+        d = len(offsets) - 2 - task
         for i in range(offsets[d], offsets[d + 1]):
             a, b, v = real[i], other[i], noise * unit[i]
             if hard:
-                gain = 1.0 if _energy(real, other, len(c) > 1, i) > own * v else 0.0
+                gain = 1.0 if _energy(real, other, len(c) > 1, i) > rule[d] * v else 0.0
             else:
-                gain = own / (own + v)
+                power = rule[cells[i]]
+                gain = power / (power + v)
             first[i], last[i] = gain * a + 0.0, gain * b + 0.0

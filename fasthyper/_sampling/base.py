@@ -12,6 +12,8 @@ from .._kernels.single import SingleTransform, widened
 from .._kernels.transform import Preconditioner, Step, Transform, analyzed, synthesized, transposed
 from .._support.cached import cached
 from .._support.types import Floats, Ints, Values
+from ..rules.cube import TensorRule
+from ..rules.grid import GridRule
 from ..rules.rings import RingRule
 from ..rules.rule import Rule
 
@@ -55,6 +57,14 @@ class Sampling:
         self.degree, self.dim, self.offsets = basis.degree, basis.dim, basis.offsets
         self.volume = basis.volume
         self._coarse: dict[int, Sampling] = {}
+
+    def indices(self) -> list[Ints]:
+        """Each term's number of waves along each direction of the region, if those are known.
+
+        By default they come from a basis whose indices fall, as a degree and an order do.
+        """
+        nested = np.abs(getattr(self.basis, "indices", np.zeros((0, 0), np.int64))).T
+        return [*(nested[:-1] - nested[1:]), *nested[-1:]]
 
     def variant(self, degree: int, rule: Rule | None = None) -> Self:
         basis = self.basis if degree == self.degree else self.basis.at_degree(degree)
@@ -135,6 +145,17 @@ class Sampling:
             key = np.einsum("js,s", nodes - nodes.min(axis=0), np.pi ** -np.arange(nodes.shape[1]))
         order = np.argsort(key, kind="stable")
         return (np.arange(0, self.count, len(order))[:, None] + order).ravel()
+
+    @cached
+    def grid(self) -> Ints | None:
+        """The nodes as an array of neighbours, if they lie on a grid, however it is stored."""
+        rule = self.rule
+        if isinstance(rule, TensorRule):
+            orders = [np.argsort(vector, kind="stable") for vector in rule.vectors]
+            return np.ravel_multi_index(np.ix_(*orders), rule.shape)
+        if isinstance(rule, RingRule) and isinstance(rule.base, GridRule):
+            return self.order[: len(rule)].reshape(rule.base.shape)
+        return None
 
     def signs(self, count: int, used: Values) -> Floats:
         """Seeded rows of 1 and -1 at the nodes that are used, whatever order they came in."""

@@ -15,7 +15,7 @@ from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.single import SingleTransform, rescaled, widened
 from .._kernels.transform import PrefixTransform, Transform
 from .._support.cached import cached
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 from ..rules.cube import CubeRule, TensorRule
 from ..rules.rule import Rule, checked_rule
 from .base import Sampling
@@ -78,6 +78,9 @@ class BoxSampling(Sampling):
 
     def neighbourhood(self, values: Floats) -> Floats:
         return self.basis.neighbourhood(values)
+
+    def indices(self) -> list[Ints]:
+        return list(self.basis.indices.T)
 
     @cached
     def variances(self) -> Floats:

@@ -120,6 +120,9 @@ class PixelSampling(Sampling):
     def variances(self) -> Floats:
         return np.full(self.dim, 1 / self.count)
 
+    def indices(self) -> list[Ints]:
+        return list(np.divmod(self.basis.terms, self.basis.sides[1]))
+
     def _on_small_rule(self, degree: int) -> Sampling:
         basis = self.basis.at_degree(degree)
         down, across = np.divmod(basis.terms, basis.sides[1])

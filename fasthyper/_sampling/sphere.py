@@ -23,7 +23,7 @@ from .._kernels.transform import (
     transposed,
 )
 from .._support.cached import cached
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 from ..coordinates import to_latlon
 from ..errors import ADVICE, INVISIBLE
 from ..rules.grid import GridRule, gauss_grid
@@ -64,6 +64,11 @@ class SphereSampling(Sampling):
         self.coarsens = self.has_preconditioner = 2 * n <= checks.MAX_SPHERE_DEGREE
         self.has_quick_gradient = on_rings and not basis.components
         self._higher: dict[int, Transform] = {}
+
+    def indices(self) -> list[Ints]:
+        l = self.basis.degrees
+        order = np.abs(np.arange(self.dim) - l * (l + 1))
+        return [l - order, order]
 
     def _transform_at(self, degree: int, dtype: Any = np.float64) -> Transform:
         rule, kind = self.rule, self.kind

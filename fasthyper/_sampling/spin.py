@@ -4,6 +4,8 @@ The product of one such field with another's conjugate is a scalar polynomial. S
 for them as for scalars, and the scalar sampling answers every question about the nodes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._bases.sphere import Harmonics
@@ -67,9 +69,12 @@ class _UnevenDensity(SphereDensity):
 class GradedSampling(_TwoComponents):
     basis: GradedSpin
 
-    def _like_scalars(self, terms: Floats) -> Floats:
+    def _like_scalars(self, terms: Any) -> Any:
         """A harmonic lies at about the same latitudes whatever its spin."""
         return terms[self.basis.places % len(terms)]
+
+    def indices(self) -> list[Ints]:
+        return [self._like_scalars(index) for index in self.scalar.indices()]
 
     def rows(self, degree: int, part: slice | Ints) -> Floats:
         components, nodes = np.divmod(np.arange(self.count)[part], len(self.rule))

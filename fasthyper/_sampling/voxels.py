@@ -62,6 +62,9 @@ class Voxels(Sampling):
     def neighbourhood(self, terms: Floats) -> Floats:
         return self.basis.neighbourhood(terms)
 
+    def indices(self) -> list[Ints]:
+        return list(self.basis.indices.T)
+
     def to_chebyshev(self, coefficients: Values, degree: int) -> Values:
         if coefficients.dtype.kind == "c":
             real, imag = (

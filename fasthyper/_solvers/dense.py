@@ -22,6 +22,13 @@ class Factored:
         self.freedom = dots(top, top) if self._is_wide else 1 - dots(low, low)
         self.remainders = dots(low, low) if self._is_wide else np.maximum(1 - dots(top, top), 1e-15)
 
+    def squared_freedom(self) -> Floats:
+        """The diagonal of ``H^2``, where ``H = M'M (M'M + I)^-1`` has ``freedom`` on its own."""
+        if self._is_wide:
+            return dots(self._top @ (self._top.T @ self._top), self._top)
+        hat = np.eye(len(self._low)) - self._low @ self._low.T
+        return dots(hat, hat)
+
     def fit(self, samples: Floats) -> tuple[Floats, Floats]:
         """The coefficients and the residuals, for rows of weighted samples."""
         top, low = self._top, self._low

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input import checks
 from .._input.units import as_parts, joined
+from .._kernels.runtime import memory
 from .._kernels.transform import Step
 from .._observations.observed import Observations
 from .._sampling.base import Sampling
@@ -21,7 +22,7 @@ from .penalised import Penalised
 
 
 def _projected(step: Step, dim: int, samples: Floats) -> Floats:
-    out = np.empty((len(samples), dim))
+    out = memory.result(len(samples), dim)
     step(samples, out)
     return out
 

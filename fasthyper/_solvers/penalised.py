@@ -4,7 +4,9 @@ It serves the fit and the draws alike, and knows nothing of how ``P`` was chosen
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +15,10 @@ from .._support.types import Floats, Ints
 from . import limits
 from .dense import Factored
 from .gram import ConjugateGradients, Gram, Operator, dots, inverse, weighted_squares
+
+#: Gives two rows: each term's degrees of freedom, which are the diagonal of the symmetric matrix
+#: ``H = I - sqrt(P) (A'UA + P)^-1 sqrt(P)``, and the diagonal of its square.
+Diagonals: TypeAlias = Callable[[], Floats]
 
 
 def is_few(used: int, dim: int) -> bool:
@@ -64,8 +70,6 @@ class Penalised:
     def probes(self) -> tuple[Floats, Floats]:
         """Rows of unit noise, and their right sides. Fewer samples need more of them."""
         gram = self.gram
-        if self._finer is not None:
-            return self._finer.probes[0], self._finer.probes[1][:, : gram.sampling.dim]
         signs = gram.sampling.signs(min(-(-2000 // gram.used), 4), gram.weights > 0)
         probes = np.divide(signs, np.sqrt(gram.weights), out=signs, where=gram.weights > 0)
         return probes, gram.right_side(probes)
@@ -98,22 +102,22 @@ class Penalised:
 
     def solver(
         self, penalty: Floats, right: Floats, *known: Floats
-    ) -> tuple[ConjugateGradients, Floats | None]:
-        """An iteration that has yet to be run, and each term's degrees of freedom if those are
-        known exactly. ``known`` are a start and its image."""
+    ) -> tuple[ConjugateGradients, Diagonals | None]:
+        """An iteration that has yet to be run, and the ``Diagonals`` if those can be had exactly.
+        ``known`` are a start and its image."""
         precondition, freedom = self._preconditioner(penalty)
         solver = ConjugateGradients(
             lambda rows: self.product(rows) + penalty * rows, right, precondition, *known
         )
         return solver, freedom
 
-    def _preconditioner(self, penalty: Floats) -> tuple[Operator, Floats | None]:
+    def _preconditioner(self, penalty: Floats) -> tuple[Operator, Diagonals | None]:
         if self.is_few:
             factored = Factored(self.matrix, penalty)
-            return factored.solve, factored.freedom
+            return factored.solve, lambda: np.array([factored.freedom, factored.squared_freedom()])
         exact, gram = self._corner_inverse(penalty), self.gram
         if self.is_direct:
-            return lambda rows: rows @ exact, np.clip(dots(exact, self._corner), 0, 1)
+            return lambda rows: rows @ exact, partial(self._diagonals, exact, penalty)
         spatial, degree = gram.sampling.has_preconditioner, gram.sampling.degree
         add = gram.density.preconditioner(penalty, limits.COARSE, degree) if spatial else None
         diagonal = 0.0 if spatial else 1 / (gram.diagonal + penalty)
@@ -126,6 +130,10 @@ class Penalised:
             return out
 
         return precondition, None
+
+    def _diagonals(self, exact: Floats, penalty: Floats) -> Floats:
+        hat = np.eye(len(exact)) - np.sqrt(penalty)[:, None] * exact * np.sqrt(penalty)
+        return np.array([np.clip(dots(exact, self._corner), 0, 1), dots(hat, hat)])
 
     def in_holes(self, penalty: Floats, residual: Floats, goal: float) -> Floats:
         """The correction of the lower degrees that these residuals call for.
@@ -175,22 +183,22 @@ class Trial(NamedTuple):
         return self.misfit / self.spare
 
 
-class Trials:
-    """Fits of one field, ``(parts, N)``, with one penalty after another."""
+class Misfit:
+    """One field, ``(parts, N)``, on a system: its right side, and how far a fit misses it."""
 
-    def __init__(self, system: Penalised, samples: Floats, finer: "Trials | None" = None) -> None:
+    def __init__(self, system: Penalised, samples: Floats, finer: "Misfit | None" = None) -> None:
         gram, self.system, self.parts, self.samples = system.gram, system, len(samples), samples
         self.right: Floats
         self.energy: float
         if finer is None:
-            self.right = np.concatenate([gram.right_side(samples), system.probes[1]])
+            self.right = gram.right_side(samples)
             self.energy = weighted_squares(np.ascontiguousarray(samples), gram.weights)
         else:
             self.right, self.energy = finer.right[:, : gram.sampling.dim], finer.energy
-        #: The power just above the degree, and the misfit of the trial that showed it.
+        #: The power just above the degree, and the misfit of the fit that showed it.
         self._above, self._measured_at = 0.0, math.inf
 
-    def _correlation(self, c: Floats, misfit: float) -> float:
+    def correlation(self, c: Floats, misfit: float) -> float:
         """The residual's power just above the degree, over that of white noise.
 
         It is large where the samples resolve signal that the degree leaves out. That signal is the
@@ -224,6 +232,14 @@ class Trials:
         weights = self.system.gram.weights[self.system.places]
         return misses * np.sqrt(np.minimum(usual_weight(weights) / weights, 1))
 
+
+class Trials(Misfit):
+    """Fits of one field with one penalty after another, each with its score."""
+
+    def __init__(self, system: Penalised, samples: Floats) -> None:
+        super().__init__(system, samples)
+        self.right = np.concatenate([self.right, system.probes[1]])
+
     def _factored(self, penalty: Floats) -> Trial:
         system, factored = self.system, Factored(self.system.matrix, penalty)
         rows, residuals = factored.fit(self.weighted(np.vstack([self.samples, system.probes[0]])))
@@ -241,7 +257,8 @@ class Trials:
         parts, used = self.parts, self.system.gram.used
         tolerance, steps = limits.FINAL if final else limits.TRIAL
         known = () if start is None else (start.rows, start.products + penalty * start.rows)
-        solver, exact = self.system.solver(penalty, self.right, *known)
+        solver, diagonals = self.system.solver(penalty, self.right, *known)
+        exact = None if diagonals is None else diagonals()[0]
         least = self.energy if start is None else start.misfit
         spare = 0.9 * used if start is None else start.spare
         while True:  # The goals depend on the result, so they are set again until they hold.
@@ -260,15 +277,10 @@ class Trials:
             freedom, before = probed if exact is None else exact, (least, spare)
             least, spare = misfit + dots(c * c, penalty).sum(), max(used - freedom.sum(), 1e-3)
             if least >= 0.5 * before[0] and spare >= 0.5 * before[1]:
-                correlation = self._correlation(c, misfit)
+                correlation = self.correlation(c, misfit)
                 return Trial(
                     penalty, solver.x, products, misfit, freedom, spare, correlation, converged
                 )
-
-    def raised(self, low: Trial, penalty: Floats) -> Trial:
-        """The trial with this penalty, from one of a lower degree."""
-        rows = np.pad(low.rows, ((0, 0), (0, len(penalty) - low.rows.shape[1])))
-        return self(penalty, low._replace(rows=rows, products=self.system.product(rows)))
 
 
 def usual_weight(weights: Floats) -> float:

@@ -189,7 +189,8 @@ def test_signal_above_the_degree_is_not_noise(rng):
     truth = broad(rng, fh.Sphere(120), 1.0)
     space = fh.Sphere(30, fh.rules.gauss_grid(700))
     f = space.sample(truth) + rng.normal(0, 0.01, len(space.rule))
-    p, low = space.denoise(f), truth.truncate(30)
+    with pytest.warns(fh.AccuracyWarning, match="this degree loses signal"):
+        p, low = space.denoise(f), truth.truncate(30)
     assert p.sigma < 0.02
     assert (p - low).norm() < 1.1 * (space.fit(f) - low).norm()
 
@@ -241,10 +242,11 @@ def test_uneven_noise(rng):
     assert (p - truth).norm() < 0.75 * (space.denoise(f) - truth).norm()
 
 
-@pytest.mark.parametrize("space", [fh.Sphere(63), fh.Cube(36)], ids=repr)
-def test_local_shrinkage_at_a_front(rng, space):
+@pytest.mark.parametrize(("space", "most"), [(fh.Sphere(63), 0.85), (fh.Cube(36), 0.95)], ids=repr)
+def test_local_shrinkage_at_a_front(rng, space, most):
+    """In the cube the prior knows the front's direction, which leaves "local" less to gain."""
     truth = space.fit(lambda x: np.tanh(15 * (x @ [0.5, 0.6, 0.4] + x[:, 0] ** 2 - 0.3)))
     f = truth.values() + rng.normal(0, 0.1, len(space.rule))
-    assert (space.denoise(f, "local") - truth).norm() < 0.85 * (
-        space.denoise(f, "wiener") - truth
-    ).norm()
+    local, wiener = ((space.denoise(f, m) - truth).norm() for m in ("local", "wiener"))
+    assert local < most * wiener
+    assert local < 0.55 * (space.fit(f) - truth).norm()

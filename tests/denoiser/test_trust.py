@@ -1,7 +1,5 @@
 """A denoised field is never much worse than its input, and its error bars are honest."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy.spatial import Delaunay
@@ -101,7 +99,7 @@ def test_few_samples_of_ishigamis_function(rng):
 def test_a_sample_of_the_hunt():
     from bench.denoising.hunt import attempt
 
-    outcomes = [attempt(seed) for seed in range(60)]
+    outcomes = [attempt(seed) for seed in (*range(60), 393, 2982)]
     assert [o for o in outcomes if o.over_trivial > 2 or o.over_std > 5] == []
 
 
@@ -115,19 +113,14 @@ def test_a_swing_between_uneven_levels_warns(rng):
 
 
 @pytest.mark.parametrize("method", ["auto", "hard"])
-def test_a_fit_to_half_the_sphere_stays_sane_or_warns(method):
-    space, runaways = fh.Sphere(40), 0
+def test_a_fit_to_half_the_sphere_stays_sane(method):
+    space = fh.Sphere(40)
     x, y, z = space.nodes.T
     for seed, sigma in enumerate([0.002, 0.01, 0.05, 0.2] * 3):
         rng = np.random.default_rng(seed)
         truth = np.tanh(8 * (z + 0.4 * np.sin(3 * x + seed) * y + 0.3))
         samples = np.where(z > 0, np.nan, rng.normal(truth, sigma))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            largest = np.abs(space.denoise(samples, method, nan_policy="omit").values()).max()
-        runaways += largest > 6
-        assert largest <= 6 or "in the gaps" in str(caught[0].message)
-    assert bool(runaways) == (method == "hard")
+        assert np.abs(space.denoise(samples, method, nan_policy="omit").values()).max() < 3.5
 
 
 def test_a_bare_region_is_as_good_as_a_box(rng):

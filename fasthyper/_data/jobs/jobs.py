@@ -88,7 +88,7 @@ class Denoising:
             if detail is not None:
                 values[index] += detail.values
             if detail is not None and errors is not None:
-                errors[index] = np.hypot(errors[index], detail.error)
+                errors[index] = np.minimum(np.hypot(errors[index], detail.error), detail.ceiling)
         sigmas = np.hypot.reduce(np.reshape(p.sigma, (count, -1)), axis=1) / each**0.5
         if self.report is not None:
             self.report(p)
