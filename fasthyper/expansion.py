@@ -654,6 +654,7 @@ class Expansion:
             raise TypeError(f"a power is for scalar fields, not one on {self._space!r}")
         if exponent < 2:
             return 1 * self if exponent else 0 * self + 1
+        self._basis.check_product(self._space.degree * int(exponent))
         root = self ** (int(exponent) // 2)
         return root * root * self if int(exponent) % 2 else root * root
 

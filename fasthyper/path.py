@@ -6,14 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input import checks
+from ._coefficients.arithmetic import moduli
+from ._input import checks, units
 from ._support.types import Floats, Function, Ints, Values
 from .errors import ExactnessWarning, warn
+from .expansion import Expansion
 from .rules.rule import Rule
 from .spaces import Space
 
 #: A rule for measuring that is off by less than this changes no digit that anyone reads.
 _ROUGH = 1e-6
+#: Relative to the largest coefficient: noise that counts as none, and a term that counts as 0.
+_CLEAN, _ROUNDING = 1e-13, 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +51,26 @@ def _one_field(space: Space, data: Function | ArrayLike, name: str) -> Values:
     return samples
 
 
-def _finer(space: Space, rule: Rule | None) -> Space:
+def _finer(space: Space, rule: Rule | None, truth: Function) -> Space:
+    """The space in double precision, on the rule where errors are measured."""
     if rule is None and (domain := space.sampling.basis.domain) is not None:
         degree = space.degree + max(20 if space.ambient < 4 else 4, space.degree // 4)
+        if isinstance(truth, Expansion):
+            degree = max(degree, truth.space.degree)
         rule = domain.rule(2 * min(degree, domain.max_degree))
+    space = space.astype(float)
     return space if rule is None or rule is space.rule else space.restricted(rule=rule)
 
 
-def _spanning(fitted: Values, noise: Values) -> Floats:
-    """The paper's lambdas, continued up to the largest coefficient and down to the noise's."""
-    top = float(np.abs(fitted).max()) or 1.0
-    typical = float(np.median(np.abs(noise)))
-    bottom = typical if typical > 1e-13 * top else top
+def _spanning(moduli: Floats, noise: Values) -> Floats:
+    """The paper's lambdas, continued up to the largest coefficient and down to the noise's.
+
+    With no noise to speak of, they go down to the least coefficient that is not mere rounding.
+    """
+    top = float(moduli.max()) or 1.0
+    bottom = float(np.median(np.abs(noise)))
+    if bottom <= _CLEAN * top:
+        bottom = float(moduli.min(initial=top, where=moduli > _ROUNDING * top))
     low, high = math.floor(10 * math.log2(bottom)), math.ceil(10 * math.log2(top))
     return 2.0 ** (np.arange(low - 20 if low < -150 else -150, max(high, 70) + 1) / 10)
 
@@ -84,7 +96,8 @@ def threshold_path(
         continued at either end if the coefficients lie beyond it.
     rule : Rule, optional
         Where the errors are measured; it should be exact to at least twice the degree. By default
-        a finer rule on the same region, or the space's own where the region is unknown.
+        a finer rule on the same region, which is exact for a truth that is an ``Expansion``, or
+        the space's own where the region is unknown.
 
     Returns
     -------
@@ -98,32 +111,40 @@ def threshold_path(
         raise TypeError(f"truth must be a function of points, got {type(truth).__name__}")
     if lambdas is not None:
         lambdas = checks.finite(checks.non_negative(lambdas, "lambdas"), "lambdas").flatten()
-    finer = _finer(space := space.astype(float), rule)
-    given = _one_field(space, samples, "samples")
-    fitted, noise = space.fit([given, given - _one_field(space, truth, "truth")]).coefficients
-    lambdas = _spanning(fitted, noise) if lambdas is None else np.asarray(lambdas)
+    finer, double = _finer(space, rule, truth), space.astype(float)
+    given = _one_field(double, samples, "samples")
+    fitted, noise = double.fit([given, given - _one_field(double, truth, "truth")]).coefficients
+    if space is not double:  # The user's fit has the rounding of its own precision.
+        own = space.fit(given).coefficients
+        fitted, noise, modulus = own.astype(fitted.dtype), noise + (own - fitted), moduli(own)
+    else:
+        modulus = moduli(fitted)
+    lambdas = _spanning(modulus, noise) if lambdas is None else np.asarray(lambdas)
 
     # By Pythagoras, an error is that of the truth's own projection plus that of the coefficients.
     exact = _one_field(finer, truth, "truth")
-    if finer is not space and not finer.is_exact and finer.sampling.defect > _ROUGH:
+    if finer.rule is not space.rule and not finer.is_exact and finer.sampling.defect > _ROUGH:
         warn(f"{finer.sampling.inexactness()}, so the errors are approximate", ExactnessWarning)
     target = finer.analyze(exact)
-    floor = np.sum(finer.weights * np.abs(exact - finer.synthesize(target)) ** 2)
+    rest = moduli(exact - finer.synthesize(target)) * np.sqrt(finer.weights)
+    # In this unit no square overflows or vanishes.
+    unit = units.scaled(np.array([[modulus.max(), moduli(target).max(), rest.max()]]))[1].item()
+    floor = np.sum(np.square(rest / unit))
 
-    order = np.argsort(np.abs(fitted))
-    fitted, target, noise = fitted[order], target[order], noise[order]
-    modulus, miss = np.abs(fitted), fitted - target
-    sign = np.conj(fitted) / np.where(modulus > 0, modulus, 1)
-    cut = np.searchsorted(modulus, lambdas, side="right")
+    order = np.argsort(modulus)
+    cut = np.searchsorted(modulus[order], lambdas, side="right")
+    fitted, target, noise = (terms[order] / unit for terms in (fitted, target, noise))
+    miss, sign = fitted - target, np.conj(fitted) / np.where(fitted == 0, 1, np.abs(fitted))
 
     def kept(terms: Floats) -> Floats:
         return np.append(np.cumsum(terms[::-1])[::-1], 0)[cut]
 
     nnz = space.dim - cut
+    levels = np.where(nnz > 0, lambdas, 0) / unit
     hard = floor + np.append(0, np.cumsum(np.abs(target) ** 2))[cut] + kept(np.abs(miss) ** 2)
-    lasso = hard + lambdas * (lambdas * nnz - 2 * kept((sign * miss).real))
-    criterion = lambdas * nnz - 2 * kept((sign * noise).real)
-    plain = float(np.sqrt(floor + np.sum(np.abs(miss) ** 2)))
+    lasso = np.maximum(hard + levels * (levels * nnz - 2 * kept((sign * miss).real)), floor)
+    criterion = unit * (levels * nnz - 2 * kept((sign * noise).real))
+    plain = unit * math.sqrt(floor + np.sum(np.abs(miss) ** 2))
     return ThresholdPath(
-        lambdas, np.sqrt(hard), np.sqrt(np.maximum(lasso, floor)), nnz, criterion, plain
+        lambdas, unit * np.sqrt(hard), unit * np.sqrt(lasso), nnz, criterion, plain
     )

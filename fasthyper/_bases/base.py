@@ -149,6 +149,16 @@ class Basis(ABC):
             what = f"term(s) of degree below {self.degrees[self.unused - 1] + 1}"
             checks.refuse(coefficients[..., : self.unused] != 0, "coefficients", what, "0 there")
 
+    def check_product(self, degree: int) -> None:
+        """Refuse a product of this degree, if the region has no basis or no rule for it."""
+        if not self.has_any_degree or self.domain is None:
+            advice = "fit lambda x: p(x) * q(x) in a space of twice the degree"
+            self.unsupported("a product", advice)
+        try:
+            self.domain.rule(2 * degree)  # Its nodes are not made yet.
+        except ValueError as error:
+            raise ValueError(f"a product of degree {degree} is too large: {error}") from None
+
     def integral(self, coefficients: Values) -> Values:
         return coefficients[..., 0] * math.sqrt(self.volume)
 

@@ -17,7 +17,8 @@ from ..rules.domain import Patch
 from .base import Basis
 from .search import maximize
 
-_MOST_GROWTH = 1e6
+#: Growth outside the region: from which it is warned of, and from which a sum may overflow.
+_MOST_GROWTH, _OVERFLOWING = 1e6, 1e200
 
 
 def in_range(values: Floats) -> Floats:
@@ -63,13 +64,17 @@ class RadialBasis(Basis):
         """How far each place is outside, in units in which the region runs from -1 to 1."""
         return np.abs(2 * places[0] - 1)
 
+    def _reach(self, degree: int, growth: float) -> float:
+        """How far outside the functions have grown by this factor, as Chebyshev's do."""
+        steps = degree // (1 + self.domain.shape.is_flat)
+        return math.cosh(math.log(growth) / steps) if steps else math.inf
+
     def _places(self, points: Floats, degree: int) -> Floats:
-        """Outside the region the functions grow as Chebyshev's polynomials do."""
-        places, steps = (
-            in_range(self.domain.places(points)),
-            degree // (1 + self.domain.shape.is_flat),
-        )
-        if steps * math.acosh(self._beyond(places).max(initial=1)) > math.log(_MOST_GROWTH):
+        return self._checked(self.domain.places(points), degree)
+
+    def _checked(self, places: Floats, degree: int) -> Floats:
+        """The places, with a warning if some are far outside."""
+        if self._beyond(in_range(places)).max(initial=1) > self._reach(degree, _MOST_GROWTH):
             warn(
                 f"some points lie outside the region, where a polynomial of degree {degree} "
                 "magnifies its errors over a million times; trust only the values inside",
@@ -82,9 +87,21 @@ class RadialBasis(Basis):
         own = self.at_degree(degree if 1.5 * degree < self.degree else self.degree)
         needed = coefficients[:, : own.dim]
         terms = int(np.count_nonzero(needed.any(axis=0)))
-        return in_range(
-            synthesized(own.at_places(self._places(points, degree), terms=terms), needed)
+        places = self.domain.places(points)
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_lost = ~(self._beyond(places) < self._reach(degree, _OVERFLOWING))
+        # A picture may overhang the region. Points that all miss it are a mistake.
+        if not is_lost.any() or is_lost.all():
+            at_places = own.at_places(self._checked(places, degree), terms=terms)
+            return in_range(synthesized(at_places, needed))
+        warn(
+            f"{is_lost.sum()} point(s) lie so far outside the region that its polynomials of degree "
+            f"{degree} overflow, and give NaN; trust only the values inside",
+            AccuracyWarning,
         )
+        out, kept = np.full((len(needed), len(points)), np.nan), places[:, ~is_lost].copy("C")
+        out[:, ~is_lost] = in_range(synthesized(own.at_places(kept, terms=terms), needed))
+        return out
 
     def transform_at(self, points: Floats) -> Transform:
         return self.at_places(self._places(points, self.degree))

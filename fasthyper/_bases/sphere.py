@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._input import checks
 from .._kernels.elementwise import last_nonzero
+from .._kernels.region.dense import row_blocks
 from .._kernels.runtime import memory
 from .._kernels.sphere import gradient, harmonics_plan, product, scattered
 from .._kernels.sphere.rotation import rotate
@@ -19,6 +20,9 @@ from ..coordinates import checked_latitudes
 from ..rules.domain import Patch
 from ..rules.grid import WholeSphere
 from .base import Basis
+
+#: From about so many points on, a direct sum over the terms gives way to the non-uniform FFT.
+_FEW_POINTS = 500
 
 
 class Harmonics(Basis):
@@ -67,6 +71,18 @@ class Harmonics(Basis):
 
     def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
         return self.on_grid(coefficients, [90 - np.degrees(axes[0]), np.degrees(axes[1])])
+
+    def gradient(self, coefficients: Floats, points: Floats) -> Floats:
+        """At few points and for more fields, it is cheaper to differentiate the basis."""
+        if len(points) >= min(len(coefficients), _FEW_POINTS) or self.components:
+            return super().gradient(coefficients, points)
+        out = np.empty((len(coefficients), 3, len(points)))
+        for part in row_blocks(len(points), 3 * self.dim):
+            slopes = np.empty((len(points[part]), 3, self.dim))
+            gradient.matrix(self.degree, points[part], slopes.reshape(len(slopes), -1))
+            values = coefficients @ slopes.reshape(-1, self.dim).T
+            out[..., part] = values.reshape(len(out), -1, 3).swapaxes(1, 2)
+        return out
 
     @property
     def derived(self) -> Basis:

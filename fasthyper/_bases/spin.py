@@ -7,7 +7,8 @@ import numpy as np
 
 from .._input import checks
 from .._kernels.elementwise import last_nonzero
-from .._kernels.sphere import product
+from .._kernels.region.dense import row_blocks
+from .._kernels.sphere import nonuniform, product
 from .._kernels.sphere.scattered import ScatteredTransform
 from .._kernels.sphere.spin_plan import Spin
 from .._kernels.sphere.spin_polar import first_values
@@ -21,6 +22,8 @@ from .base import Basis
 from .sphere import Harmonics
 
 _SCALARS = "take it of a scalar expansion, such as e or b"
+#: What ``_matrix`` costs for each degree and for each term at a point, in multiply-adds.
+_STEP_COST, _ENTRY_COST = 2_000_000, 2000
 
 
 def _matrix(degree: int, kind: Spin, points: Floats) -> Floats:
@@ -103,6 +106,18 @@ class SpinHarmonics(Harmonics):
 
     def evaluate(self, coefficients: Floats, points: Floats) -> Floats:
         degree, needed = self._needed(coefficients)
+        # A row of the matrix takes a step of Python for each degree, and then NumPy's pace.
+        rows = _STEP_COST * degree + len(points) * (degree + 1) ** 2 * _ENTRY_COST
+        if rows + 2 * needed.size * len(points) < 2 * nonuniform.cost(degree, 0, len(needed)):
+            parts = row_blocks(len(points), 2 * needed.shape[1])
+            blocks = (_matrix(degree, self.kind, points[part]) for part in parts)
+            values = [needed @ block.reshape(-1, needed.shape[1]).T for block in blocks]
+            return (
+                np.hstack(values)
+                .reshape(len(needed), -1, 2)
+                .swapaxes(1, 2)
+                .reshape(len(needed), -1)
+            )
         return synthesized(ScatteredTransform(degree, points, kind=self.kind), needed)
 
     def transform_at(self, points: Floats) -> Transform:

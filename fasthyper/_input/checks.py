@@ -19,6 +19,10 @@ MAX_BOX_DEGREES = {1: (1 << 22) - 1, 2: 16383, 3: MAX_CUBE_DEGREE, 4: 302, 5: 10
 MAX_NODES = 1 << 30
 MAX_MATRIX_ENTRIES = 1 << 31
 
+#: The share of a box's half width by which a point may lie outside. It covers the error of a point
+#: that was computed, as by ``approximate``, whose default tolerance leaves up to 3e-12.
+_COMPUTED = 1e-11
+
 _FLOAT = np.dtype(np.float64)
 _LEAST_SINGLE = float(np.finfo(np.float32).smallest_normal)
 _Array = TypeVar("_Array", bound=np.ndarray)
@@ -181,7 +185,7 @@ def radii(inner: float, radius: float, measure: str, most: float) -> None:
             f"the region has no {measure}: expected 0 <= inner < radius, got inner={inner:g} and "
             f"radius={radius:g}"
         )
-    if not 1e-30 < radius < most:
+    if not 1e-30 <= radius <= most:
         raise ValueError(f"radius must be from 1e-30 to 1e{math.log10(most):.0f}, got {radius:g}")
 
 
@@ -253,7 +257,7 @@ def in_box(value: ArrayLike, box: Floats | None = None) -> Floats:
             column /= half[axis]
     if mapped.size and max(mapped.max(), -mapped.min()) > 1:
         single = getattr(value, "dtype", _FLOAT).str[1:] == "f4"
-        slack = (2.4e-7 if single else 4e-15) * np.abs(box).max(axis=1) / half
+        slack = _COMPUTED + (2.4e-7 if single else 4e-15) * np.abs(box).max(axis=1) / half
         outside = (np.abs(mapped) > 1 + slack).any(axis=-1)
         region = "cube" if len(box) == 3 else "box"
         refuse(

@@ -1,4 +1,8 @@
-"""The Lebesgue constant: the largest value of ``sum_j w_j |G_n(x, x_j)|`` on the region."""
+"""The Lebesgue constant: the largest value of ``sum_j |l_j(x)|`` on the region.
+
+``l_j`` is the fit of a unit sample at node ``j``. That is ``w_j G_n(x, x_j)``, unless ``fit``
+resamples, as on the full band of an equiangular grid.
+"""
 
 import math
 
@@ -11,6 +15,15 @@ from .._sampling.base import Sampling
 from .._support.types import Floats
 
 
+def _cardinals(sampling: Sampling, terms: Floats) -> Floats:
+    """``(M, N)``: what each sample adds to ``fit``, at the points where the basis is ``terms``."""
+    if sampling.is_exact or sampling.projection is None:
+        return synthesized(sampling.transform, terms) * sampling.weights
+    out = np.empty((len(terms), sampling.count))
+    sampling.projection_transposed(terms, out)
+    return out
+
+
 def lebesgue_constant(sampling: Sampling) -> float:
     """The largest value that a search finds. Each costs a transform, so large spaces get fewer."""
     basis, count = sampling.basis, sampling.count
@@ -19,8 +32,7 @@ def lebesgue_constant(sampling: Sampling) -> float:
 
     def lebesgue(points: Floats) -> Floats:
         terms = (basis.matrix(basis.points(points[p])) for p in row_blocks(len(points), count))
-        kernels = (synthesized(sampling.transform, rows) for rows in terms)
-        return np.concatenate([np.abs(kernel) @ sampling.weights for kernel in kernels])
+        return np.concatenate([np.abs(_cardinals(sampling, rows)).sum(axis=1) for rows in terms])
 
     budget = min(20_000, max(12, 3e8 / count))
     if basis.domain is None:

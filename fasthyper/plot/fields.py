@@ -20,6 +20,7 @@ from . import arrows, colours, frames
 _MOST_DOTS = 3000
 #: Any other keyword is one for dots.
 _MESH_OPTIONS = {"cmap", "norm", "vmin", "vmax", "alpha", "zorder", "rasterized", "label"}
+_SCALE_OPTIONS = {"levels", "cmap", "norm", "vmin", "vmax", "colors", "linewidths", "linestyles"}
 
 
 def _space_of(p: Expansion | Function, space: Space | None) -> Space:
@@ -45,6 +46,16 @@ def _one_real(values: ArrayLike, count: int) -> Floats:
             f"can draw one real field, got {array.dtype} values of shape {array.shape}"
         )
     return array.ravel()
+
+
+def _for_a_curve(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, unless some are for a colour scale or for contours."""
+    if wrong := sorted(options.keys() & _SCALE_OPTIONS):
+        raise TypeError(
+            f"a field on an interval is drawn as a curve, which takes no {', '.join(wrong)}; "
+            "p.roots() gives its zeros"
+        )
+    return options
 
 
 def _values(p: Expansion | Function, points: Floats) -> Floats:
@@ -175,7 +186,7 @@ def field(
     if space.ambient == 1:
         ends = domain.parameters.ravel() if domain else (space.nodes.min(), space.nodes.max())
         x = np.linspace(ends[0], ends[1], max(side, min(8 * space.degree, 20_000)))
-        ax.plot(x, _values(p, x[:, None]), **options)
+        ax.plot(x, _values(p, x[:, None]), **_for_a_curve(options))
         return ax
     if domain is None:
         return samples(space, _values(p, space.nodes), ax, colorbar=colorbar, **options)
@@ -245,7 +256,7 @@ def _at_nodes(
     if not (used := space.weights > 0).all():  # The others were not read.
         nodes, values = nodes[used], values[used]
     if space.ambient == 1:
-        ax.plot(nodes[:, 0], values, ".", **options)
+        ax.plot(nodes[:, 0], values, ".", **_for_a_curve(options))
         return ax
     view = frames.view(space, ax)
     if _is_solid(space):

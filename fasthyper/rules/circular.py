@@ -90,6 +90,10 @@ class Annulus(Round, kind="annulus"):
         self._span = span = (1 - self._hole) * (1 + self._hole)
         self.shape = Shape((-(self._hole**2) / span,), span, math.pi * self.radius**2 * span)
 
+    @property
+    def grain(self) -> float:
+        return math.ulp(np.abs(self.centre).max() + self.radius) / (self.radius - self.inner)
+
     def local(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         x, y = ((points[:, i] - self.centre[i]) / self.radius for i in range(2))
         return (x * x + y * y - self._hole**2) / self._span, x, y
@@ -127,6 +131,10 @@ class Cap(Round, kind="cap"):
         x, y, _ = up = checks.unit_vectors(self.centre, "centre") + 0.0
         east = np.array([-y, x, 0]) / math.hypot(x, y) if x or y else np.array([0.0, 1, 0])
         self._axes = np.array([np.cross(east, up), east, up])
+
+    @property
+    def grain(self) -> float:
+        return math.ulp(0.5) / math.radians(self.radius - self.inner)
 
     def local(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         chord = points - self._axes[2]

@@ -39,6 +39,11 @@ class Box(Domain, kind="box"):
         super().__init__(box)
         self.ambient, self.max_degree = len(box), checks.MAX_BOX_DEGREES[len(box)]
 
+    @property
+    def grain(self) -> float:
+        low, high = self.parameters.T / 2
+        return float(np.max(np.spacing(np.maximum(-low, high)) / (high - low)))
+
     def stretch(self, points: Floats) -> Floats:
         """From ``[-1, 1]^s`` to the box, faces to faces exactly."""
         low, high = self.parameters.T

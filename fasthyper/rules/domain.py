@@ -13,6 +13,10 @@ import numpy as np
 
 from .._input.checks import MAX_SPHERE_DEGREE, finite, frozen
 from .._support.types import Floats, State
+from ..errors import AccuracyWarning, warn
+
+#: Of ``degree^2 * grain``. Random terms then change by about 1% at a node; at 2.5, nodes coincide.
+_MOST_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,42 @@ class Domain(ABC):
     def restore(state: State) -> Domain | None:
         if "domain" not in state and "domain_parameters" not in state:
             return None
-        return Domain.kinds[state["domain"]](finite(state["domain_parameters"], "the region"))
+        domain = Domain.kinds[state["domain"]](finite(state["domain_parameters"], "the region"))
+        if not domain.is_sound():
+            raise ValueError(f"the numbers of its region describe no {domain.kind}")
+        return domain
+
+    def is_sound(self) -> bool:
+        """Whether parameters from a file describe a region, where no constructor checks them."""
+        return True
 
     @abstractmethod
     def rule(self, exactness: int) -> Any:
         """A ``Rule`` on this region, which names the region as its ``domain``."""
+
+    @property
+    def grain(self) -> float:
+        """The spacing of the doubles that are its coordinates, over its least width."""
+        return 0.0
+
+    @property
+    def resolved_degree(self) -> int:
+        """The highest degree at which rounding leaves the nodes of its own rule where they belong.
+
+        By Markov's inequality, it changes a polynomial by up to ``degree^2 * grain`` of its size.
+        """
+        return int(math.sqrt(_MOST_CHANGE / max(self.grain, 1e-30)))
+
+    def own_rule(self, degree: int) -> Any:
+        """The default ``Rule`` of a space of this degree, with a warning if it is not resolved."""
+        if degree > self.resolved_degree:
+            warn(
+                "the region is too small for its distance from the origin: above degree "
+                f"{self.resolved_degree}, rounding moves its nodes by much of their spacing, or "
+                "makes them coincide; subtract its centre from the coordinates",
+                AccuracyWarning,
+            )
+        return self.rule(2 * degree)
 
     def plain_rule(self, exactness: int) -> Any:
         """A ``Rule`` for length, area or volume, or None if that is the region's own measure."""
@@ -103,6 +138,13 @@ class Domain(ABC):
     def new_terms(self, degree: int) -> int:
         """The dimension that this degree adds."""
         return 2 * degree + 1 if self.spherical else math.comb(degree + self.ambient - 1, degree)
+
+
+def are_plane_triangles(corners: Floats) -> bool:
+    """Whether these are ``(T, 3, 2)`` corners that enclose some area."""
+    return corners.shape[1:] == (3, 2) and bool(
+        np.linalg.det(corners[:, 1:] - corners[:, :1]).any()
+    )
 
 
 def triangle_patch(corners: Floats, angles: Floats) -> Floats:

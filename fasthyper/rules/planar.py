@@ -9,7 +9,7 @@ import numpy as np
 from .._input import checks
 from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._support.extras import require
-from .domain import Domain, Patch, triangle_patch
+from .domain import Domain, Patch, are_plane_triangles, triangle_patch
 from .outline import triangles_of
 from .rule import Rule
 
@@ -18,6 +18,9 @@ class Polygon(Domain, kind="polygon"):
     """``parameters`` are triangles, ``(T, 3, 2)``."""
 
     ambient = 2
+
+    def is_sound(self) -> bool:
+        return are_plane_triangles(self.parameters)
 
     def rule(self, exactness: int) -> Rule:
         # The collapsed square's Jacobian adds one degree.

@@ -12,10 +12,10 @@ from .._kernels.region.dense import row_blocks
 from .._support.cached import cached
 from .._support.types import Floats
 from ..coordinates import from_latlon, to_latlon
-from .domain import Patch, triangle_patch
+from .domain import Patch, are_plane_triangles, triangle_patch
 from .outline import Outline, volumes
 from .rule import Rule
-from .triangle import MAX_EXACTNESS, Curved, Triangle
+from .triangle import MAX_EXACTNESS, Curved, Triangle, are_spherical_triangles
 
 
 class _Triangles(Curved):
@@ -40,6 +40,9 @@ class _Triangles(Curved):
 class ArcPolygon(_Triangles, kind="arc polygon"):
     """``parameters`` are triangles of unit vectors, ``(T, 3, 3)``."""
 
+    def is_sound(self) -> bool:
+        return are_spherical_triangles(self.parameters)
+
     def rule(self, exactness: int) -> Rule:
         self._check_size(exactness)
         rules = (Triangle(corners).rule(exactness) for corners in self.parameters)
@@ -61,6 +64,13 @@ class ArcPolygon(_Triangles, kind="arc polygon"):
 
 class StraightPolygon(_Triangles, kind="straight polygon"):
     """``parameters`` are triangles of longitudes and latitudes, ``(T, 3, 2)``."""
+
+    def is_sound(self) -> bool:
+        corners = self.parameters
+        # Longitudes may pass 180, but each whole turn of a side would add nodes.
+        return are_plane_triangles(corners) and bool(
+            np.all(np.ptp(corners, axis=1) <= [720, 181]) and np.abs(corners[..., 1]).max() < 91
+        )
 
     def _extents(self) -> Floats:
         return np.radians(

@@ -16,6 +16,9 @@ from .rule import Rule
 class Interval(Domain, kind="interval"):
     ambient = 1
 
+    def is_sound(self) -> bool:
+        return self.parameters.shape == (2,) and self.parameters[0] < self.parameters[1]
+
     def _place(self, x: Floats) -> Floats:
         a, b = self.parameters
         return a / 2 + b / 2 + (b / 2 - a / 2) * x

@@ -33,6 +33,10 @@ class Shell(Domain, kind="shell"):
         span, volume = (1 - hole) * (1 + hole), (1 - hole) * (1 + hole + hole * hole)
         self.shape = Shells((-hole * hole / span,), span, 4 * math.pi / 3 * self.radius**3 * volume)
 
+    @property
+    def grain(self) -> float:
+        return math.ulp(np.abs(self.centre).max() + self.radius) / (self.radius - self.inner)
+
     def places(self, points: Floats) -> Floats:
         """The rows ``t``, ``r`` in units of the radius, and the three of the direction."""
         with np.errstate(over="ignore", invalid="ignore"):

@@ -20,6 +20,9 @@ from .triangle import Triangle
 
 #: At the last vertex itself, any direction will do at this distance.
 _NEAREST = 1e-50
+#: For the sphere's area: a piece's longest side over its distance from the origin, which leaves
+#: the octant whole, and the natural logarithm of the accuracy that is asked of its rule.
+_LONGEST_SIDE, _DIGITS = 4.0, 40.0
 
 
 class Simplex(Domain, kind="simplex"):
@@ -36,7 +39,7 @@ class Simplex(Domain, kind="simplex"):
         #: From the last vertex to the first two.
         self._sides = sides = parameters[:2] - parameters[2]
         size = np.abs(sides).max()
-        if not 1e-30 < size < 1e100:
+        if not 1e-30 <= size <= 1e100:
             raise ValueError(
                 f"vertices are degenerate: the triangle is {size:g} wide; expected 1e-30 to 1e100"
             )
@@ -56,6 +59,12 @@ class Simplex(Domain, kind="simplex"):
         domain = Simplex(corners)
         checks.extent(np.stack([corners.min(axis=0), corners.max(axis=0)], axis=1), "the region")
         return domain
+
+    @property
+    def grain(self) -> float:
+        """Along each axis, rounding changes the shares of the vertices at its own rate."""
+        rates = np.abs(np.linalg.pinv(self._sides)).sum(axis=1)
+        return float(np.max(np.spacing(np.abs(self.parameters).max(axis=0)) * rates))
 
     def place(self, first: Floats, second: Floats) -> Floats:
         """The points with these shares of the first two vertices."""
@@ -132,17 +141,30 @@ class RadialSimplex(Simplex, kind="radial simplex"):
         return np.nan_to_num(super().outside(points), nan=np.inf)
 
     def plain_rule(self, exactness: int) -> Rule:
-        """The density is no polynomial, so the rule grows until it has the sphere's own area."""
-        area = Triangle.checked(self.parameters).rule(0).weights.sum()
+        """The density is ``1 / |x|^3`` on the flat triangle, and peaks where that nears the origin.
 
-        def of(degree: int) -> Rule:
-            rule = self.rule(degree)
-            return Rule(rule.nodes, rule.weights * self.density(rule.nodes))
-
-        extra = 16
-        while abs(of(extra).weights.sum() / area - 1) > 1e-13 and extra < 2048:
-            extra *= 2
-        return of(exactness + extra)
+        So it is cut into pieces that are small beside their distance from there. On each, Gauss's
+        error falls at the rate of the Bernstein ellipse through a pole at that distance.
+        """
+        plane, nodes, weights = 1 / np.linalg.norm(self._duals[2]), [], []
+        pending = [(np.eye(3, 2), self.shape.area)]  # The shares of a piece's corners.
+        while pending:
+            shares, area = pending.pop()
+            corners = super().place(*shares.T)
+            sides = np.linalg.norm(corners[[1, 2, 0]] - corners[[2, 0, 1]], axis=1)
+            middle = corners.mean(axis=0)
+            reach = np.linalg.norm(corners - middle, axis=1).max()
+            distance = max(plane, np.linalg.norm(middle) - reach)
+            if sides.max() > _LONGEST_SIDE * distance:
+                a, b, c = np.roll(shares, -sides.argmax(), axis=0)
+                pending += [(np.array([a, end, (b + c) / 2]), area / 2) for end in (b, c)]
+                continue
+            extra = math.ceil(_DIGITS / math.asinh(2 * distance / sides.max()))
+            rule = SimplexRule(exactness + extra, Simplex(np.eye(3, 2)))
+            points = self.place(*(shares[2] + rule.nodes @ (shares[:2] - shares[2])).T)
+            nodes.append(points)
+            weights.append(2 * area * rule.weights * self.density(points))
+        return Rule(np.concatenate(nodes), np.concatenate(weights))
 
     def density(self, points: Floats) -> Floats:
         """The area on the sphere, over that in the plane."""

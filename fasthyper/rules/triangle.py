@@ -39,6 +39,17 @@ def _volume(corners: Floats) -> float:
     return float(a @ np.cross(b - a, c - a))
 
 
+def are_spherical_triangles(corners: Floats) -> bool:
+    """Whether these are ``(T, 3, 3)`` unit vectors that enclose some area, with no two opposite
+    and no three round a great circle. Only then does ``_pieces`` come to an end."""
+    if corners.shape[1:] != (3, 3) or not np.allclose(np.linalg.norm(corners, axis=2), 1):
+        return False
+    has_middles = (corners + np.roll(corners, 1, axis=1)).any(axis=2).all()
+    return bool(has_middles and corners.sum(axis=1).any(axis=1).all()) and any(
+        map(_volume, corners)
+    )
+
+
 def _pieces(corners: Floats) -> list[Floats]:
     """Triangles with short sides, each starting with the corner opposite its longest."""
     if (
@@ -134,6 +145,9 @@ class Triangle(Curved, kind="triangle"):
     @property
     def centre(self) -> Floats:
         return _unit(self.parameters.sum(axis=0))
+
+    def is_sound(self) -> bool:
+        return are_spherical_triangles(self.parameters[None])
 
     @classmethod
     def checked(cls, vertices: ArrayLike) -> "Triangle":

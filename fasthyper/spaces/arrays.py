@@ -16,6 +16,21 @@ from .._support.types import Floats, Values
 from ..coordinates import in_degrees
 
 Shapes = tuple[tuple[int, ...], ...]
+#: At so many nodes, a function that gives one number for all of them is asked again one by one.
+_SINGLE_CALLS = 256
+
+
+def _require_constant(function: Callable[[Floats], ArrayLike], nodes: Floats, value: Any) -> None:
+    """Refuse a function that gave one number because it reduced over the points too."""
+    some = np.linspace(0, len(nodes) - 1, min(len(nodes), _SINGLE_CALLS)).astype(int)
+    for i in some if len(nodes) > 1 and np.isfinite(value) else ():
+        alone = checks.numbers(function(nodes[i : i + 1]), "the function's result", True)
+        if np.any(alone != value):
+            raise ValueError(
+                f"the function gave one number for {len(nodes)} points, but is not constant; it "
+                f"must take shape (M, {nodes.shape[1]}) and return (M,), so give sums and norms "
+                "axis=-1, or wrap it as lambda x: np.apply_along_axis(f, -1, x)"
+            )
 
 
 def of_function(function: Callable[[Floats], ArrayLike], blocks: Any) -> Values:
@@ -23,6 +38,8 @@ def of_function(function: Callable[[Floats], ArrayLike], blocks: Any) -> Values:
     parts = []
     for nodes in blocks:
         values = checks.numbers(function(nodes), "the function's result", True)
+        if values.ndim == 0:
+            _require_constant(function, nodes, values)
         if values.ndim == 0 or (nodes.shape[1] == 1 and values.shape == nodes.shape):
             values = np.broadcast_to(values.ravel(), len(nodes)).copy()
         if values.shape[-1] != len(nodes):
@@ -103,3 +120,12 @@ def grid_vectors(axes: tuple[ArrayLike, ...], *names: str) -> tuple[list[Floats]
         axes = in_degrees(axes[0], "latitude", "lat"), in_degrees(axes[1], "longitude", "lon")
     vectors = [checks.vector(axis, name) for axis, name in zip(axes, names, strict=True)]
     return vectors, tuple(len(v) for v, axis in zip(vectors, axes, strict=True) if np.ndim(axis))
+
+
+def within_rounding(given: ArrayLike, vector: Floats, ends: Floats) -> Floats:
+    """A grid's vector, with the ends of the box for coordinates that float32 left just outside."""
+    if getattr(given, "dtype", None) != np.float32:
+        return vector
+    inside = vector.clip(*ends)
+    slack = 2 * np.finfo(np.float32).eps * np.abs(ends).max()
+    return np.where(np.abs(vector - inside) <= slack, inside, vector)

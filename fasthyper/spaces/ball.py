@@ -51,7 +51,7 @@ class Ball(Space, kind="ball"):
     ) -> None:  # fmt: skip
         domain = checked_region(Shell, centre, radius, inner)
         degree = checks.integer(degree, "degree", domain.max_degree)
-        rule = domain.rule(2 * degree) if rule is None else rule
+        rule = domain.own_rule(degree) if rule is None else rule
         check_spread_in_depth(rule)
         self._set_up(BallSampling(BallBasis(degree, domain), rule))
 

@@ -172,7 +172,12 @@ class Space:
         -------
         Space
         """
-        degree = self.degree if degree is None else checks.integer(degree, "degree", self.degree)
+        degree = self.degree if degree is None else checks.integer(degree, "degree", 1 << 62)
+        if degree > self.degree:
+            raise ValueError(
+                f"degree must be at most {self.degree}, this space's own, got {degree}; for a "
+                "higher one, make a new space"
+            )
         rule = self._rule if rule is None else checked_rule(rule, self.ambient)
         return self._of(self._sampling.variant(degree, rule), self._dtype)
 
@@ -306,7 +311,7 @@ class Space:
         >>> print(f"{p([0, 0, 1]):.1f}")
         1.0
         """
-        own = self._for_samples(data)
+        own = self._for_samples(data, weights)
         seen = observed(own, data, weights, nan_policy)
         coefficients = own._fitter.least_squares(seen, smoothing)
         return Expansion._adopt(own, coefficients.reshape(*seen.batch, *self._basis.shape))
@@ -375,7 +380,7 @@ class Space:
         >>> print(p.method, p.nnz, f"{p.sigma:.1f}")
         hard 2 0.3
         """
-        own = self._for_samples(samples)
+        own = self._for_samples(samples, weights)
         seen = observed(own, samples, weights, nan_policy, along is not None)
         return hooks.denoiser().denoise(
             own, seen, samples, method=method, sigma=sigma, robust=robust, draws=draws, rng=rng,
@@ -507,6 +512,8 @@ class Space:
         cartesian = self._basis.domain is None and len(axes) == self.ambient
         names = AXES[: self.ambient] if cartesian else self._basis.axis_names
         vectors, shape = arrays.grid_vectors(axes, *names)
+        if (limits := self._basis.limits) is not None:
+            vectors = [*map(arrays.within_rounding, axes, vectors, limits)]
         return self._map(
             lambda c: self._basis.on_grid(c, vectors), coefficients, self.components + shape
         )
@@ -612,8 +619,9 @@ class Space:
     def lebesgue_constant(self) -> float:
         """An estimate, from below, of the uniform norm of ``fit``.
 
-        It is the largest value of ``sum_j w_j |G_n(x, x_j)|`` that a search finds. Each value
-        costs a transform, so the search gets coarser as the space grows.
+        It is the largest value of ``sum_j |l_j(x)|`` that a search finds, where ``l_j`` is the fit
+        of a unit sample at node ``j``. Each value costs a transform, so the search gets coarser as
+        the space grows.
 
         Returns
         -------
@@ -655,7 +663,7 @@ class Space:
     def _map(self, operation: Any, coefficients: ArrayLike, shape: tuple[int, ...]) -> Values:
         return arrays.of_coefficients(self._basis, operation, coefficients, shape, self._dtype)
 
-    def _for_samples(self, data: Any) -> Space:
+    def _for_samples(self, data: Any, weights: Any = None) -> Space:
         """This space, unless the samples bring their own nodes, as an image of a pupil does."""
         return self
 

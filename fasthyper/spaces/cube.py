@@ -59,6 +59,7 @@ class Box(Space, kind="box"):
         *,
         dtype: DTypeLike = np.float64,
     ) -> None:
+        is_own = rule is None
         if rule is None:
             rule = CubeRule(degree, self._region(box))
         corners = _corners(checked_rule(rule, self._ambient))
@@ -66,6 +67,7 @@ class Box(Space, kind="box"):
         degree = checks.integer(degree, "degree", region.max_degree)
         checked_rule(rule, region.ambient)
         checks.extent(region.parameters, "the box")
+        rule = region.own_rule(degree) if is_own else rule
         low, high = region.parameters.T
         slack = 4e-15 * np.abs(region.parameters).max(axis=1)
         if (corners[0] < low - slack).any() or (corners[1] > high + slack).any():

@@ -22,9 +22,8 @@ def product(space: Space, first: Expansion, second: Expansion) -> Expansion:
     scalar, basis = sampling.scalar.basis, sampling.basis
     if other.components or not scalar.matches(other._basis):
         raise ValueError(f"cannot multiply expansions on {space!r} and {other!r}")
-    if not scalar.has_any_degree or scalar.domain is None:
-        basis.unsupported("a product", "fit lambda x: p(x) * q(x) in a space of twice the degree")
-    degree = space.degree + other.degree
+    scalar.check_product(degree := space.degree + other.degree)
+    assert scalar.domain is not None
     rule = scalar.domain.rule(2 * degree)
     a, b = (
         p.space._of(p.space.sampling.variant(p.space.degree, rule)).synthesize(p.coefficients)

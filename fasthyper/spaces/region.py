@@ -12,6 +12,7 @@ from .._sampling.computed import ComputedSampling
 from .._support.types import Floats, Function, State
 from ..rules.rule import Rule, checked_rule, require_unit_nodes
 from ..rules.rule import restore as restore_rule
+from ..rules.simplex import RadialSimplex
 from ..rules.triangle import Triangle
 from .base import Space
 
@@ -53,6 +54,11 @@ class Region(Space, kind="region"):
         if rule.ambient > 3:
             raise ValueError(
                 f"rule must be in 1 to 3 dimensions, got nodes of shape {rule.nodes.shape}"
+            )
+        if isinstance(rule.domain, RadialSimplex):
+            raise ValueError(
+                "the rule of a Triangle on the sphere is for the flat triangle under it, and does "
+                "not integrate the sphere's polynomials; use rules.spherical_triangle"
             )
         if basis is not None and not callable(basis):
             raise TypeError(f"basis must be a function of points, got {type(basis).__name__}")

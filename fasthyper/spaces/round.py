@@ -39,12 +39,22 @@ def _cap(centre: ArrayLike, radius: float, inner: float) -> Round:
     return checked_region(Cap, checks.unit_vectors(centre, "centre"), radius, inner)
 
 
+def _present(images: Any, weights: Any) -> np.ma.MaskedArray:
+    """The images, masked where they are not finite or have the weight 0."""
+    present = np.ma.masked_invalid(images)
+    try:
+        is_unused = np.broadcast_to(np.ma.filled(weights, 0) == 0, present.shape)
+    except ValueError:  # Such weights are for samples at the nodes, or are refused later.
+        return present
+    return np.ma.masked_where(is_unused, present, copy=False)
+
+
 class _RoundSpace(Space):
     _basis: RoundBasis
 
     def _build(self, degree: int, domain: Round, rule: Rule | None) -> "_RoundSpace":
         degree = checks.integer(degree, "degree", domain.max_degree)
-        rule = domain.rule(2 * degree) if rule is None else rule
+        rule = domain.own_rule(degree) if rule is None else rule
         return self._set_up(RoundSampling(RoundBasis(degree, domain), rule))
 
     @classmethod
@@ -95,8 +105,9 @@ class Disk(_RoundSpace, kind="disk"):
     ``(n, m)`` stands at ``(n (n + 2) + m) / 2``, ``m < 0`` is the sine, and each radial part is
     positive at the rim. With a hole they are the annular polynomials.
 
-    ``fit``, ``least_squares`` and ``denoise`` also take an image with NaN outside a round pupil,
-    which then stands for the disk. ``x`` grows along a row, and ``y`` from row to row.
+    ``fit``, ``least_squares`` and ``denoise`` also take an image with NaN or the weight 0 outside
+    a round pupil, which then stands for the disk. ``x`` grows along a row, and ``y`` from row to
+    row.
 
     Parameters
     ----------
@@ -138,22 +149,22 @@ class Disk(_RoundSpace, kind="disk"):
                 self._is_cropped = True
         self._build(degree, disk, rule)
 
-    def _for_samples(self, data: Any) -> Space:
+    def _for_samples(self, data: Any, weights: Any = None) -> Space:
         if callable(data) or np.ndim(data) < 2 or lazy.is_lazy(data):
             return self
         rows, columns = shape = np.shape(data)[-2:]
         if self._is_cropped and shape == self._rule.shape:
-            beyond = np.ma.masked_invalid(data).filled(0)[..., self.weights.reshape(shape) == 0]
+            beyond = _present(data, weights).filled(0)[..., self.weights.reshape(shape) == 0]
             if count := np.count_nonzero(beyond):
                 warn(f"{count} sample(s) outside the disk are left out; make them NaN", UserWarning)
         could_be_samples = shape == self._rule.shape or columns == len(self._rule)
         if not self._sampling.trusted or min(shape) < 2 or (could_be_samples and rows != columns):
             return self
-        gaps = np.ma.getmaskarray(np.ma.masked_invalid(data))
+        gaps = np.ma.getmaskarray(_present(data, weights))
         pupil = np.asarray(~gaps.reshape(-1, rows, columns).all(axis=0))
-        if (
-            not pupil.any() or pupil[:: rows - 1, :: columns - 1].any()
-        ):  # An image has empty corners.
+        # An image has empty corners, but for a stray pixel.
+        corners = np.count_nonzero(pupil[:: rows - 1, :: columns - 1])
+        if not pupil.any() or corners > (0 if could_be_samples else 1):
             return self
         return self.restricted(rule=pupils.of_image(self._basis.domain, pupil))
 

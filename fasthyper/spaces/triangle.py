@@ -46,7 +46,7 @@ class Triangle(Space, kind="simplex"):
         degree = checks.integer(degree, "degree", domain.max_degree)
         self._set_up(
             TriangleSampling(
-                Proriol(degree, domain), domain.rule(2 * degree) if rule is None else rule
+                Proriol(degree, domain), domain.own_rule(degree) if rule is None else rule
             )
         )
 
