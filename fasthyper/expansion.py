@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._bases.base import Basis, sum_by_group
+from ._bases.base import Basis
 from ._bases.box import Chebyshev
 from ._coefficients import arithmetic, thresholds
 from ._files import archive
 from ._input import checks
 from ._kernels.elementwise import is_moderate
-from ._questions import answers
+from ._questions import answers, roots
 from ._support.types import Floats, State, Values
 
 if TYPE_CHECKING:
@@ -35,6 +35,13 @@ class Sobol(NamedTuple):
 
     first: Floats
     total: Floats
+
+
+class ErrorEstimate(NamedTuple):
+    """``(...)`` each: the error in the L2 norm, and the largest error on the region."""
+
+    l2: Any
+    uniform: Any
 
 
 class Expansion:
@@ -57,7 +64,7 @@ class Expansion:
     (2, 5.0)
     """
 
-    __slots__ = ("_coefficients", "_space")
+    __slots__ = ("_coefficients", "_known_errors", "_space")
     __array_ufunc__ = None  # So that a NumPy scalar on the left defers to __rmul__.
 
     def __init__(self, space: Space, coefficients: ArrayLike) -> None:
@@ -91,8 +98,30 @@ class Expansion:
     def _batch(self) -> tuple[int, ...]:
         return self._coefficients.shape[: -len(self._shape)]
 
+    @property
+    def _errors(self) -> Floats:
+        """``(..., 2)``: the error inside and at the ends of an interval, or 0 if none is known.
+
+        ``approximate`` measures it, linear operations hand it on, and ``roots`` allows for it.
+        """
+        return np.broadcast_to(getattr(self, "_known_errors", 0.0), (*self._batch, 2))
+
+    def _off_by(self, errors: ArrayLike) -> Expansion:
+        """This new expansion, with these ``_errors``."""
+        self._known_errors = np.array(errors, float)
+        return self
+
+    def _like(self, source: Expansion, factors: Any = 1.0) -> Expansion:
+        """This new expansion, with any errors of its source times these factors."""
+        return self._off_by(source._errors * factors) if source._has_errors else self
+
+    @property
+    def _has_errors(self) -> bool:
+        return hasattr(self, "_known_errors")
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expansion, (self._space, self._coefficients)
+        slots = (None, {"_known_errors": self._errors}) if self._has_errors else None
+        return Expansion, (self._space, self._coefficients), slots
 
     def __repr__(self) -> str:
         batch = self._batch
@@ -118,12 +147,12 @@ class Expansion:
     @property
     def real(self) -> Expansion:
         """The real part. The basis is real, so it is that of the coefficients."""
-        return self._adopt(self._space, self._coefficients.real.copy())
+        return self._adopt(self._space, self._coefficients.real.copy())._like(self)
 
     @property
     def imag(self) -> Expansion:
         """The imaginary part."""
-        return self._adopt(self._space, self._coefficients.imag.copy())
+        return self._adopt(self._space, self._coefficients.imag.copy())._like(self)
 
     def conj(self) -> Expansion:
         """The complex conjugate.
@@ -132,7 +161,7 @@ class Expansion:
         -------
         Expansion
         """
-        return self._adopt(self._space, np.conj(self._coefficients))
+        return self._adopt(self._space, np.conj(self._coefficients))._like(self)
 
     def _taken(self, key: Any) -> Any:
         """The flat indices of the fields that an index of the batch picks."""
@@ -144,7 +173,8 @@ class Expansion:
     def __getitem__(self, key: Any) -> Expansion:
         """Some fields of a batch, picked as from a NumPy array of its shape."""
         rows = self._coefficients.reshape(-1, *self._shape)
-        return self._adopt(self._space, rows[self._taken(key)].copy())
+        p = self._adopt(self._space, rows[taken := self._taken(key)].copy())
+        return p._off_by(self._errors.reshape(-1, 2)[taken]) if self._has_errors else p
 
     def __call__(self, points: ArrayLike) -> Values:
         """Values at any points.
@@ -236,7 +266,8 @@ class Expansion:
         Expansion
             On the same nodes. On the sphere it has one degree more.
         """
-        return self._adopt(*self._space.differentiate(self._coefficients, axis))
+        slope = self._adopt(*self._space.differentiate(self._coefficients, axis))
+        return slope._like(self, roots.slope_factors(self._basis)) if self._has_errors else slope
 
     def laplacian(self) -> Expansion:
         """The Laplacian on the cube, or that of Laplace and Beltrami on the sphere.
@@ -345,13 +376,50 @@ class Expansion:
         """
         return self._adopt(self._space, thresholds.lasso(self._coefficients, lam, mu))
 
-    def filtered(self, h: Callable[[Any], Any] | None = None) -> Expansion:
+    def sparsify(self, tol: ArrayLike, norm: float = np.inf) -> Expansion:
+        """``hard(lam)``, for about the largest ``lam`` that changes the field by at most ``tol``.
+
+        It is a guarantee: in the uniform norm, the change is proved to stay within ``tol`` on the
+        whole region, and not only at the points where it was evaluated.
+
+        Parameters
+        ----------
+        tol : float or one per field
+            In the field's own units. Each field of a batch gets its own ``lam``.
+        norm : {inf, 2}
+            As for ``norm``.
+
+        Returns
+        -------
+        Expansion
+
+        Warns
+        -----
+        AccuracyWarning
+            If no uniform norm can be proved, as on a bare rule, where it holds at the nodes only.
+            Also if the proof costs over 10% more terms, as it may in many dimensions.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Sphere(30).fit(lambda x: np.exp(x[:, 2]))
+        >>> small = p.sparsify(1e-6)
+        >>> small.nnz, (p - small).norm(np.inf) <= 1e-6
+        (8, True)
+        """
+        is_uniform = checks.is_uniform_norm(norm, "norm")
+        return self.hard(
+            answers.sparse_levels(self._space.sampling, self._coefficients, tol, is_uniform)
+        )
+
+    def filtered(self, h: Callable[[Any], Any] | ArrayLike | None = None) -> Expansion:
         """Fade out the high degrees, by multiplying each with ``h``.
 
         Parameters
         ----------
-        h : function, optional
-            Of each degree over the highest, ``t``. By default 1 up to 1/2, then ``sin(pi t)**2``.
+        h : function or (degree + 1,) array_like, optional
+            A function of each degree over the highest, ``t``, or one factor for each degree. By
+            default 1 up to 1/2, then ``sin(pi t)**2``.
 
         Returns
         -------
@@ -361,7 +429,7 @@ class Expansion:
         return self._scaled(self._basis.by_term(gains), "h")
 
     def hybrid(
-        self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | None = None
+        self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | ArrayLike | None = None
     ) -> Expansion:
         """Soft thresholding, then the filter.
 
@@ -371,8 +439,9 @@ class Expansion:
             The threshold, for all coefficients or for each.
         mu : float or (..., dim) array_like
             A factor on the threshold.
-        h : function, optional
-            Of each degree over the highest, ``t``. By default 1 up to 1/2, then ``sin(pi t)**2``.
+        h : function or (degree + 1,) array_like, optional
+            A function of each degree over the highest, ``t``, or one factor for each degree. By
+            default 1 up to 1/2, then ``sin(pi t)**2``.
 
         Returns
         -------
@@ -396,14 +465,58 @@ class Expansion:
         """
         return self._adopt(self._space, thresholds.springback(self._coefficients, lam, alpha))
 
-    def norm(self) -> Any:
-        """The L2 norm over the region.
+    def norm(self, ord: float = 2) -> Any:
+        """The L2 norm over the region, or the largest modulus on it.
+
+        Parameters
+        ----------
+        ord : {2, inf}
+            The modulus of a vector or spin field is the length of its two components.
 
         Returns
         -------
         float, or an array for a batch
+
+        Warns
+        -----
+        AccuracyWarning
+            For ``inf`` on a bare rule, where it is the largest modulus at the nodes.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> round(fh.Disk(1).fit(lambda x: x @ [3, 4] - 1).norm(np.inf), 12)
+        6.0
         """
+        if checks.is_uniform_norm(ord, "ord"):
+            return _plain(answers.uniform_norms(self._space.sampling, self._coefficients))
         return _plain(arithmetic.norms(self._coefficients, len(self._shape)))
+
+    def error_estimate(self) -> ErrorEstimate:
+        """How far a plain fit of clean samples lies from their function, from its terms' decay.
+
+        It is an estimate and no bound: usually a few times the true error, and seldom below it.
+        Ask it before any thresholding or filtering, which changes that decay.
+
+        Returns
+        -------
+        l2, uniform : float, or an array for a batch
+            In the norms of ``norm()`` and ``norm(np.inf)``.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the terms do not decay, as with noise, a jump or too low a degree.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Box(40, [[-1, 1]]).fit(lambda x: 1 / (1 + 25 * x**2))
+        >>> 3e-4 < p.error_estimate().uniform < 4e-3
+        True
+        """
+        found = answers.error_estimates(self._space.sampling, self._coefficients)
+        return ErrorEstimate(*map(_plain, found))
 
     def integral(self) -> Any:
         """The integral over the region, in the space's measure.
@@ -510,7 +623,8 @@ class Expansion:
     def roots(self) -> Any:
         """The real roots on an interval, ascending.
 
-        A multiple root stands once, and so does a stretch on which the field is 0 to rounding.
+        A multiple root stands once, and so does a stretch on which the field is 0 to its own
+        accuracy: that of rounding, or the error that ``approximate`` left.
 
         Returns
         -------
@@ -523,7 +637,7 @@ class Expansion:
         >>> fh.Box.approximate(np.sin, [[1, 7]]).roots().round(6)
         array([3.141593, 6.283185])
         """
-        return answers.real_roots(self._basis, self._coefficients)
+        return answers.real_roots(self._basis, self._coefficients, self._errors)
 
     def antiderivative(self, axis: int | str | None = None) -> Expansion:
         """In a box, the integral along an axis from its low face.
@@ -544,7 +658,8 @@ class Expansion:
         index = checks.axis(0 if axis is None and basis.ambient == 1 else axis, basis.ambient)
         kind: Any = type(self._space)
         space = kind(basis.degree + 1, basis.box, self._space.rule).astype(self._space.dtype)
-        return self._adopt(space, answers.antiderivative(basis, self._coefficients, index))
+        terms = answers.antiderivative(basis, self._coefficients, index)
+        return self._adopt(space, terms)._like(self, np.ptp(basis.box[index] / 2))
 
     def spectrum(self) -> Floats:
         """The energy of each degree.
@@ -561,7 +676,39 @@ class Expansion:
         >>> p.spectrum()
         array([ 9.  , 16.25])
         """
-        return sum_by_group(self._space.offsets, arithmetic.moduli(self._coefficients) ** 2)
+        return arithmetic.energies(self._basis.offsets, self._coefficients)
+
+    def cross_spectrum(self, q: Expansion) -> Values:
+        """The inner product with another expansion, degree by degree.
+
+        Parameters
+        ----------
+        q : Expansion
+            Of the same basis, at any degree. Batches broadcast.
+
+        Returns
+        -------
+        (..., degree + 1) ndarray
+            Up to the higher degree. It sums to the integral of ``p * conj(q)``, and is the
+            ``spectrum`` where ``q`` is ``p``. A vector or spin field has a row for E and one for B.
+
+        Examples
+        --------
+        >>> import fasthyper as fh
+        >>> p = fh.Expansion(fh.Sphere(1), [3, 0.5, -4, 0])
+        >>> p.cross_spectrum(fh.Expansion(fh.Sphere(1), [1, 2, 1, 5]))
+        array([ 3., -3.])
+        """
+        if not isinstance(q, Expansion):
+            raise TypeError(f"q must be an Expansion, got {type(q).__name__}")
+        if not self._space.shares_basis(q._space):
+            raise ValueError(
+                f"cannot compare expansions in different bases: {self._space!r} and {q._space!r}"
+            )
+        offsets = max(self._basis.offsets, q._basis.offsets, key=len)
+        return arithmetic.inner_products(
+            offsets, self._coefficients, q._coefficients, len(self._shape)
+        )
 
     def truncate(self, degree: int) -> Expansion:
         """The terms up to a degree.
@@ -593,7 +740,8 @@ class Expansion:
         return {"coefficients": self._coefficients, "space": self._space.__getstate__()}
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
-        return self._adopt(self._space, arithmetic.scaled(self._coefficients, factor, name))
+        p = self._adopt(self._space, arithmetic.scaled(self._coefficients, factor, name))
+        return p._like(self, np.abs(factor).max()) if self._has_errors else p
 
     def __add__(self, other: Expansion | complex) -> Expansion:
         """The sum with a number, or with an expansion of the same basis in the higher degree."""
@@ -607,7 +755,10 @@ class Expansion:
             )
         long, short = (self, other) if self._space.dim >= other._space.dim else (other, self)
         terms = arithmetic.added(long._coefficients, short._coefficients, len(long._shape))
-        return self._adopt(long._space.astype(terms.real.dtype), terms)
+        p = self._adopt(long._space.astype(terms.real.dtype), terms)
+        return (
+            p._off_by(long._errors + short._errors) if long._has_errors or short._has_errors else p
+        )
 
     __radd__ = __add__
 
@@ -628,13 +779,17 @@ class Expansion:
         return -self + other if _is_scalar(other) else NotImplemented
 
     def __neg__(self) -> Expansion:
-        return self._adopt(self._space, 0.0 - self._coefficients)
+        return self._adopt(self._space, 0.0 - self._coefficients)._like(self)
 
     def __mul__(self, factor: Expansion | complex) -> Expansion:
         """The product with a number, or exactly with an expansion: its degree is the sum."""
         if isinstance(factor, Expansion):
             second, first = sorted((factor, self), key=lambda p: (p.space.components, p.space.dim))
-            return first._space.multiply(first, second)
+            p = first._space.multiply(first, second)
+            if first._has_errors or second._has_errors:
+                a, b = (roots.size_bound(own._coefficients) for own in (first, second))
+                return p._off_by(a * second._errors + b * first._errors)
+            return p
         if not _is_scalar(factor):
             return NotImplemented
         return self._scaled(checks.finite(factor, "the factor", True), "the factor")

@@ -1,4 +1,4 @@
-"""Coefficients in the default conventions of pyshtools, healpy, ducc0 and NumPy.
+"""Coefficients in the default conventions of pyshtools, healpy, ducc0, s2fft and NumPy.
 
 These take and give plain arrays, and import none of those libraries. Leading axes are a batch.
 """
@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 
 from ._input import checks
 from ._kernels.sphere import alm as layout
-from ._support.types import Floats, Values
+from ._support.types import Floats, Ints, Values
 from .expansion import Expansion
 from .rules import Rule, cube
 from .spaces import Box, Cube, Space, Sphere
 
 __all__ = [
+    "from_complex",
     "from_healpy",
     "from_numpy_chebyshev",
     "from_shtools",
+    "to_complex",
     "to_healpy",
     "to_numpy_chebyshev",
     "to_shtools",
@@ -153,6 +155,73 @@ def from_healpy(
     space, rows = Sphere(n, rule), alm.reshape(-1, alm.shape[-1])
     c = checks.no_overflow(layout.from_alm(rows, top, np.ones(n + 1)), "alm")
     return Expansion._adopt(space, c.reshape(*alm.shape[:-1], space.dim))
+
+
+def _complex_factors(space: Sphere) -> tuple[Ints, Values, Values]:
+    """Where each term's opposite order stands, and the factors on the term and on that one.
+
+    With ``c`` and ``s`` for the cosine's and the sine's coefficient, those of the complex harmonics
+    are ``(-1)^m (c - i s) / sqrt(2)`` at ``m > 0``, and ``(c + i s) / sqrt(2)`` at ``-m``.
+    """
+    m = space.indices[:, 1]
+    scale = np.where(m > 0, (-1.0) ** m, 1) / np.where(m, math.sqrt(2), 1)
+    own, opposite = np.where(m < 0, 1j, 1), np.where(m > 0, -1j, m < 0)
+    return np.arange(space.dim) - 2 * m, scale * own, scale * opposite
+
+
+def to_complex(p: Expansion) -> Values:
+    """The coefficients of the complex harmonics with the Condon-Shortley phase, as s2fft has them.
+
+    Parameters
+    ----------
+    p : Expansion
+        Real or complex, on a ``Sphere``.
+
+    Returns
+    -------
+    (..., n + 1, 2n + 1) complex ndarray
+        ``flm``, with the order ``m`` in column ``n + m``, and 0 where ``|m| > l``.
+    """
+    c, space = _coefficients(p, Sphere, real=False), p.space
+    assert isinstance(space, Sphere)
+    n, (l, m), (places, own, opposite) = space.degree, space.indices.T, _complex_factors(space)
+    flm = np.zeros((*c.shape[:-1], n + 1, 2 * n + 1), np.result_type(c, np.complex64))
+    with np.errstate(over="ignore"):
+        flm[..., l, n + m] = own * c + opposite * c[..., places]
+    return checks.no_overflow(flm, "coefficients")
+
+
+def from_complex(flm: ArrayLike, rule: Rule | None = None) -> Expansion:
+    """An expansion from the coefficients of complex harmonics: the inverse of ``to_complex``.
+
+    Parameters
+    ----------
+    flm : (..., n + 1, 2n + 1) array_like
+    rule : Rule, optional
+
+    Returns
+    -------
+    Expansion
+        On ``Sphere(n, rule)``. It is real if every field is real to rounding.
+    """
+    is_single = getattr(flm, "dtype", None) in (np.float32, np.complex64)
+    flm = checks.finite(flm, "flm", True)
+    if flm.ndim < 2 or flm.shape[-1] != 2 * flm.shape[-2] - 1:
+        raise ValueError(f"flm must have shape (..., n + 1, 2n + 1), got {flm.shape}")
+    space = Sphere(n := flm.shape[-2] - 1, rule)
+    sizes = np.abs(flm)
+    # That of a transform, which grows with the degree.
+    eps = float(np.finfo(np.float32).eps) if is_single else float(np.finfo(float).eps) * (n + 1)
+    rounding = 4 * eps * sizes.max(axis=(-2, -1), keepdims=True)
+    is_beyond = np.abs(np.arange(-n, n + 1)) > np.arange(n + 1)[:, None]
+    checks.refuse(is_beyond & (sizes > rounding), "flm", "value(s) with |m| > l", "flm[l, n + m]")
+    (l, m), (places, own, opposite) = space.indices.T, _complex_factors(space)
+    terms = flm[..., l, n + m]
+    with np.errstate(over="ignore"):  # The map is unitary.
+        c = checks.no_overflow(
+            np.ascontiguousarray(own.conj() * terms + (opposite.conj() * terms)[..., places]), "flm"
+        )
+    return Expansion(space, c.real if np.all(np.abs(c.imag) <= rounding[..., 0]) else c)
 
 
 def _chebyshev_scales(space: Box) -> Floats:

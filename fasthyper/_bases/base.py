@@ -39,6 +39,10 @@ class Basis(ABC):
     limits: Floats | None = None
     #: Whether there is a ``gradient``.
     has_gradient = True
+    #: Whether the functions are known to be polynomials.
+    is_polynomial = True
+    #: Whether ``bounds`` cost less than a few transforms.
+    has_quick_bounds = True
     #: How far the functions may be from orthonormal.
     error = 0.0
     #: How many kinds of term each degree has, such as a gradient part and a curl part. They follow
@@ -85,6 +89,16 @@ class Basis(ABC):
     def constant(self) -> float | None:
         """The first coefficient of the function 1, if it has no other."""
         return math.sqrt(self.volume)
+
+    @property
+    def waves(self) -> int:
+        """The degree, or for functions that are no polynomials a degree that is as lively."""
+        return self.degree if self.is_polynomial else max(self.degree, self.dim)
+
+    @property
+    def term_bounds(self) -> Floats | None:
+        """The largest modulus of each function, where a formula gives it."""
+        return None
 
     @property
     def is_spherical(self) -> bool:
@@ -208,6 +222,6 @@ class Basis(ABC):
 def sum_by_group(offsets: Ints, terms: Floats) -> Floats:
     """The sums of ``terms[..., offsets[i]:offsets[i + 1]]``."""
     present = np.diff(offsets) > 0
-    sums = np.zeros((*terms.shape[:-1], len(offsets) - 1))
+    sums = np.zeros((*terms.shape[:-1], len(offsets) - 1), np.result_type(terms, float))
     sums[..., present] = np.add.reduceat(terms, offsets[:-1][present], axis=-1)
     return sums

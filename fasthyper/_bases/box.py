@@ -55,6 +55,10 @@ class Chebyshev(Basis):
         c_n = math.sqrt(sum(2**j * math.comb(s, j) * math.comb(n, j) for j in range(s + 1)))
         return Bounds(c_n, math.nextafter(c_n, math.inf), self.volume)
 
+    @property
+    def term_bounds(self) -> Floats:
+        return math.sqrt(2) ** np.count_nonzero(self.indices, axis=1)
+
     def points(self, points: ArrayLike) -> Floats:
         return checks.in_box(points, self.box)
 
@@ -146,9 +150,27 @@ class Chebyshev(Basis):
         return out
 
     def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
-        if self.ambient == 1:
-            return super().on_patch(coefficients, patch, axes)
-        return self.on_grid(coefficients, list(patch.place(np.column_stack(axes)).T))
+        """In the angles a term is a product of cosines, which no rounding of a point disturbs."""
+        from scipy.fft import dct
+
+        degree, count = self._degree_of(last_nonzero(coefficients)), len(axes[0])
+        norms = np.where(np.arange(degree + 1), math.sqrt(2), 1)
+        fields = [terms.unpacked(degree, field, self.ambient) for field in coefficients]
+        if self.ambient > 2:
+            matrix = np.cos(np.outer(axes[0], np.arange(degree + 1))) * norms
+            out = np.empty((len(fields), count**self.ambient))
+            for field, values in zip(fields, out, strict=True):
+                contracted(field, [matrix] * self.ambient, values)
+            return out
+        out, stride = (
+            np.array(fields),
+            degree // (count - 1) + 1,
+        )  # It needs more points than terms.
+        for axis in range(1, out.ndim):  # This transform doubles all but the first term.
+            out /= norms.reshape(-1, *[1] * (out.ndim - 1 - axis))
+            out = dct(out, 1, stride * (count - 1) + 1, axis)
+            out = out[(slice(None),) * axis + (slice(None, None, stride),)]
+        return out
 
     def derivatives(self, coefficients: Floats, axis: int | None = None) -> Floats:
         if axis is None:

@@ -186,14 +186,14 @@ def user_matrix(function: Function, points: Floats) -> Floats:
 class Computed(Basis):
     """Some functions up to a degree. ``measure`` is the rule that they were built on."""
 
-    has_any_degree = False
+    has_any_degree = has_quick_bounds = False
 
     def __init__(self, degree: int, functions: Functions, measure: Rule) -> None:
         if not functions.offsets[degree + 1]:
             raise ValueError(f"the basis has no function of degree {degree} or lower")
         self.functions, self._measure = functions, measure
         self.domain, self.ambient, self.error = functions.domain, measure.ambient, functions.error
-        self.has_gradient = isinstance(functions.source, lanczos.Basis)
+        self.is_polynomial = self.has_gradient = isinstance(functions.source, lanczos.Basis)
         super().__init__(functions.offsets[: degree + 2], functions.volume)
 
     def at_degree(self, degree: int) -> Self:
@@ -250,5 +250,4 @@ class Computed(Basis):
             largest = self.christoffel(self._measure.nodes).max()
             return Bounds(math.sqrt(largest), math.inf, self.volume)
         found = self._searched_bounds()
-        polynomial = isinstance(self.functions.source, lanczos.Basis)
-        return found if polynomial else replace(found, c_n_upper=math.inf)
+        return found if self.is_polynomial else replace(found, c_n_upper=math.inf)

@@ -29,7 +29,7 @@ def in_range(values: Floats) -> Floats:
 
 class RadialBasis(Basis):
     domain: Any
-    error = 1e-11
+    error, has_quick_bounds = 1e-11, False
 
     def __init__(self, degree: int, domain: Any) -> None:
         self.domain, self.ambient = domain, domain.ambient
@@ -95,8 +95,8 @@ class RadialBasis(Basis):
             at_places = own.at_places(self._checked(places, degree), terms=terms)
             return in_range(synthesized(at_places, needed))
         warn(
-            f"{is_lost.sum()} point(s) lie so far outside the region that its polynomials of degree "
-            f"{degree} overflow, and give NaN; trust only the values inside",
+            f"{is_lost.sum()} point(s) lie so far outside the region that its polynomials of "
+            f"degree {degree} overflow, and give NaN; trust only the values inside",
             AccuracyWarning,
         )
         out, kept = np.full((len(needed), len(points)), np.nan), places[:, ~is_lost].copy("C")

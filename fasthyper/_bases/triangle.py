@@ -9,16 +9,18 @@ from .._kernels import plane
 from .._kernels.round import plan
 from .._kernels.round.radial import SLOPES
 from .._kernels.round.triangle import LineTransform
-from .._kernels.transform import Transform
+from .._kernels.transform import Transform, synthesized
 from .._support.cached import cached
 from .._support.types import Floats, Ints
 from ..bounds import Bounds
+from ..rules.domain import Patch
 from ..rules.simplex import Simplex
 from .radial import RadialBasis, in_range
 
 
 class Proriol(RadialBasis):
     domain: Simplex
+    has_quick_bounds = True
 
     def _counts(self, d: Ints) -> Ints:
         return d * (d + 1) // 2
@@ -61,6 +63,12 @@ class Proriol(RadialBasis):
             return plan.PointTransform(self.tables, places, weights)
         angles = np.arccos(np.clip([1 - 2 * places[0], -places[2]], -1, 1))
         return plane.PlaneTransform(self.degree, *self._on_chebyshev_grid, False, angles, weights)
+
+    def on_patch(self, coefficients: Floats, patch: Patch, axes: list[Floats]) -> Floats:
+        s, r = (np.sin(axis / 2) ** 2 for axis in axes)
+        places, ones = np.array([r[::-1], np.maximum(r, 1e-50)]), (np.ones(len(r)), np.ones(len(s)))
+        lines = LineTransform(self.tables, places, 2 * s[: (len(s) + 1) // 2], ones)
+        return synthesized(lines, coefficients).reshape(-1, len(r), len(s)).swapaxes(1, 2).copy()
 
     def gradient(self, coefficients: Floats, points: Floats) -> Floats:
         """With ``v = 1 - t`` and ``u = v (2s - 1)``, the derivatives of ``v^m P_m(u / v)`` in ``u``

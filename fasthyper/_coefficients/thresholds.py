@@ -59,13 +59,26 @@ def springback(values: Values, lam: ArrayLike, alpha: ArrayLike) -> Values:
     return scaled(lasso(values, lam, 1), 1 / (1 - product), "lam * alpha")
 
 
-def filter_gains(degree: int, h: Callable[[Any], Any] | None) -> Floats:
-    """``h(l / degree)`` for every degree ``l``; by default 1 up to 1/2, then ``sin(pi t)^2``."""
+def filter_gains(degree: int, h: Callable[[Any], Any] | ArrayLike | None) -> Floats:
+    """``h(l / degree)`` or ``h[l]`` for every degree ``l``.
+
+    By default it is 1 up to 1/2, then ``sin(pi t)^2``.
+    """
     t = np.arange(degree + 1) / max(degree, 1)
     if h is None:
         return np.where(t <= 0.5, 1.0, np.sin(np.pi * (1 - t)) ** 2)
     if not callable(h):
-        raise TypeError(f"h must be a function of degree / n, got {type(h).__name__}")
+        if np.ndim(h) == 0:
+            raise TypeError(
+                f"h must be a function of degree / n, or one factor for each degree; got "
+                f"{type(h).__name__}"
+            )
+        if (gains := checks.finite(h, "h")).shape != t.shape:
+            raise ValueError(
+                f"h must have one factor for each degree from 0 to {degree}, shape {t.shape}, got "
+                f"{gains.shape}"
+            )
+        return gains
     try:
         result = h(t.copy())
     except (TypeError, ValueError):  # Written for one number at a time.

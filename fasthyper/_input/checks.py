@@ -179,6 +179,13 @@ def scalar(value: ArrayLike, name: str) -> float:
     return float(array)
 
 
+def is_uniform_norm(order: Any, name: str) -> bool:
+    """Whether this names the uniform norm, and not the L2 norm."""
+    if not isinstance(order, Real) or order not in (2, math.inf):
+        raise ValueError(f"{name} must be 2 or np.inf, got {order!r:.40}")
+    return order == math.inf
+
+
 def radii(inner: float, radius: float, measure: str, most: float) -> None:
     if not 0 <= inner < radius * (1 - 1e-9):
         raise ValueError(

@@ -1,1 +1,1 @@
-"""What people ask of an expansion: means, sensitivities, extrema and roots."""
+"""What people ask of an expansion: means, sensitivities, extrema, roots, norms and errors."""

@@ -3,20 +3,24 @@
 In those angles the boundary is a mirror, so every maximum is a critical point. A cell that holds
 one has a centre within ``(sum_i sqrt(|d_i|))^2 / 8`` of it, for second differences ``d_i`` across
 the cell. Cells that cannot reach the best value are dropped, and the others are cut in three along
-each axis in turn. A quasi-Newton search polishes the winner.
+each axis in turn. Newton's method polishes the winner. Along a valley more cells may be left than
+can be kept, and it then starts from many of them.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .._bases.base import Basis, sum_by_group
 from .._input import units
+from .._sampling.base import Sampling
 from .._support.types import Floats
 from ..errors import AccuracyWarning, warn
 from ..rules.domain import Patch
+from .moduli import Modulus
 
 #: Mesh points to half a wave: what is wanted, and the least that finds every peak.
 _DENSE, _SPARSE = 3.0, 1.5
@@ -28,6 +32,42 @@ _LEAST = {1: 256, 2: 32, 3: 12}
 _SAFETY = 1.5
 #: Each round leaves a ninth of the margin.
 _ROUNDS = 8
+#: The starts of Newton's method where cells had to be dropped unseen, and the most of its steps.
+_STARTS, _NEWTON_STEPS = 48, 300
+#: The step of a difference quotient, in cells. With five points, its error and its rounding meet.
+_DIFFERENCE = 3e-3
+
+
+class _Surface(Protocol):
+    """A smooth real function on a region."""
+
+    def at(self, points: Floats) -> Floats: ...
+    def on_patch(self, patch: Patch, axes: list[Floats]) -> Floats: ...
+
+
+@dataclass
+class _Field:
+    basis: Basis
+    row: Floats
+
+    def at(self, points: Floats) -> Floats:
+        return self.basis.evaluate(self.row, self.basis.points(points))[0]
+
+    def on_patch(self, patch: Patch, axes: list[Floats]) -> Floats:
+        return self.basis.on_patch(self.row, patch, axes).reshape([len(axis) for axis in axes])
+
+
+@dataclass
+class _Square:
+    """The square of a modulus, which unlike that is a polynomial."""
+
+    modulus: Modulus
+
+    def at(self, points: Floats) -> Floats:
+        return self.modulus.at(points) ** 2
+
+    def on_patch(self, patch: Patch, axes: list[Floats]) -> Floats:
+        return self.modulus.on_patch(patch, axes) ** 2
 
 
 @dataclass
@@ -64,11 +104,12 @@ class _Cells:
         )
 
 
-def _lively_degree(basis: Basis, row: Floats) -> int:
+def _lively_degree(basis: Basis, rows: Floats) -> int:
     """Above it, the terms are too small to make peaks of their own."""
-    tails = np.cumsum(sum_by_group(basis.offsets, row * row)[:0:-1])
+    energy = np.square(rows).reshape(-1, basis.dim).sum(axis=0)
+    tails = np.cumsum(sum_by_group(basis.offsets, energy)[:0:-1])
     degree = int(np.count_nonzero(tails > 1e-14 * tails.max(initial=0)))
-    return degree if basis.constant is not None else max(basis.degree, basis.dim // 2)
+    return degree if basis.constant is not None or basis.components else basis.waves
 
 
 def _counts(patch: Patch, degree: int) -> list[int]:
@@ -85,11 +126,11 @@ def _counts(patch: Patch, degree: int) -> list[int]:
     return np.ceil(steps * turns).astype(int).tolist()
 
 
-def _first_cells(basis: Basis, row: Floats, patch: Patch, counts: list[int]) -> _Cells:
+def _first_cells(surface: _Surface, patch: Patch, counts: list[int]) -> _Cells:
     axes = [
         np.linspace(0, span, count + 1) for span, count in zip(patch.spans, counts, strict=True)
     ]
-    mesh = basis.on_patch(row, patch, axes).reshape([len(axis) for axis in axes])
+    mesh = surface.on_patch(patch, axes)
 
     def bends(places: tuple[np.ndarray, ...], axis: int) -> Floats:
         middle = places[axis].clip(1, counts[axis] - 1)
@@ -108,47 +149,96 @@ def _first_cells(basis: Basis, row: Floats, patch: Patch, counts: list[int]) -> 
     return _Cells(*map(np.concatenate, zip(*parts, strict=True))).reaching(best, most)
 
 
-def _polished(function: Callable[[Floats], Floats], start: Floats, steps: Floats) -> Floats:
-    from scipy.optimize import minimize
+def _derivatives(function: Callable[[Floats], Floats], x: Floats) -> tuple[Floats, Floats]:
+    """``(M, k)`` gradients and ``(M, k, k)`` Hessians, by differences of the fourth order."""
+    k = x.shape[1]
+    i, j = np.triu_indices(k)
+    ways = (np.eye(k)[i] + np.eye(k)[j]) / 2  # The axes, and the ways between each two.
+    moves = _DIFFERENCE * np.multiply.outer(np.arange(-2, 3), ways)
+    values = function((x[:, None, None] + moves).reshape(-1, k)).reshape(len(x), 5, -1)
+    slopes = np.array([1, -8, 0, 8, -1]) @ values / (12 * _DIFFERENCE)
+    bends = np.array([-1, 16, -30, 16, -1]) @ values / (12 * _DIFFERENCE**2)
+    own, hessians = bends[:, i == j], np.empty((len(x), k, k))
+    hessians[:, i, j] = hessians[:, j, i] = 2 * bends - (own[:, i] + own[:, j]) / 2
+    return slopes[:, i == j], hessians
 
-    moves = 1e-4 * np.vstack([0 * steps, np.eye(len(steps)), -np.eye(len(steps))])
 
-    def cost(shift: Floats) -> tuple[float, Floats]:
-        values = function(start + steps * (shift + moves))
-        return -values[0], np.diff(values[1:].reshape(2, -1), axis=0)[0] / 2e-4
+def _polished(function: Callable[[Floats], Floats], starts: Floats) -> Floats:
+    """The highest point that Newton's method climbs to from these, in units of cells."""
+    x, values, moving = starts.copy(), function(starts), np.arange(len(starts))
+    rounding, lengths = 4e-16 * max(np.abs(values).max(), 1), 4.0 ** -np.arange(8)
+    for _ in range(_NEWTON_STEPS):
+        slopes, hessians = _derivatives(function, x[moving])
+        bends, ways = np.linalg.eigh(hessians)
+        along = np.einsum("mk,mkw->mw", slopes, ways)
+        newton = along / np.maximum(np.abs(bends), np.abs(along) + rounding)  # At most one cell.
+        # Where the function bends up, as on an edge that it rises from, there may be no slope.
+        escape = np.where(bends > 0, np.copysign(1, along), newton)
+        moves = np.einsum("tmw,mkw,l->mtlk", [newton, escape], ways, lengths)
+        trials = x[moving, None] + moves.reshape(len(moving), -1, x.shape[1])
+        found = function(trials.reshape(-1, x.shape[1])).reshape(len(moving), -1)
+        best = np.arange(len(moving)), found.argmax(axis=1)
+        gains = found[best] - values[moving]
+        x[moving[gains > 0]] = trials[best][gains > 0]
+        values[moving] += np.maximum(gains, 0)
+        if not len(moving := moving[gains > rounding]):
+            break
+    if values.argmax() in moving:
+        warn(
+            "the search was still climbing when it stopped, short of the extremum", AccuracyWarning
+        )
+    return x[values.argmax()]
 
-    options = {"gtol": 1e-11, "maxiter": 30}
-    return start + steps * minimize(cost, 0 * steps, jac=True, options=options).x
 
-
-def _in_patch(basis: Basis, row: Floats, patch: Patch, cells: _Cells, steps: Floats) -> Floats:
+def _in_patch(surface: _Surface, patch: Patch, cells: _Cells, steps: Floats) -> Floats:
     def function(angles: Floats) -> Floats:
-        return basis.evaluate(row, basis.points(patch.place(angles)))[0]
+        return surface.at(patch.place(angles))
 
-    most = max(2000, len(cells.values))
+    most, starts = max(2000, len(cells.values)), cells.angles[:0]
     for level in range(1, _ROUNDS + 1):
         for axis, step in enumerate(steps / 3**level):
-            cells = cells.cut(function, axis, step)
-            cells = cells.reaching(cells.values.max(), most)
-    return patch.place(_polished(function, cells.angles[cells.values.argmax()], steps)[None])
+            parts = cells.cut(function, axis, step)
+            cells = parts.reaching(parts.values.max(), most)
+            if len(cells.values) == most and not len(starts):
+                ranks = np.geomspace(1, len(parts.values), _STARTS).astype(int)
+                starts = parts.angles[np.argsort(parts.values)[-np.unique(ranks)]]
+    starts = np.vstack([cells.angles[cells.values.argmax()], starts])
+    return patch.place(steps * _polished(lambda x: function(steps * x), starts / steps)[None])
+
+
+def _highest(surface: _Surface, patches: list[Patch], degree: int) -> Floats:
+    """Where a surface is highest, if it is a polynomial of this degree with values of order 1."""
+    counts = [_counts(patch, degree) for patch in patches]
+    cells = [_first_cells(surface, *own) for own in zip(patches, counts, strict=True)]
+    best, winner = -math.inf, np.zeros(0)
+    for i in np.argsort([-own.bounds.max() for own in cells]):
+        if cells[i].bounds.max() > best:
+            point = _in_patch(surface, patches[i], cells[i], np.divide(patches[i].spans, counts[i]))
+            if (value := surface.at(point)[0]) > best:
+                best, winner = value, point[0]
+    return winner
 
 
 def highest_point(basis: Basis, coefficients: Floats) -> Floats:
-    """For one real field, on a basis that knows its region."""
+    """Where one real field is highest, on a basis that knows its region."""
     assert basis.domain is not None
     row = coefficients * (basis.degrees > 0) if basis.constant is not None else coefficients
     row, patches = units.scaled(row[None])[0], basis.domain.patches()
     if not row.any():
         return patches[0].place(np.zeros((1, len(patches[0].spans))))[0]
     row *= math.sqrt(basis.volume)  # So that values are of order 1.
-    degree = _lively_degree(basis, row[0])
-    counts = [_counts(patch, degree) for patch in patches]
-    cells = [_first_cells(basis, row, *own) for own in zip(patches, counts, strict=True)]
-    best, winner = -math.inf, np.zeros(basis.ambient)
-    for i in np.argsort([-own.bounds.max() for own in cells]):
-        if cells[i].bounds.max() > best:
-            steps = np.divide(patches[i].spans, counts[i])
-            point = _in_patch(basis, row, patches[i], cells[i], steps)
-            if (value := basis.evaluate(row, basis.points(point))[0, 0]) > best:
-                best, winner = value, point[0]
-    return winner
+    return _highest(_Field(basis, row), patches, _lively_degree(basis, row))
+
+
+def largest_modulus(sampling: Sampling, rows: Floats) -> float:
+    """The uniform norm of one field, given as real rows of ordinary size."""
+    basis, root = sampling.basis, math.sqrt(sampling.basis.volume)
+    modulus = Modulus(sampling, rows * root)
+    if basis.domain is None or not rows.any():
+        return modulus.glance()[0] / root
+    if rows.size == basis.dim:
+        points = [highest_point(basis, sign * rows[0]) for sign in (1, -1)]
+    else:
+        degree = 2 * _lively_degree(basis, rows)
+        points = [_highest(_Square(modulus), basis.domain.patches(), degree)]
+    return float(modulus.at(np.array(points)).max()) / root

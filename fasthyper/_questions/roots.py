@@ -5,6 +5,7 @@ polynomial to rounding. Its roots are the eigenvalues of its colleague matrix (B
 cost is that of the values, which grows as the square of the degree.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,16 +13,19 @@ from numpy.polynomial import chebyshev
 
 from .._bases.base import Basis
 from .._input import units
-from .._support.types import Floats
+from .._support.types import Floats, Values
 
 #: Degrees for each piece, and the points that then resolve one.
 _DEGREES, _POINTS = 12, 52
+#: Relative to a series: last terms that show it to have converged, and the most that it is then
+#: taken to be off by, which is what the default tolerance of ``approximate`` leaves.
+_CONVERGED, _CONVERGED_ERROR = 1e-8, 1e-12
 
 
-def _candidates(series: Floats, noise: float) -> Floats:
+def _candidates(series: Floats, noise: float, error: float) -> Floats:
     """On ``[-1, 1]``. Rounding turns a multiple root into several that are not quite real."""
     series = chebyshev.chebtrim(series, noise).astype(float)
-    if len(series) < 2 or abs(series[0]) > np.abs(series[1:]).sum() + 100 * noise:
+    if len(series) < 2 or abs(series[0]) > np.abs(series[1:]).sum() + 100 * noise + error:
         return np.zeros(0)
     found = chebyshev.chebroots(series)
     x, slope = (
@@ -40,10 +44,34 @@ def _candidates(series: Floats, noise: float) -> Floats:
     return x.clip(-1, 1)
 
 
-def roots(basis: Basis, coefficients: Floats, rounding: float) -> Floats:
-    """Of one field, whose coefficients have this relative rounding."""
+def slope_factors(basis: Basis) -> Floats:
+    """By how much a derivative magnifies the error of a Chebyshev series: inside, by Bernstein's
+    inequality, and at the ends, by Markov's."""
+    assert basis.limits is not None
+    n = basis.degree + 1
+    return np.array([2 * n, n * n]) / np.ptp(basis.limits / 2)
+
+
+def size_bound(coefficients: Values) -> Floats:
+    """``(..., 1)``: a bound on the modulus of each Chebyshev series."""
+    return math.sqrt(2) * np.abs(coefficients).sum(axis=-1, keepdims=True)
+
+
+def _truncation_error(basis: Basis, row: Floats) -> float:
+    """What a series that has converged nearly to rounding has left out, from its last terms.
+
+    Higher ones say nothing: they may be the last of an exact polynomial.
+    """
+    terms = np.abs(row) / math.sqrt(basis.volume)
+    last = terms[-max(2, basis.degree // 8) :].sum()
+    return min(2 * last, _CONVERGED_ERROR * terms.sum()) if last < _CONVERGED * terms.sum() else 0.0
+
+
+def roots(basis: Basis, coefficients: Floats, rounding: float, errors: Floats) -> Floats:
+    """Of one field, given its terms' relative rounding, and its errors inside and at the ends."""
     assert basis.domain is not None
-    (low, high), row = basis.domain.parameters.ravel(), units.scaled(coefficients[None])[0]
+    (low, high), (row, unit) = basis.domain.parameters.ravel(), units.scaled(coefficients[None])
+    errors = np.maximum(errors / unit.item(), _truncation_error(basis, row[0]))
 
     def placed(x: Floats) -> Floats:
         return np.where(
@@ -55,10 +83,12 @@ def roots(basis: Basis, coefficients: Floats, rounding: float) -> Floats:
         return basis.evaluate(row, (placed(x) if basis.limits is None else x)[:, None])[0]
 
     degree = basis.degree if basis.constant is not None else 4 * basis.dim + 50
-    return placed(_on_unit_interval(function, degree, rounding))
+    return placed(_on_unit_interval(function, degree, rounding, errors))
 
 
-def _on_unit_interval(function: Callable[[Floats], Floats], degree: int, rounding: float) -> Floats:
+def _on_unit_interval(
+    function: Callable[[Floats], Floats], degree: int, rounding: float, errors: Floats
+) -> Floats:
     from scipy.fft import dct
 
     ends = -np.cos(np.linspace(0, np.pi, degree // _DEGREES + 2))
@@ -69,20 +99,21 @@ def _on_unit_interval(function: Callable[[Floats], Floats], degree: int, roundin
     series[:, 0] /= 2
     size = np.abs(values).max()
     noise = np.maximum(2 * np.abs(series[:, -6:]).max(axis=1), 2e-16 * size)
-    found = [_candidates(*piece) for piece in zip(series, noise, strict=True)]
+    found = [_candidates(*piece, errors[0]) for piece in zip(series, noise, strict=True)]
     found[0] = np.append(-1, found[0])  # Rounding may have moved a root just past an end.
     found[-1] = np.append(found[-1], 1)
     piece = np.arange(len(found)).repeat([len(own) for own in found])
     x = (middles[piece] + halves[piece] * np.concatenate(found)).clip(-1, 1)
     x, slack = np.sort(x), 30 * noise[piece[np.argsort(x)]]
-    slack += size * rounding * (8 + degree**0.5)
-    slack[np.abs(x) > 1 - 1e-12] += size * 2e-16 * degree**1.5  # The terms are largest at the ends.
+    slack += size * rounding * (8 + degree**0.5) + errors[0]
+    # The terms are largest at the ends.
+    slack[np.abs(x) > 1 - 1e-12] += size * 2e-16 * degree**1.5 + errors[1]
     slack += np.abs(function((x + 4e-15).clip(max=1)) - function((x - 4e-15).clip(-1)))
     is_root = np.abs(function(x)) <= slack
     x, slack = x[is_root], slack[is_root]
     if len(x) < 2:
         return x
-    # Roots with nothing but rounding between them are one. Two places tell that from a third root.
+    # Roots with nothing but error between them are one. Two places tell that from a third root.
     between = function((x[:-1] + np.outer([0.38, 0.5], np.diff(x))).ravel()).reshape(2, -1)
-    group = np.append(0, np.cumsum(np.abs(between).max(axis=0) > slack[1:]))
+    group = np.append(0, np.cumsum(np.abs(between).max(axis=0) > np.minimum(slack[:-1], slack[1:])))
     return np.bincount(group, x) / np.bincount(group)

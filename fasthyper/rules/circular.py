@@ -16,11 +16,21 @@ from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._kernels.round.shapes import Shape
 from .._support.cached import cached
 from .._support.types import Floats, State
-from .domain import Domain, Patch
+from .domain import Domain, Patch, axis_points, radial_speeds
 from .rule import ProductRule, Rule
 
 #: At the centre itself, any direction will do at this distance.
 _NEAREST = 1e-50
+
+
+def _band_speeds(angles: Floats) -> Floats:
+    """Only the rate across a band is doubled."""
+    return np.ones_like(angles) * [1, 0.5]
+
+
+def _cap_speeds(angles: Floats) -> Floats:
+    """Lower near the centre, by Videnskii's inequality on the arcs that reach to the rim."""
+    return np.minimum(np.abs(angles[:, :1]), 1) * [1, 0.5]
 
 
 class Round(Domain):
@@ -70,13 +80,21 @@ class Round(Domain):
     def rule(self, exactness: int) -> Rule:
         return RoundRule(exactness, self)
 
+    def landmarks(self) -> Floats:
+        """The centre or four points of a hole's edge, and four of the rim."""
+        t, (cos, sin) = np.array([[0.0], [1.0]]), axis_points(2).T
+        return np.unique(self.place(t, cos, sin).reshape(-1, self.ambient) + 0.0, axis=0)
+
     def patches(self) -> list[Patch]:
         def place(angles: Floats) -> Floats:
             return self.place(
                 self._across(angles[:, 0]), np.cos(angles[:, 1]), np.sin(angles[:, 1])
             )
 
-        return [Patch(place, (math.pi, 2 * math.pi), 1.0 + self.spherical)]
+        spans = math.pi, 2 * math.pi
+        if self.spherical:
+            return [Patch(place, spans, 2.0, speeds=_band_speeds if self.inner else _cap_speeds)]
+        return [Patch(place, spans) if self.inner else Patch(place, spans, 1.0, 2, radial_speeds)]
 
 
 class Annulus(Round, kind="annulus"):

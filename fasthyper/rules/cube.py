@@ -13,7 +13,7 @@ from .._kernels.cube.grid import node_count
 from .._kernels.fourier.cosine_plan import end_weights
 from .._kernels.fourier.gauss_plan import gauss_legendre
 from .._support.types import AXES, Floats, State
-from .domain import Domain, Patch
+from .domain import Domain, Patch, axis_points
 from .rule import ProductRule, Rule
 
 
@@ -58,8 +58,16 @@ class Box(Domain, kind="box"):
         nodes = self.stretch(np.concatenate([*_product([x] * self.ambient)]))
         return Rule(nodes, reduce(np.multiply.outer, [w] * self.ambient).ravel())
 
+    def landmarks(self) -> Floats:
+        """The corners, the centre, those of the faces, and the point nearest the origin."""
+        corners = np.concatenate([*_product([np.array([-1.0, 1.0])] * self.ambient)])
+        own = self.stretch(np.vstack([corners, axis_points(self.ambient), 0 * corners[:1]]))
+        return np.unique(np.vstack([own, np.clip(0, *self.parameters.T)]) + 0.0, axis=0)
+
     def patches(self) -> list[Patch]:
-        return [Patch(lambda angles: self.stretch(np.cos(angles)), (math.pi,) * self.ambient)]
+        """A term's frequencies sum to at most the degree, so only the longest step counts."""
+        spans = (math.pi,) * self.ambient
+        return [Patch(lambda angles: self.stretch(np.cos(angles)), spans, order=math.inf)]
 
 
 class CubeRule(ProductRule, kind="cube"):

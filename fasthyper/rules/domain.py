@@ -25,11 +25,18 @@ class Patch:
 
     ``place`` takes any ``(M, k)`` angles into the region. Along each angle, a polynomial ``p`` of
     degree ``n`` with ``|p| <= 1`` on the region obeys ``|d arccos(p)| <= n * rate * |d angle|``.
+
+    Two more members sharpen that. ``speeds`` gives ``(M, k)`` factors on the rate, which change no
+    faster than the angles, and are largest at an end, a quarter or the middle of a span. ``order``
+    is that of the vector norm in which the steps along several angles add up. It is 2 where the
+    region is the shadow of a sphere, on whose great circles ``p`` is a trigonometric polynomial.
     """
 
     place: Callable[[Floats], Floats]
     spans: tuple[float, ...]
     rate: float = 1.0
+    order: float = 1.0
+    speeds: Callable[[Floats], Floats] = np.ones_like
 
 
 class Domain(ABC):
@@ -122,6 +129,10 @@ class Domain(ABC):
         )
         return np.concatenate([patch.place(mesh * patch.spans) for patch in self.patches()])
 
+    def landmarks(self) -> Floats:
+        """Its centre, its corners and the like, where the peaks of functions mostly stand."""
+        return np.empty((0, self.ambient))
+
     def outside(self, points: Floats) -> Floats:
         """Positive at points that are known to lie outside, and about how far, relative to its
         size."""
@@ -145,6 +156,26 @@ def are_plane_triangles(corners: Floats) -> bool:
     return corners.shape[1:] == (3, 2) and bool(
         np.linalg.det(corners[:, 1:] - corners[:, :1]).any()
     )
+
+
+def axis_points(ambient: int) -> Floats:
+    """The unit vectors along each axis, both ways."""
+    return np.vstack([np.eye(ambient), 0.0 - np.eye(ambient)])
+
+
+def polar_speeds(angles: Floats) -> Floats:
+    """The ``speeds`` of a colatitude and a longitude."""
+    return np.column_stack([np.ones(len(angles)), np.abs(np.sin(angles[:, 0]))])
+
+
+def radial_speeds(angles: Floats) -> Floats:
+    """Those in a disk or a ball of the radius ``r = sin(angle / 2)^2``, and then of the directions.
+
+    It is the shadow of a sphere of one more dimension, on which ``arcsin(r)`` is the colatitude.
+    """
+    r = np.sin(angles[:, :1] / 2) ** 2
+    around = polar_speeds(angles[:, 1:]) if angles.shape[1] == 3 else 1
+    return np.hstack([np.sqrt(r / (1 + r)), r * around])
 
 
 def triangle_patch(corners: Floats, angles: Floats) -> Floats:

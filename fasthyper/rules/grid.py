@@ -10,7 +10,7 @@ from .._kernels.fourier import fft_plan
 from .._kernels.fourier.gauss_plan import northern_half
 from .._kernels.sphere.geometry import Rings, grid_rings, mirrored, mirrored_rows
 from .._support.types import Floats, Ints, State
-from .domain import Domain, Patch
+from .domain import Domain, Patch, axis_points, polar_speeds
 from .rings import RingRule, radians, sphere_point
 from .rule import Rule
 
@@ -31,8 +31,18 @@ class WholeSphere(Domain, kind="sphere"):
     def rule(self, exactness: int) -> Rule:
         return gauss_grid(exactness)
 
+    def landmarks(self) -> Floats:
+        return axis_points(3)
+
     def patches(self) -> list[Patch]:
-        return [Patch(lambda angles: sphere_point(*angles.T), (math.pi, 2 * math.pi))]
+        return [
+            Patch(
+                lambda angles: sphere_point(*angles.T),
+                (math.pi, 2 * math.pi),
+                order=2,
+                speeds=polar_speeds,
+            )
+        ]
 
 
 def _equiangular(family: str, count: int) -> tuple[Floats, Floats, Floats]:

@@ -9,7 +9,7 @@ from .._input import checks
 from .._kernels.round.shapes import Shells
 from .._support.cached import cached
 from .._support.types import Floats, State
-from .domain import Domain, Patch
+from .domain import Domain, Patch, axis_points, polar_speeds, radial_speeds
 from .grid import gauss_grid
 from .rings import sphere_point
 from .rule import ProductRule, Rule
@@ -52,12 +52,23 @@ class Shell(Domain, kind="shell"):
     def rule(self, exactness: int) -> Rule:
         return ShellRule(exactness, self)
 
+    def landmarks(self) -> Floats:
+        """The centre or six points of a hole's surface, and six of the outer one."""
+        offsets = np.vstack([radius * axis_points(3) for radius in (self.inner, self.radius)])
+        return np.unique(self.centre + offsets + 0.0, axis=0)
+
     def patches(self) -> list[Patch]:
         def place(angles: Floats) -> Floats:
             r = self._hole + (1 - self._hole) * np.sin(angles[:, :1] / 2) ** 2
             return self.centre + self.radius * r * sphere_point(angles[:, 1], angles[:, 2])
 
-        return [Patch(place, (math.pi, math.pi, 2 * math.pi))]
+        def speeds(angles: Floats) -> Floats:
+            return np.column_stack([np.ones(len(angles)), polar_speeds(angles[:, 1:])])
+
+        spans = math.pi, math.pi, 2 * math.pi
+        if self.inner:
+            return [Patch(place, spans, speeds=speeds)]
+        return [Patch(place, spans, order=2, speeds=radial_speeds)]
 
 
 class ShellRule(ProductRule, kind="shells"):

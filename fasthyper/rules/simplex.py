@@ -14,7 +14,7 @@ from .._kernels.fourier.gauss_plan import gauss_legendre, northern_half
 from .._kernels.round.shapes import Collapsed
 from .._support.cached import cached
 from .._support.types import Floats, State
-from .domain import Domain, Patch
+from .domain import Domain, Patch, polar_speeds
 from .rule import ProductRule, Rule
 from .triangle import Triangle
 
@@ -100,12 +100,21 @@ class Simplex(Domain, kind="simplex"):
     def rule(self, exactness: int) -> Rule:
         return SimplexRule(exactness, self)
 
+    def landmarks(self) -> Floats:
+        """The vertices, the middles of the sides and the centroid."""
+        middles = self.place(np.array([1 / 2, 1 / 2, 0, 1 / 3]), np.array([1 / 2, 0, 1 / 2, 1 / 3]))
+        return np.vstack([self.parameters, middles])
+
     def patches(self) -> list[Patch]:
         def place(angles: Floats) -> Floats:
             s, r = np.sin(angles.T / 2) ** 2
             return self.place(r * (1 - s), r * s)
 
-        return [Patch(place, (math.pi,) * 2)]
+        def speeds(angles: Floats) -> Floats:
+            """The roots of the three shares lie on a sphere, whose angles are half of these."""
+            return polar_speeds(angles[:, ::-1] / 2)[:, ::-1]
+
+        return [Patch(place, (math.pi,) * 2, order=2, speeds=speeds)]
 
 
 class RadialSimplex(Simplex, kind="radial simplex"):

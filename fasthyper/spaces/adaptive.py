@@ -1,6 +1,9 @@
 """The degree that a function needs, found as Chebfun finds it."""
 
+import itertools
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,17 +12,28 @@ from .._input import checks
 from .._support.types import Floats, Function, Values
 from ..errors import AccuracyWarning, warn
 from ..expansion import Expansion
+from ..rules.rule import Rule
 from . import arrays
 from .base import Space
+from .calls import Remembered, filled
 
 _FIRST, _GROWTH = 16, 1.5
-_FEWEST_PROBES, _PROBES = 16, 1000
+#: Degrees that are tried before the first, if that has this many times their nodes and the probes.
+_PILOTS, _PILOT_GAIN = (2, 3, 4, 6), 3
+#: The least number of probes, for each digit of the tolerance and each coordinate, and the most.
+#: On an interval, 13 digits then see a bell that is a thousandth as wide, wherever it stands.
+_PROBES_PER_DIGIT, _PROBES = 16, 1000
+#: The points of each earlier round at which a fit is checked too, before it is accepted.
+_RECHECKED = 5000
 #: A function that is zero at every point so far gets this far to show itself.
 _PATIENCE = 80
 #: How far the error at one point may exceed the tolerance, which is on the mean.
 _SLACK = 30
 #: The error may have stopped falling if a step leaves this share of it.
 _STALLED = 0.7
+#: From scattered calls, terms are chosen among so many for each call, or so many in all and two for
+#: each call. More cost time, and find nothing.
+_TERMS_PER_CALL, _TERMS = 8, 600
 
 
 def _tails(p: Expansion) -> Floats:
@@ -30,38 +44,6 @@ def _tails(p: Expansion) -> Floats:
     return np.append(np.sqrt(sums[:, 1:] / (sums[:, :1] + 1e-300)).max(axis=0), 0.0)
 
 
-class _Remembered:
-    """A function that is never called twice at a point."""
-
-    def __init__(self, function: Function) -> None:
-        self._function, self.calls = function, 0
-        #: For each call: its points' hashes in order, and the points and values in that order.
-        self._known: list[tuple[np.ndarray, Floats, Values]] = []
-
-    def __call__(self, points: Floats) -> Values:
-        bits, keys = (points + 0.0).view(np.uint64), np.zeros(len(points), np.uint64)
-        for column in bits.T:
-            keys = (keys ^ column ^ (column >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
-        order, fresh, old = np.argsort(keys), np.ones(len(points), bool), []
-        keys = keys[order]
-        for their_keys, their_points, values in self._known:
-            places = np.searchsorted(keys, their_keys).clip(max=len(keys) - 1)
-            theirs = np.flatnonzero(keys[places] == their_keys)
-            theirs = theirs[(points[order[places[theirs]]] == their_points[theirs]).all(axis=1)]
-            fresh[order[places[theirs]]] = False
-            old.append((order[places[theirs]], values[..., theirs]))
-        if fresh.any():
-            self.calls += int(fresh.sum())
-            old.append((fresh, arrays.of_function(self._function, [checks.frozen(points[fresh])])))
-        out = np.empty((*old[-1][1].shape[:-1], len(points)), np.result_type(*(v for _, v in old)))
-        for where, values in old:
-            out[..., where] = values
-        if fresh.any():
-            new = order[fresh[order]]
-            self._known.append((keys[fresh[order]], points[new], out[..., new]))
-        return out
-
-
 def _is_noise(p: Expansion, function: Function, probes: Floats, most: int) -> bool:
     """Whether the error changes between points too close for any degree allowed to tell apart."""
     moved = probes + (np.roll(probes, 1, axis=0) - probes) * (0.3 / most)
@@ -70,11 +52,6 @@ def _is_noise(p: Expansion, function: Function, probes: Floats, most: int) -> bo
         moved = np.where(domain.outside(moved)[:, None] > 0, probes, moved)
     here, there = (function(points) - p(points) for points in (probes, moved))
     return bool(np.median(np.abs(here - there)) > 0.7 * np.median(np.abs(here)))
-
-
-def _cut(make: Callable[[int], Space], p: Expansion, error: float) -> Expansion:
-    space = make(int(np.argmax(_tails(p) <= error)))
-    return Expansion(space, p.coefficients[..., : space.dim])
 
 
 def spread_points(ambient: int) -> Floats:
@@ -92,70 +69,204 @@ def _blur(p: Expansion, probes: Floats) -> Floats:
     return np.hypot.reduce(changes, axis=-1) / len(probes) ** 0.5
 
 
-def approximate(
-    make: Callable[[int], Space], given: Function, probes: Floats, tol: float, most: int,
-    max_calls: int | None,
-) -> Expansion:  # fmt: skip
-    """``probes`` are points that no rule has, which catch a function that aliases on the nodes.
+def _spare(degree: int) -> int:
+    """The highest degrees, which must be small. They are several, since f may be odd or even."""
+    return min(max(degree // 6, 4), degree)
 
-    Each round uses as many of them as its rule has nodes.
+
+def _relative(misses: Values, scale: Floats) -> float:
+    """The largest along the last axis, over each field's scale. NaN counts for nothing."""
+    largest = np.where(np.isfinite(misses), np.abs(misses), 0).max(axis=-1, initial=0)
+    return float(np.max(largest / (scale + 1e-300)))
+
+
+class _Search:
+    """One call of ``approximate``: its checked limits, and all that it knows of the function."""
+
+    def __init__(
+        self, make: Callable[[int], Space], given: Function, probes: Floats, tol: float,
+        max_calls: int | None, least: int, most: int,
+    ) -> None:  # fmt: skip
+        self.make, self.function, self.least, self.most = make, Remembered(given), least, most
+        self.tol = tol
+        self.budget = (
+            1 << 62 if max_calls is None else checks.integer(max_calls, "max_calls", 1 << 62, 8)
+        )
+        self.probes, self.probed = probes[: self.budget // 8], 0
+        self.fewest = _PROBES_PER_DIGIT * probes.shape[1] * math.ceil(-math.log10(tol))
+        self.fewest = min(self.fewest, len(self.probes))
+        self.has_gaps = False
+
+    def visit(self, landmarks: Floats) -> None:
+        """Call the function at the centre and the corners, where it may well have no value."""
+        if len(landmarks) <= self.budget // 16:
+            with suppress(ArithmeticError, ValueError):
+                self.function(landmarks)
+
+    def is_affordable(self, space: Space) -> bool:
+        checking = len(self.probes[self.probed : max(len(space.rule), self.fewest)])
+        return self.function.calls + len(space.rule) + checking <= self.budget
+
+    def degrees(self) -> tuple[list[int], int]:
+        """Those of the pilot rounds, and that of the first ordinary one."""
+        first = max(min(_FIRST, 3 * _FIRST // self.probes.shape[1], self.most), self.least)
+        while first > self.least and not self.is_affordable(self.make(first)):
+            first -= 1
+        if first and not self.is_affordable(space := self.make(first)):
+            raise ValueError(
+                f"min_degree={first} needs {len(space.rule)} calls and some to check, more than "
+                f"max_calls={self.budget} allows"
+            )
+        pilots, nodes = [], len(self.make(first).rule)
+        spare = self.budget - self.function.calls - nodes - len(self.probes)
+        for degree in _PILOTS:
+            own = len(self.make(degree).rule) if self.least <= degree < first else nodes
+            if _PILOT_GAIN * max(own, self.fewest) <= nodes and own <= spare:
+                pilots.append(degree)
+                spare -= own
+        return pilots, first
+
+    def fit(self, space: Space) -> tuple[Expansion, Floats, Floats, float]:
+        """The fit, its probes, each field's scale, and the relative error at the probes."""
+        points = self.probes[: max(len(space.rule), self.fewest)]
+        expected, self.probed = checks.finite(self.function(points), "f", True), len(points)
+        samples = arrays.of_function(self.function, space.rule.node_blocks())
+        if not np.isfinite(samples).all():
+            samples, self.has_gaps = (
+                filled(space, samples, space.degree - _spare(space.degree)),
+                True,
+            )
+        p = Expansion(space, space.analyze(samples))
+        scale = np.maximum(np.abs(expected).max(axis=-1), p.norm() / space.volume**0.5)
+        return p, points, scale, _relative(p(points) - expected, scale)
+
+    def recheck(self, p: Expansion, scale: Floats) -> float:
+        """The relative error at the landmarks and the nodes so far, which may have seen a peak."""
+        points, values = self.function.spread(_RECHECKED)
+        return _relative(p(points) - values, scale)
+
+    def cut(self, p: Expansion, error: float) -> Expansion:
+        """At the lowest degree that drops at most this share, and on an interval with its error."""
+        space = self.make(max(int(np.argmax(_tails(p) <= error)), self.least))
+        short = Expansion(space, p.coefficients[..., : space.dim])
+        if space.ambient > 1:
+            return short
+        points = self.probes[: self.probed]
+        seen = np.abs(p(points) - self.function(points)).max(axis=-1)
+        dropped = math.sqrt(2) * np.abs(p.coefficients[..., space.dim :]).sum(axis=-1)
+        return short._off_by((dropped + 2 * seen)[..., None])  # The probes miss the worst.
+
+    def on_grids(self, limit: str) -> Expansion:
+        """By fits of rising degree. ``limit`` says what sets the highest."""
+        (pilots, degree), tol, before = self.degrees(), self.tol, np.inf
+        for pilot in pilots:  # These have no degrees to spare, so the probes decide.
+            p, _, scale, miss = self.fit(self.make(pilot))
+            if np.any(scale > 0) and miss <= tol and (miss := self.recheck(p, scale)) <= tol:
+                return self.cut(p, (tol - miss) / 2)
+        space = self.make(degree)
+        while True:
+            p, points, scale, miss = self.fit(space)
+            asked = max(tol, 2e-16 * (degree + 10))  # Rounding grows with the degree.
+            goal = max(asked, float(np.max(_blur(p, points[:64]) / (scale + 1e-300))))
+            left = _tails(p)[degree - _spare(degree)]
+            following = self.make(min(max(int(_GROWTH * degree), degree + 1), self.most))
+            last = degree == self.most or not self.is_affordable(following)
+            seen = np.any(scale > 0) or degree >= _PATIENCE or last
+            # At the limit, a polynomial of just that degree has none to spare either.
+            allowed = _SLACK * goal if left <= goal else goal if last else -1
+            if seen and miss <= allowed and (miss := self.recheck(p, scale)) <= allowed:
+                if goal > _SLACK * asked:
+                    warn(
+                        f"the error is about {goal:.0e}, not {tol:g}, since f changes that much "
+                        "with the last bit of a point; move the region nearer to the origin",
+                        AccuracyWarning,
+                    )
+                return self.cut(p, max(0.5 * goal, min(2 * left, goal)))
+            error = f"about {max(miss, min(left, 1)):.1e}, not {tol:g}"
+            if last:
+                reason = limit if degree == self.most else f"max_calls={self.budget}"
+                doubt = "a pole, since it is not finite at some nodes"
+                doubt = doubt if self.has_gaps else "a kink, a jump, a narrow peak or noise"
+                warn(
+                    f"at {reason} the error is still {error}; f needs more, or may have {doubt}",
+                    AccuracyWarning,
+                )
+                return p
+            spare = self.budget - self.function.calls - len(following.rule)
+            spare -= len(self.probes[len(points) :])
+            few = points[: max(min(len(points) // 4 + _PROBES_PER_DIGIT, spare), 0)]
+            # Noise shows in the tail and at the probes alike.
+            stalled = max(_STALLED * before, goal) < left < _SLACK * miss
+            if stalled and len(few) > 8 and _is_noise(p, self.function, few, self.most):
+                warn(
+                    f"the error has stopped falling at {error}; f has noise or rounding of that "
+                    f"size, which {limit} would not get past",
+                    AccuracyWarning,
+                )
+                return self.cut(p, 2 * left)
+            space, degree, before = following, following.degree, left
+
+    def is_short_of_calls(self) -> bool:
+        """Whether there are too few for an ordinary round, and few enough to choose terms."""
+        if self.least or self.budget > _PROBES or self.probes.shape[1] == 1:
+            return False
+        return (
+            not self.is_affordable(self.make(min(_FIRST, self.most))) and self.most >= _PILOTS[-1]
+        )
+
+    def _chosen_terms(self, points: Floats) -> Expansion:
+        count, degree = len(points), 1
+        terms = min(_TERMS_PER_CALL * count, _TERMS + 2 * count)
+        while degree < self.most and self.make(degree + 1).dim <= terms:
+            degree += 1
+        space, values = self.make(degree), checks.finite(self.function(points), "f", True)
+        found = space.restricted(rule=Rule(points, np.ones(count))).denoise(values)
+        return Expansion(space, found.coefficients)
+
+    def at_scattered(self, points: Floats) -> Expansion:
+        """By the few terms that ``denoise`` finds. The next round's points check each fit."""
+        counts = [count for count in (32, 96, 288) if 2 * count <= self.budget]
+        counts += [self.budget - max(self.budget // 8, 2), self.budget]
+        for count, more in itertools.pairwise(counts):
+            p, known = self._chosen_terms(points[:count]), points[:more]
+            values = checks.finite(self.function(known), "f", True)
+            scale = np.abs(values).max(axis=-1)
+            if (miss := _relative(p(known) - values, scale)) <= self.tol:
+                return self.cut(p, (self.tol - miss) / 2)
+        warn(
+            f"at max_calls={self.budget} the error is still about {miss:.0e}, not {self.tol:g}; "
+            "allow more calls",
+            AccuracyWarning,
+        )
+        whole = self._chosen_terms(known)
+        return whole if _relative(whole(known) - values, scale) <= miss else p
+
+
+def approximate(
+    make: Callable[[int], Space], given: Function, probes: Floats, tol: float, usual: int,
+    max_degree: int | None, max_calls: int | None, min_degree: int, design: Floats | None = None,
+) -> Expansion:  # fmt: skip
+    """A function to a tolerance, in the space that ``make`` gives for a degree.
+
+    ``probes`` are points that no rule has, which catch a function that aliases on the nodes, and
+    ``usual`` stands for a ``max_degree`` of None. The points of a ``design`` take the place of the
+    rules where ``max_calls`` is small.
     """
     if not callable(given):
         raise TypeError(f"f must be a function of points, got {type(given).__name__}")
     if not 0 < (tol := checks.scalar(tol, "tol")) < 1:
         raise ValueError(f"tol must be between 0 and 1, got {tol}")
-    budget = 1 << 62 if max_calls is None else checks.integer(max_calls, "max_calls", 1 << 62, 8)
     domain = make(0).sampling.basis.domain
     assert domain is not None
-    most = checks.integer(most, "max_degree", domain.max_degree)
-    function, probes = _Remembered(given), probes[: budget // 8]
-
-    def is_affordable(space: Space, probed: int) -> bool:
-        checking = len(probes[probed : max(len(space.rule), _FEWEST_PROBES)])
-        return function.calls + len(space.rule) + checking <= budget
-
-    degree, before = min(_FIRST, 3 * _FIRST // probes.shape[1], most), np.inf
-    while degree and not is_affordable(make(degree), 0):
-        degree -= 1
-    space = make(degree)
-    while True:
-        points = probes[: max(len(space.rule), _FEWEST_PROBES)]
-        expected, p = checks.finite(function(points), "f", True), space.fit(function)
-        scale = np.maximum(np.abs(expected).max(axis=-1), p.norm() / space.volume**0.5)
-        asked = max(tol, 2e-16 * (degree + 10))  # Rounding grows with the degree.
-        goal = max(asked, float(np.max(_blur(p, points[:64]) / (scale + 1e-300))))
-        # Several degrees must be small, since a function may be odd or even. At the limit, a
-        # polynomial of just that degree has none to spare, and the probes decide.
-        left = _tails(p)[max(degree - max(degree // 6, 4), 0)]
-        miss = float(np.max(np.abs(p(points) - expected).max(axis=-1) / (scale + 1e-300)))
-        following = make(min(max(int(_GROWTH * degree), degree + 1), most))
-        last = degree == most or not is_affordable(following, len(points))
-        seen = np.any(scale > 0) or degree >= _PATIENCE or last
-        if seen and ((left <= goal and miss <= _SLACK * goal) or (last and miss <= goal)):
-            if goal > _SLACK * asked:
-                warn(
-                    f"the error is about {goal:.0e}, not {tol:g}, since f changes that much with "
-                    "the last bit of a point; move the region nearer to the origin",
-                    AccuracyWarning,
-                )
-            return _cut(make, p, max(0.5 * goal, min(2 * left, goal)))
-        error = f"about {max(miss, min(left, 1)):.1e}, not {tol:g}"
-        if last:
-            limit = f"max_degree={most}" if degree == most else f"max_calls={max_calls}"
-            warn(
-                f"at {limit} the error is still {error}; f may have a kink, a jump or noise",
-                AccuracyWarning,
-            )
-            return p
-        spare = budget - function.calls - len(following.rule) - len(probes[len(points) :])
-        few = points[: max(min(len(points) // 4 + _FEWEST_PROBES, spare), 0)]
-        # Noise shows in the tail and at the probes alike.
-        stalled = max(_STALLED * before, goal) < left < _SLACK * miss
-        if stalled and len(few) > 8 and _is_noise(p, function, few, most):
-            warn(
-                f"the error has stopped falling at {error}; f has noise or rounding of that size, "
-                f"which max_degree={most} would not get past",
-                AccuracyWarning,
-            )
-            return _cut(make, p, 2 * left)
-        space, degree, before = following, following.degree, left
+    least = checks.integer(min_degree, "min_degree", domain.max_degree)
+    most = max(usual, least) if max_degree is None else max_degree
+    if (most := checks.integer(most, "max_degree", domain.max_degree)) < least:
+        raise ValueError(f"min_degree must be at most max_degree={most}, got {least}")
+    limit = f"max_degree={most}"
+    if most > (resolved := max(domain.resolved_degree, least, _FIRST)):
+        most, limit = resolved, f"degree {resolved}, the most that the coordinates' digits allow,"
+    search = _Search(make, given, probes, tol, max_calls, least, most)
+    if design is not None and search.is_short_of_calls():
+        return search.at_scattered(design)
+    search.visit(domain.landmarks())
+    return search.on_grids(limit)

@@ -59,14 +59,14 @@ class Ball(Space, kind="ball"):
     def approximate(
         cls, f: Function, tol: float = 1e-13, max_degree: int | None = None,
         max_calls: int | None = None, *, radius: float = 1, centre: ArrayLike = (0, 0, 0),
-        inner: float = 0,
+        inner: float = 0, min_degree: int = 0,
     ) -> Expansion:  # fmt: skip
         """As ``Sphere.approximate``, by default up to degree 127."""
         (patch,) = checked_region(Shell, centre, radius, inner).patches()
         return adaptive.approximate(
             lambda degree: cls(degree, radius=radius, centre=centre, inner=inner), f,
             patch.place(adaptive.spread_points(3) * np.array(patch.spans)), tol,
-            127 if max_degree is None else max_degree, max_calls,
+            127, max_degree, max_calls, min_degree,
         )  # fmt: skip
 
     @property

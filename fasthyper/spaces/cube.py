@@ -92,6 +92,8 @@ class Box(Space, kind="box"):
         tol: float = 1e-13,
         max_degree: int | None = None,
         max_calls: int | None = None,
+        *,
+        min_degree: int = 0,
     ) -> Expansion:
         """A function to a relative error, at about the lowest degree that gives it.
 
@@ -107,6 +109,10 @@ class Box(Space, kind="box"):
             In one to six dimensions, by default 65535, 2047, 255, 63, 31 or 19.
         max_calls : int, optional
             The most points at which to call ``f``. It is never called twice at a point.
+            Where that is too few for a grid, the points are scattered, and few terms are chosen.
+        min_degree : int
+            The least degree at which it may stop. No sampler finds every peak: one that is far
+            narrower than the spacing of the nodes and the checks is lost, unless this is raised.
 
         Returns
         -------
@@ -124,11 +130,12 @@ class Box(Space, kind="box"):
         2.718282
         """
         region = cls._region(box)
-        most = _USUAL_MOST[region.ambient] if max_degree is None else max_degree
-        probes = region.stretch(2 * adaptive.spread_points(region.ambient) - 1)
+        spread = adaptive.spread_points(region.ambient)
         return adaptive.approximate(
-            lambda degree: cls(degree, box), f, probes, tol, most, max_calls
-        )
+            lambda degree: cls(degree, box), f, region.stretch(2 * spread - 1), tol,
+            _USUAL_MOST[region.ambient], max_degree, max_calls, min_degree,
+            design=region.stretch(np.cos(np.pi * spread)),  # In the basis's own measure.
+        )  # fmt: skip
 
     @property
     def box(self) -> Floats:

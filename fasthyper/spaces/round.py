@@ -59,13 +59,19 @@ class _RoundSpace(Space):
 
     @classmethod
     def _approximate(
-        cls, domain: Round, f: Function, tol: float, max_degree: int | None, max_calls: int | None
+        cls,
+        domain: Round,
+        f: Function,
+        tol: float,
+        max_degree: int | None,
+        max_calls: int | None,
+        min_degree: int,
     ) -> Expansion:
         t, phi = adaptive.spread_points(2).T * [[1], [2 * np.pi]]
         probes = domain.place(t, np.cos(phi), np.sin(phi))
         return adaptive.approximate(
             lambda degree: cls.__new__(cls)._build(degree, domain, None),
-            f, probes, tol, 1023 if max_degree is None else max_degree, max_calls,
+            f, probes, tol, 1023, max_degree, max_calls, min_degree,
         )  # fmt: skip
 
     @property
@@ -179,10 +185,11 @@ class Disk(_RoundSpace, kind="disk"):
         radius: float = 1,
         centre: ArrayLike = (0, 0),
         inner: float = 0,
+        min_degree: int = 0,
     ) -> Expansion:
         """As ``Sphere.approximate``, by default up to degree 1023."""
         domain = checked_region(Annulus, centre, radius, inner)
-        return cls._approximate(domain, f, tol, max_degree, max_calls)
+        return cls._approximate(domain, f, tol, max_degree, max_calls, min_degree)
 
 
 class SphericalCap(_RoundSpace, kind="cap"):
@@ -233,6 +240,9 @@ class SphericalCap(_RoundSpace, kind="cap"):
         max_calls: int | None = None,
         *,
         inner: float = 0,
+        min_degree: int = 0,
     ) -> Expansion:
         """As ``Sphere.approximate``, by default up to degree 1023."""
-        return cls._approximate(_cap(centre, radius, inner), f, tol, max_degree, max_calls)
+        return cls._approximate(
+            _cap(centre, radius, inner), f, tol, max_degree, max_calls, min_degree
+        )

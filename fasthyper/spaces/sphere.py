@@ -51,6 +51,8 @@ class Sphere(Space, kind="sphere"):
         tol: float = 1e-13,
         max_degree: int | None = None,
         max_calls: int | None = None,
+        *,
+        min_degree: int = 0,
     ) -> Expansion:
         """A function to a relative error, at about the lowest degree that gives it.
 
@@ -64,6 +66,9 @@ class Sphere(Space, kind="sphere"):
             By default 2047.
         max_calls : int, optional
             The most points at which to call ``f``. It is never called twice at a point.
+        min_degree : int
+            The least degree at which it may stop. No sampler finds every peak: one that is far
+            narrower than the spacing of the nodes and the checks is lost, unless this is raised.
 
         Returns
         -------
@@ -79,10 +84,9 @@ class Sphere(Space, kind="sphere"):
         >>> Sphere.approximate(lambda x: x[:, 0] * x[:, 2] ** 2).space.degree
         3
         """
-        most = 2047 if max_degree is None else max_degree
         height, turn = adaptive.spread_points(2).T
         probes = sphere_point(np.arccos(2 * height - 1), 2 * np.pi * turn)
-        return adaptive.approximate(cls, f, probes, tol, most, max_calls)
+        return adaptive.approximate(cls, f, probes, tol, 2047, max_degree, max_calls, min_degree)
 
     @property
     def indices(self) -> Ints:

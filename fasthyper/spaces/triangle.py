@@ -53,14 +53,20 @@ class Triangle(Space, kind="simplex"):
     @classmethod
     def approximate(
         cls, f: Function, vertices: ArrayLike, tol: float = 1e-13, max_degree: int | None = None,
-        max_calls: int | None = None,
+        max_calls: int | None = None, *, min_degree: int = 0,
     ) -> Expansion:  # fmt: skip
         """As ``Sphere.approximate``, by default up to degree 1023."""
         s, area = adaptive.spread_points(2).T
         probes = Simplex.checked(vertices).place(np.sqrt(area) * (1 - s), np.sqrt(area) * s)
-        most = 1023 if max_degree is None else max_degree
         return adaptive.approximate(
-            lambda degree: cls(degree, vertices), f, probes, tol, most, max_calls
+            lambda degree: cls(degree, vertices),
+            f,
+            probes,
+            tol,
+            1023,
+            max_degree,
+            max_calls,
+            min_degree,
         )
 
     @property
