@@ -1,6 +1,6 @@
 """The figures and the picture of docs/bounds.md: `python -m bench.bounds estimates | picture`.
 
-The constants of `error_estimate` were chosen on the `tuning` functions alone.
+The constants of `error_estimate` were fitted to the `tuning` functions alone.
 """
 
 import argparse
@@ -46,8 +46,6 @@ FUNCTIONS = {
         "root of a cone": lambda x: np.sqrt(_r(x)),
         "even root": lambda x: np.sqrt(np.abs(x[:, 0])),
         "faint kink": lambda x: np.exp(x[:, 0]) + 1e-3 * np.abs(_t(x) + 0.2),
-    },
-    "others": {
         "bessel": lambda x: special.j0(11 * _r(x)),
         "chirp": lambda x: np.sin(6 * (_t(x) + 0.4) ** 2),
         "even product": lambda x: np.cos(4 * x).prod(axis=1),
@@ -66,6 +64,26 @@ FUNCTIONS = {
         "dome": lambda x: np.sqrt(np.maximum(1 - x[:, 0] ** 2, 0)),
         "odd root": lambda x: np.sign(x[:, -1]) * np.abs(x[:, -1]) ** 0.6,
         "root off the centre": lambda x: np.abs(_t(x) - 0.45) ** 0.75,
+    },
+    "others": {
+        "airy": lambda x: special.airy(7 * _t(x))[0],
+        "cosh": lambda x: np.cosh(4 * x[:, -1]),
+        "damped wave": lambda x: np.exp(-2 * x[:, 0]) * np.cos(13 * _t(x) + 1),
+        "nested": lambda x: np.exp(np.sin(4 * x[:, 0] + x[:, -1])),
+        "odd arctangent": lambda x: np.arctan(6 * _t(x)),
+        "lorentzian": lambda x: 1 / (0.1 + _r(x, (-0.6, 0, 0.8)) ** 2),
+        "softplus": lambda x: np.logaddexp(0, 12 * x[:, 0] - 3),
+        "near branch": lambda x: np.sqrt(1.1 + x[:, -1]),
+        "even rational": lambda x: 1 / (1 + 30 * x[:, 0] ** 4),
+        "matern": lambda x: (1 + 3 * _r(x)) * np.exp(-3 * _r(x)),
+        "squared ramp": lambda x: np.maximum(x[:, -1] + 0.15, 0) ** 2,
+        "even power 1.5": lambda x: np.abs(_t(x)) ** 1.5,
+        "even power 5": lambda x: np.abs(x[:, 0]) ** 5,
+        "tent": lambda x: np.maximum(1 - 1.3 * _r(x), 0),
+        "pyramid": lambda x: np.abs(x).sum(axis=1),
+        "cone at a pole": lambda x: _r(x, (0, 0, 1)),
+        "entropy": lambda x: special.entr(np.abs(1 - x[:, 0])),
+        "root with a slope": lambda x: np.sqrt(_r(x, (-0.6, 0, 0.8))) * (2 + x[:, 0]),
     },
 }
 FLAT, SOLID = (8, 11, 16, 23, 32, 45, 64), (8, 11, 16, 23)
