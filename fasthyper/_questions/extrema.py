@@ -126,7 +126,7 @@ def _counts(patch: Patch, degree: int) -> list[int]:
     return np.ceil(steps * turns).astype(int).tolist()
 
 
-def _first_cells(surface: _Surface, patch: Patch, counts: list[int]) -> _Cells:
+def _first_cells(surface: _Surface, patch: Patch, counts: list[int], degree: int) -> _Cells:
     axes = [
         np.linspace(0, span, count + 1) for span, count in zip(patch.spans, counts, strict=True)
     ]
@@ -138,7 +138,15 @@ def _first_cells(surface: _Surface, patch: Patch, counts: list[int]) -> _Cells:
         return np.sqrt(np.abs(a + c - 2 * b))
 
     best, parts, flat = mesh.max(), [], mesh.ravel()
-    floor, most = (best + mesh.min()) / 2, max(2000, min(mesh.size // 4, 500_000))
+    # About the middle of its range, the surface falls from its top no faster than a cosine.
+    reach = (
+        max(degree, 1)
+        * patch.rate
+        * np.linalg.norm(np.divide(patch.spans, counts) / 2, patch.order)
+    )
+    fall = _SAFETY * (1 / math.cos(min(reach, math.pi / 3)) - 1)
+    floor = best - min(fall, 1) * (best - mesh.min()) / 2
+    most = max(2000, min(mesh.size // 4, 500_000))
     for first in range(0, mesh.size, 1 << 21):
         places = np.unravel_index(
             first + np.flatnonzero(flat[first:][: 1 << 21] >= floor), mesh.shape
@@ -209,7 +217,7 @@ def _in_patch(surface: _Surface, patch: Patch, cells: _Cells, steps: Floats) -> 
 def _highest(surface: _Surface, patches: list[Patch], degree: int) -> Floats:
     """Where a surface is highest, if it is a polynomial of this degree with values of order 1."""
     counts = [_counts(patch, degree) for patch in patches]
-    cells = [_first_cells(surface, *own) for own in zip(patches, counts, strict=True)]
+    cells = [_first_cells(surface, *own, degree) for own in zip(patches, counts, strict=True)]
     best, winner = -math.inf, np.zeros(0)
     for i in np.argsort([-own.bounds.max() for own in cells]):
         if cells[i].bounds.max() > best:

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from support import directions, error
@@ -105,3 +107,21 @@ def test_alm_cut_at_an_order(rng, lmax, mmax):
         assert error(p(points), healpy.alm2map(alm, 2, lmax=lmax, mmax=mmax)) < 1e-12
     with pytest.raises(ValueError, match="alm must have"):
         fh.interop.from_healpy(alm[:-1], mmax=mmax + 5)
+
+
+@pytest.mark.parametrize("factor", [1, 1j])
+def test_complex_harmonics(factor, rng):
+    from scipy.special import lpmv
+
+    terms = rng.standard_normal((2, 3, 25))
+    p, lat, lon = fh.Expansion(fh.Sphere(4), terms[0] + factor * terms[1]), 0.4, 1.1
+    flm, total = fh.interop.to_complex(p), 0
+    for l, m in p.space.indices.tolist():  # SciPy's Legendre functions have the phase.
+        norm = (2 * l + 1) / (4 * np.pi) * math.factorial(l - m) / math.factorial(l + m)
+        total += flm[:, l, 4 + m] * norm**0.5 * lpmv(m, l, np.sin(lat)) * np.exp(1j * m * lon)
+    assert np.allclose(total, p(fh.from_latlon(*np.degrees([lat, lon]))), rtol=1e-13)
+    back = fh.interop.from_complex(flm).coefficients
+    assert back.dtype == p.coefficients.dtype and np.abs(back - p.coefficients).max() < 1e-14
+    for bad, cause in (np.ones((3, 5)), r"\|m\| > l"), (np.ones((3, 3)), "shape"):
+        with pytest.raises(ValueError, match=cause):
+            fh.interop.from_complex(bad)

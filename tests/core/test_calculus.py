@@ -247,8 +247,10 @@ def test_approximate_stops_at_the_rounding_of_its_nodes(low):
 
 @pytest.mark.parametrize("s", [1, 2, 3])
 @pytest.mark.parametrize("wave", [1, 12])
-def test_approximate_checks_with_no_more_calls_than_it_fits_with(s, wave):
+def test_approximate_checks_with_few_more_calls_than_it_fits_with(s, wave):
     sizes = []
     fh.Box.approximate(lambda x: sizes.append(len(x)) or np.exp(1j * wave * x[:, 0]), [[0, 1]] * s)
     fits = sum(len(fh.Box(n, [[0, 1]] * s).rule) for n in (16, 24, 36)[: 1 + 2 * (wave > 1)])
-    assert sum(sizes) <= 2 * fits
+    # A check at only as many points as the first fit has would miss a narrow peak, so at 13 digits
+    # there are at least 208 for each input, and the corners and centres beside them.
+    assert sum(sizes) <= fits + max(fits, 208 * s) + 2**s + 2 * s + 1

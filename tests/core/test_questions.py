@@ -134,6 +134,23 @@ def test_ridges_and_constants(space):
     assert space.fit(lambda x: 2.0).minimum().value == pytest.approx(2)
 
 
+@pytest.mark.parametrize("s", [2, 3, 4])
+def test_the_end_of_a_curved_valley(s):
+    def rosenbrock(x):
+        return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
+
+    value, point = fh.Box(4, [[-5, 10]] * s).fit(rosenbrock).minimum()
+    assert abs(value) < 1e-8 and error(point, np.ones(s)) < 1e-4
+
+
+@pytest.mark.parametrize("s", [2, 3, 4])
+def test_the_bottom_of_a_narrow_bowl(s, rng):
+    axes = np.linalg.qr(rng.standard_normal((s, s)))[0] * np.geomspace(1, 1000, s)
+    centre = rng.uniform(-0.7, 0.7, s)
+    bowl = fh.Box(2, [[-1, 1]] * s).fit(lambda x: np.square((x - centre) @ axes).sum(axis=1))
+    assert np.abs(bowl.minimum().point - centre).max() < 1e-4
+
+
 def test_roots_of_bessel():
     found = fh.Box.approximate(lambda x: special.j0(x[:, 0]), [[0, 1000]]).roots()
     assert np.abs(found - special.jn_zeros(0, 318)).max() < 1e-11

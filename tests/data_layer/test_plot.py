@@ -178,3 +178,11 @@ def test_the_spectrum_of_a_wind_and_a_long_label(ax, rng):
     assert [text.get_text() for text in ax.get_legend().texts] == ["rotational", "divergent"]
     assert ax.get_xscale() == ax.get_yscale() == "log"
     assert fh.plot.field(u).collections[0].colorbar.ax.get_ylabel().count("\n") > 1
+
+
+def test_a_curve_takes_no_levels():
+    p = fh.Box(3, [[0, 1]]).fit(lambda x: x[:, 0])
+    with pytest.raises(TypeError, match="takes no levels"):
+        fh.plot.field(p, levels=5)
+    with pytest.raises(TypeError, match="takes no cmap"):
+        fh.plot.samples(p.space, p.values(), cmap="gray")
