@@ -2,8 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ._input import checks
+from ._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,16 @@ class Bounds:
         """``1 + C_n V^(1/2)``: a fit's uniform error over that of the best approximation."""
         return 1 + self.operator_norm
 
-    def l2_error(self, best_error: float, noise: float = 0.0, removed: float = 0.0) -> float:
+    def l2_error(
+        self, best_error: ArrayLike, noise: ArrayLike = 0.0, removed: ArrayLike = 0.0
+    ) -> Any:
         """A bound on the L2 error of a thresholded fit: ``removed + V^(1/2) (2 E_n + noise)``.
 
         Parameters
         ----------
         best_error : float
             ``E_n``, a bound on the uniform error of the best polynomial approximation.
+            A plain fit's ``error_estimate().uniform`` may stand in for it.
         noise : float
             A bound on the modulus of the noise at every node.
         removed : float
@@ -50,11 +58,14 @@ class Bounds:
         Returns
         -------
         float
+            Or an array, where the arguments are arrays with an entry for each field of a batch.
         """
         best_error, noise, removed = _sizes(best_error, noise, removed)
-        return removed + math.sqrt(self.volume) * (2 * best_error + noise)
+        return _plain(removed + math.sqrt(self.volume) * (2 * best_error + noise))
 
-    def uniform_error(self, best_error: float, noise: float = 0.0, removed: float = 0.0) -> float:
+    def uniform_error(
+        self, best_error: ArrayLike, noise: ArrayLike = 0.0, removed: ArrayLike = 0.0
+    ) -> Any:
         """A bound on the uniform error: ``E_n + C_n (removed + V^(1/2) (E_n + noise))``.
 
         Parameters
@@ -69,9 +80,13 @@ class Bounds:
         """
         best_error, noise, removed = _sizes(best_error, noise, removed)
         in_l2 = removed + math.sqrt(self.volume) * (best_error + noise)
-        return best_error + (self.c_n_upper * in_l2 if in_l2 else 0.0)
+        return _plain(best_error + np.where(in_l2 > 0, self.c_n_upper, 0) * in_l2)
 
 
-def _sizes(*values: float) -> list[float]:
+def _sizes(*values: ArrayLike) -> list[Floats]:
     names = "best_error", "noise", "removed"
-    return [checks.scalar(checks.non_negative(v, n), n) for v, n in zip(values, names, strict=True)]
+    return [checks.finite(checks.non_negative(v, n), n) for v, n in zip(values, names, strict=True)]
+
+
+def _plain(bound: Floats) -> Any:
+    return bound if bound.ndim else float(bound)

@@ -96,6 +96,11 @@ class Basis(ABC):
         return self.degree if self.is_polynomial else max(self.degree, self.dim)
 
     @property
+    def rounding(self) -> float:
+        """About the relative error of a fit in double precision, as a recurrence leaves it."""
+        return math.ulp(1) * (self.degree + 10) / 2
+
+    @property
     def term_bounds(self) -> Floats | None:
         """The largest modulus of each function, where a formula gives it."""
         return None

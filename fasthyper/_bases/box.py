@@ -56,6 +56,11 @@ class Chebyshev(Basis):
         return Bounds(c_n, math.nextafter(c_n, math.inf), self.volume)
 
     @property
+    def rounding(self) -> float:
+        """A cosine transform has no recurrence."""
+        return math.ulp(1) * (1.5 + math.sqrt(self.degree) / 4)
+
+    @property
     def term_bounds(self) -> Floats:
         return math.sqrt(2) ** np.count_nonzero(self.indices, axis=1)
 

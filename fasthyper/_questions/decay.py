@@ -41,9 +41,9 @@ _NO_FALL, _LEVEL, _FALLEN = 0.6, 0.9, 0.1
 #: In units of the rounding of a fit: a last quarter that is nothing else, and one that is not
 #: warned of, since a function's own rounding may be that large.
 _RESOLVED, _HARMLESS = 4, 1000
-#: For each norm: the rounding that the terms do not show, in those units, and the factor on a last
-#: quarter that is all rounding.
-_UNSEEN, _SEEN = np.array([0.5, 1.5]), 4
+#: For each norm: the rounding that the terms do not show, in units of the basis's own, and the
+#: factor on a last quarter that is all rounding.
+_UNSEEN, _SEEN = np.array([2.0, 4.0]), 4
 
 
 class Estimate(NamedTuple):
@@ -75,13 +75,17 @@ def estimate(sampling: Sampling, rows: Floats, eps: float) -> Estimate:
     whole = size(-1, n, 1)
     if n == 0:
         return Estimate(whole[0], whole[1], False)
-    double = np.finfo(float).eps * (n + 10) / 2  # A transform's rounding grows with the degree.
-    rounding, energies = (double + eps) * whole, np.bincount(degrees, np.square(rows).sum(axis=0))
-    period = _period(energies > rounding[0] ** 2)
+    double = math.ulp(1) * (n + 10) / 2  # The function's own rounding grows with its slope.
+    unseen = (_UNSEEN * basis.rounding + eps) * whole
+    rounding, energies = (
+        (double + eps) * whole[0],
+        np.bincount(degrees, np.square(rows).sum(axis=0)),
+    )
+    period = _period(energies > rounding**2)
     width, quarter = max(period, round(n / 8)), max(period, n // 4)
     top = max(n - quarter, 0)
-    if energies[top + 1 :].sum() <= (_RESOLVED * rounding[0]) ** 2:
-        l2, uniform = _UNSEEN * rounding + _SEEN * size(top, n, 1)
+    if energies[top + 1 :].sum() <= (_RESOLVED * rounding) ** 2:
+        l2, uniform = unseen + _SEEN * size(top, n, 1)
         return Estimate(l2, uniform, True)
 
     a, b, c = (size(max(n - (i + 1) * width, 0), n - i * width) for i in range(3))
@@ -91,7 +95,7 @@ def estimate(sampling: Sampling, rows: Floats, eps: float) -> Estimate:
     third = size(min(n // 2, max(top - quarter, 0)), top)
     fading = np.minimum(last / second / _FADES_BELOW, 1) ** _FADING
     algebraic = _ALGEBRAIC * np.maximum(third, last) * fading * (n / _USUAL_DEGREE) ** _GROWTH
-    l2, uniform = np.maximum(geometric, algebraic) + _UNSEEN * rounding
+    l2, uniform = np.maximum(geometric, algebraic) + unseen
 
     fall = last[0] / second[0]
     is_level = fall > _NO_FALL or (fall < _FALLEN and last[0] > _LEVEL * third[0])

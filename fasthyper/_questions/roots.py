@@ -20,6 +20,8 @@ _DEGREES, _POINTS = 12, 52
 #: Relative to a series: last terms that show it to have converged, and the most that it is then
 #: taken to be off by, which is what the default tolerance of ``approximate`` leaves.
 _CONVERGED, _CONVERGED_ERROR = 1e-8, 1e-12
+#: A larger relative error may move a multiple root far off the real line, so turning points count.
+_WIDE = 1e-8
 
 
 def _candidates(series: Floats, noise: float, error: float) -> Floats:
@@ -41,6 +43,9 @@ def _candidates(series: Floats, noise: float, error: float) -> Floats:
         if not (moves := is_better & (np.abs(step) < 0.05) & (np.abs(step) > 1e-15)).any():
             break
         x = np.where(moves, x - step, x)
+    if error > _WIDE * np.abs(series).sum() and len(slope) > 1:
+        turns = chebyshev.chebroots(slope)
+        x = np.append(x, turns.real[(turns.imag == 0) & (np.abs(turns.real) < 1)])
     return x.clip(-1, 1)
 
 

@@ -151,8 +151,8 @@ class _Search:
         short = Expansion(space, p.coefficients[..., : space.dim])
         if space.ambient > 1:
             return short
-        points = self.probes[: self.probed]
-        seen = np.abs(p(points) - self.function(points)).max(axis=-1)
+        points, values = self.function.spread(_RECHECKED)
+        seen = np.where(np.isfinite(values), np.abs(p(points) - values), 0).max(axis=-1)
         dropped = math.sqrt(2) * np.abs(p.coefficients[..., space.dim :]).sum(axis=-1)
         return short._off_by((dropped + 2 * seen)[..., None])  # The probes miss the worst.
 

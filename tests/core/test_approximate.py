@@ -140,6 +140,10 @@ def test_roots_of_a_converged_fit_and_of_a_flat_tail(tmp_path):
         assert found[:6] == pytest.approx(special.ai_zeros(6)[0][::-1], abs=1e-5)
 
 
+def test_a_root_at_a_kink():
+    assert fh.Box.approximate(np.abs, [[-1, 1]], 1e-3).roots() == pytest.approx([0], abs=1e-3)
+
+
 def test_a_loose_tolerance_blurs_no_exact_polynomial():
     for shift, roots in (1e-8, []), (-1e-8, [-1e-4, 1e-4]):
         p = fh.Box.approximate(lambda x, shift=shift: x**2 + shift, [[-1, 1]], 1e-3)

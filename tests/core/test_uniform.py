@@ -166,6 +166,12 @@ def test_error_estimate(space, rng):
     l2 = np.sqrt(np.abs(p(rule.nodes) - f(rule.nodes)) ** 2 @ rule.weights)
     for ratios in estimate.l2 / l2, estimate.uniform / np.abs(p(points) - f(points)).max(axis=1):
         assert 1 <= ratios.min() <= ratios.max() < 100
+    if space.dtype == np.float64:  # The estimate stands in for E_n.
+        bounds = space.bounds()
+        assert np.all(bounds.l2_error(estimate.uniform) > l2)
+        assert bounds.uniform_error(estimate.uniform)[1] == bounds.uniform_error(
+            estimate.uniform[1]
+        )
     assert error((1e-30 * p).error_estimate().uniform[2], 1e-30 * estimate.uniform[2]) < 1e-3
 
 
