@@ -705,7 +705,7 @@ class Expansion:
             raise ValueError(
                 f"cannot compare expansions in different bases: {self._space!r} and {q._space!r}"
             )
-        offsets = max(self._basis.offsets, q._basis.offsets, key=len)
+        offsets = max(self._space.offsets, q._space.offsets, key=len)
         return arithmetic.inner_products(
             offsets, self._coefficients, q._coefficients, len(self._shape)
         )
