@@ -506,14 +506,14 @@ class Expansion:
         Warns
         -----
         AccuracyWarning
-            If the terms do not decay, as with noise, a jump or too low a degree.
+            If the terms do not decay, as with noise or too low a degree.
 
         Examples
         --------
         >>> import fasthyper as fh
-        >>> p = fh.Box(40, [[-1, 1]]).fit(lambda x: 1 / (1 + 25 * x**2))
-        >>> 3e-4 < p.error_estimate().uniform < 4e-3
-        True
+        >>> p = fh.Box(80, [[-1, 1]]).fit(lambda x: 1 / (1 + 25 * x**2))
+        >>> print(f"{p.error_estimate().uniform:.0e}")  # The true error is 2e-07.
+        5e-07
         """
         found = answers.error_estimates(self._space.sampling, self._coefficients)
         return ErrorEstimate(*map(_plain, found))

@@ -74,10 +74,14 @@ def _spare(degree: int) -> int:
     return min(max(degree // 6, 4), degree)
 
 
+def _largest(values: Values) -> Floats:
+    """The largest modulus along the last axis, of the values that are finite."""
+    return np.where(np.isfinite(values), np.abs(values), 0).max(axis=-1, initial=0)
+
+
 def _relative(misses: Values, scale: Floats) -> float:
-    """The largest along the last axis, over each field's scale. NaN counts for nothing."""
-    largest = np.where(np.isfinite(misses), np.abs(misses), 0).max(axis=-1, initial=0)
-    return float(np.max(largest / (scale + 1e-300)))
+    """The largest miss over its field's scale."""
+    return float(np.max(_largest(misses) / (scale + 1e-300)))
 
 
 class _Search:
@@ -132,10 +136,8 @@ class _Search:
         expected, self.probed = checks.finite(self.function(points), "f", True), len(points)
         samples = arrays.of_function(self.function, space.rule.node_blocks())
         if not np.isfinite(samples).all():
-            samples, self.has_gaps = (
-                filled(space, samples, space.degree - _spare(space.degree)),
-                True,
-            )
+            samples = filled(space, samples, space.degree - _spare(space.degree))
+            self.has_gaps = True
         p = Expansion(space, space.analyze(samples))
         scale = np.maximum(np.abs(expected).max(axis=-1), p.norm() / space.volume**0.5)
         return p, points, scale, _relative(p(points) - expected, scale)
@@ -143,7 +145,7 @@ class _Search:
     def recheck(self, p: Expansion, scale: Floats) -> float:
         """The relative error at the landmarks and the nodes so far, which may have seen a peak."""
         points, values = self.function.spread(_RECHECKED)
-        return _relative(p(points) - values, scale)
+        return _relative(p(points) - values, np.maximum(scale, _largest(values)))
 
     def cut(self, p: Expansion, error: float) -> Expansion:
         """At the lowest degree that drops at most this share, and on an interval with its error."""
@@ -152,7 +154,7 @@ class _Search:
         if space.ambient > 1:
             return short
         points, values = self.function.spread(_RECHECKED)
-        seen = np.where(np.isfinite(values), np.abs(p(points) - values), 0).max(axis=-1)
+        seen = _largest(p(points) - values)
         dropped = math.sqrt(2) * np.abs(p.coefficients[..., space.dim :]).sum(axis=-1)
         return short._off_by((dropped + 2 * seen)[..., None])  # The probes miss the worst.
 

@@ -44,6 +44,11 @@ def test_a_needle_at_a_landmark_is_not_dropped_in_silence(approximate, place):
     assert approximate(lambda x: x[:, 0], min_degree=19).space.degree == 19
 
 
+def test_a_tall_needle_on_nothing():
+    with pytest.warns(fh.AccuracyWarning, match=r"about 1\.0e\+00"):
+        fh.Disk.approximate(lambda x: 1e12 * (bell(0, 1e-6)(x) - 1), max_degree=24)
+
+
 def test_min_degree_finds_what_the_checks_miss():
     f, ends = bell(0.3217, 2e-4), [[-1, 1]]
     assert fh.Box.approximate(f, ends, 1e-3).space.degree == 0
