@@ -20,11 +20,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.describe import cf, components, places
+from ._data.describe import cf, components
 from ._data.describe.record import Catalogue, Record
 from ._data.jobs import arrays, jobs, means, winds
 from ._data.jobs.arrays import Bound, described_like, with_metadata
-from ._data.jobs.regrid import regridded
+from ._data.jobs.regrid import regridded, warn_of_dropped
 from ._data.jobs.report import Description
 from ._input import checks
 from ._support.extras import require
@@ -77,7 +77,7 @@ def _linked(result: Any, source: Any) -> Any:
             own = result.variables[name]
             wanted = [
                 w
-                for w in places.attribute(own, key).split()
+                for w in cf.attribute(own, key).split()
                 if not w.endswith(":") and w not in result.variables
             ]
             known = getattr(source, "variables", {})
@@ -91,7 +91,7 @@ def _linked(result: Any, source: Any) -> Any:
                 result = result.assign({w: known[w] for w in fitting})
             elif wanted:
                 result = result.copy()
-                kept = [w for w in places.attribute(own, key).split() if w in result.variables]
+                kept = [w for w in cf.attribute(own, key).split() if w in result.variables]
                 own = result.variables[name]
                 own.encoding = {k: v for k, v in own.encoding.items() if k != key}
                 own.attrs = {k: v for k, v in own.attrs.items() if k != key}
@@ -187,7 +187,7 @@ class Accessor(_Chooser):
         """
         bound = self._bound()
         plan, rotation = bound.plan, bound.subject.places.rotation
-        samples = plan.parted(plan.decoded(bound.stored()))
+        samples = plan.decoded(bound.stored(), expands=True)
         axes = tuple(range(-len(bound.subject.places.shape), 0))
         checks.refuse(
             np.isnan(samples).all(axis=axes),
@@ -273,7 +273,7 @@ class Accessor(_Chooser):
         kept["cell_methods"] = f"{data.attrs.get('cell_methods', '')} area: mean".strip()
         values, *errors = (
             with_metadata(bound.elsewhere(own, [])[0].rename(data.name), kept, {})
-            for own in outputs
+            for own in outputs.values()
         )
         if not error:
             return values
@@ -295,7 +295,7 @@ class Accessor(_Chooser):
         """
         bound = self._bound()
         bound.plan.warn_if_lone()
-        (values,) = bound.run(jobs.truncating(bound.plan.globe.space(degree).degree))
+        values = bound.run(jobs.truncating(bound.plan.globe.space(degree).degree))["values"]
         return described_like(bound.in_place(values)[0], self._given)
 
     def regrid(
@@ -316,7 +316,9 @@ class Accessor(_Chooser):
         -------
         DataArray
         """
-        return regridded(self._bound(), lat, lon, degree, keep_gaps)[0]
+        (result,) = regridded(bound := self._bound(), lat, lon, degree, keep_gaps)
+        warn_of_dropped(self._given.coords.variables, [bound], result.coords)
+        return result
 
     def spectrum(self, degree: int | None = None) -> Any:
         """The energy of each degree, as ``Expansion.spectrum`` gives it.
@@ -332,7 +334,7 @@ class Accessor(_Chooser):
         """
         bound = self._bound()
         bound.plan.warn_if_lone()
-        (values,) = bound.run(jobs.spectra(bound.plan, degree))
+        values = bound.run(jobs.spectra(bound.plan, degree))["energy"]
         attributes = {"long_name": "energy per degree"}
         if "units" in self._given.attrs:
             attributes["units"] = f"({self._given.attrs['units']})^2 sr"
@@ -353,19 +355,19 @@ class DatasetAccessor(_Chooser):
                 )
         return list(names)
 
-    def _record(self, variables: Any, turns: bool = False) -> Record:
+    def _record(self, variables: Any, moves: bool = False) -> Record:
         names = list(self._given.data_vars) if variables is None else self._known(_names(variables))
-        return self._catalogue().record(names, variables is not None, turns)
+        return self._catalogue().record(names, variables is not None, moves)
 
-    def _bounds(self, variables: Any, turns: bool = False) -> list[Bound]:
-        record = self._record(variables, turns)
+    def _bounds(self, variables: Any, moves: bool = False) -> list[Bound]:
+        record = self._record(variables, moves)
         if not record.subjects:
             left = "; ".join(f"{name}: {why}" for name, why in record.left.items())
             raise ValueError(
                 f"no variable lies on latitude and longitude as a field; found {left}; name one "
                 f"with variables="
             )
-        if record.unclear:
+        if record.unclear and not moves:
             warn(
                 f"left alone: {record.unclear}; to include one, name it in variables=", UserWarning
             )
@@ -477,9 +479,10 @@ class DatasetAccessor(_Chooser):
         Returns
         -------
         Dataset
-            Components point east and north. What lies on the old grid and is no field is dropped.
+            Components point east and north. The fields that a level's ``formula_terms`` name
+            come along. What else lies on the old grid is dropped, and named in a warning.
         """
-        bounds, given = self._bounds(variables, turns=True), self._given
+        bounds, given = self._bounds(variables, moves=True), self._given
         new = [a for bound in bounds for a in regridded(bound, lat, lon, degree, keep_gaps)]
         old = {dim for bound in bounds for dim in bound.dims}
         on_grid = [
@@ -488,7 +491,9 @@ class DatasetAccessor(_Chooser):
             if old & set(v.dims) or "grid_mapping_name" in v.attrs or "cf_role" in v.attrs
         ]
         kept = given.drop_vars(on_grid)
-        return _linked(kept.assign({array.name: array for array in new}), kept)
+        result = kept.assign({array.name: array for array in new})
+        warn_of_dropped(given.variables, bounds, result.variables)
+        return _linked(result.set_coords([a.name for a in new if a.name in given.coords]), kept)
 
     def spectrum(self, u: Any, v: Any, degree: int | None = None) -> Any:
         """The kinetic energy in each degree.
@@ -506,7 +511,7 @@ class DatasetAccessor(_Chooser):
             ``(u**2 + v**2) / 2`` over the sphere.
         """
         bound = self._vector(u, v)
-        (values,) = bound.run(jobs.spectra(bound.plan, degree))
+        values = bound.run(jobs.spectra(bound.plan, degree))["energy"]
         units, result = (
             components.units(bound.data),
             xarray.Dataset(coords={"degree": np.arange(values.shape[-1])}),
@@ -565,14 +570,8 @@ class DatasetAccessor(_Chooser):
         site.space(degree)  # A bad degree is refused now, not later.
         if site.is_regional:
             warn(_NOT_UNIQUE, UserWarning)
-        pairs, gaps = (
-            bound.run(jobs.helmholtz(degree, radius, bool(denoise))),
-            bound.kept_gaps(keep_gaps),
-        )
-        gaps = None if gaps is None else gaps.any(axis=-1 - len(bound.dims), keepdims=True)
-        east, north, *parts = (
-            a for pair in pairs for a in bound.in_place(arrays.blanked(pair, gaps))
-        )
+        pairs = bound.run(jobs.helmholtz(bound.plan, degree, radius, bool(denoise)), keep_gaps)
+        east, north, *parts = (a for pair in pairs.values() for a in bound.in_place(pair))
         found = {"u": described_like(east, first), "v": described_like(north, bound.members[1])}
         grid = [
             {k: v for k, v in own.items() if k in cf.OF_GRID}

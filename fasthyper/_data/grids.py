@@ -1,12 +1,16 @@
-"""The grid on the sphere that some places lie on. They may be in any order, rounded, or absent."""
+"""The grid or the rule that some places lie on. They may be in any order, rounded, or absent."""
 
+import bisect
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._input import checks
+from .._kernels.cube.grid import node_count
 from .._support.types import Floats, Ints
-from ..rules import latlon_grid
+from ..rules import Rule, latlon_grid, tensor_grid
+from ..rules.cube import Box
 from ..rules.ragged import HealpixRule, ReducedRule
 from ..rules.rings import RingRule
 
@@ -128,3 +132,40 @@ def in_window(lat: Floats, lon: Floats) -> tuple[tuple[int, int], Floats, Ints] 
         return None
     sizes = np.radians(steps) * [1, np.cos(np.radians((lat.min() + lat.max()) / 2))]
     return shape, sizes, indices[0] * shape[1] + indices[1]
+
+
+def nodes_of(rule: Rule, points: Floats, scale: Floats | float) -> Ints | None:
+    """The node of each point, if the points are the rule's nodes."""
+    from scipy.spatial import KDTree
+
+    if len(rule) != len(points):
+        return None
+    nodes = KDTree(rule.nodes / scale).query(points / scale, distance_upper_bound=ROUNDING)[1]
+    return nodes if np.array_equal(np.sort(nodes), np.arange(len(nodes))) else None
+
+
+def extent(points: Floats) -> Floats:
+    return np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
+
+
+def box_nodes(points: Floats, box: Floats | None = None) -> tuple[int, Rule, Ints] | None:
+    """If the points are a box's own nodes: their degree, their rule, and the node of each."""
+    count, s = points.shape
+    degrees = range(checks.MAX_BOX_DEGREES[s])
+    degree = bisect.bisect_left(degrees, count, key=lambda n: node_count(n, s))
+    if node_count(degree, s) != count or not np.ptp(points, axis=0).all():
+        return None
+    box = extent(points) if box is None else box
+    nodes = nodes_of(rule := Box(box).rule(2 * degree), points, np.ptp(box, axis=1) / 2)
+    return None if nodes is None else (degree, rule, nodes)
+
+
+def voxels(points: Floats) -> tuple[Rule, Ints] | None:
+    """The tensor grid that the points mostly fill, and the node of each."""
+    axes = [np.unique(column) for column in points.T]
+    if min(map(len, axes)) < 2 or np.prod([float(len(a)) for a in axes]) > 2 * len(points):
+        return None
+    if len(axes) == 1 and np.ptp(steps := np.diff(np.sort(points[:, 0]))) > steps.mean():
+        return None
+    places = [np.searchsorted(*pair) for pair in zip(axes, points.T, strict=True)]
+    return tensor_grid(*axes), np.ravel_multi_index(places, tuple(map(len, axes)))

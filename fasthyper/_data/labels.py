@@ -1,6 +1,9 @@
 """Samples that say where they are, put in the order of a rule's nodes."""
 
+import contextlib
 import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,10 @@ from ..rules.cube import TensorRule
 from ..rules.grid import GridRule
 from ..rules.rule import Rule
 from .describe import cf, components, layouts, places
+from .describe.places import Places
+from .describe.record import Catalogue, Subject
+from .jobs import conversions
+from .jobs.job import MEMBERS, Log
 from .rule_files import read_rule as read_rule
 
 #: A label may be off by this share of the spacing of the nodes, or by rounding to two decimals.
@@ -89,25 +96,71 @@ def _on_axes(rule: TensorRule, samples: Any) -> tuple[Any, Layout | None]:
     return samples.data, Layout(samples.shape, (*first, *last), len(first), len(rule), nodes)
 
 
-def _decoded(samples: Any) -> Any:
-    """In real units, with NaN at the gaps that a DataArray declares."""
-    if not (is_xarray(samples) and cf.declares_gaps(samples)):
+def _subject(rule: Rule | None, samples: Any, markers: Any = ()) -> Subject:
+    """The record of a DataArray. The rule says what a field is: its samples are parted only if
+    they are more than its nodes, and with no places to go by they lie as it does."""
+    variables, variable = samples.coords.variables, samples.variable
+    catalogue = Catalogue(variables, set(variables), pooled=list(variables), markers=markers)
+    if rule is None:
+        return catalogue.scalar(samples.name, variable)
+    if (
+        not isinstance(rule, TensorRule)
+        and not rule.off_sphere().any()
+        and catalogue.is_placed(variable)
+    ):
+        subject = catalogue.scalar(samples.name, variable)
+        if math.prod(subject.places.shape) > len(rule):
+            with contextlib.suppress(ValueError):  # They are then refused as other places.
+                subject = replace(catalogue, pooled=(), _located={}).scalar(samples.name, variable)
+        if not subject.places.is_flat:
+            return subject
+    layout = _on_axes(rule, samples)[1] if isinstance(rule, TensorRule) else None
+    layout = layout or Layout.plain(rule, samples.shape)
+    dims = tuple(samples.dims[axis] for axis in layout.axes[layout.leading :])
+    nowhere = np.broadcast_to(0.0, [samples.sizes[dim] for dim in dims])
+    rows = Places((None, None), dims, nowhere, nowhere, is_flat=True)
+    return replace(catalogue, rows=rows, _located={}).scalar(samples.name, variable)
+
+
+def _in_real_units(subject: Subject, stored: Any) -> Any:
+    samples = conversions.decoded(subject, {MEMBERS[0]: stored}, log := Log(), expands=True)
+    log.conclude()
+    return samples
+
+
+def _decoded(rule: Rule | None, samples: Any, omits: bool = False) -> Any:
+    """A DataArray in real units, with NaN at the gaps that it declares; if the caller ``omits``
+    gaps, at any marker too. Times among its samples become dimensions."""
+    subject = _subject(rule, samples, None if omits else ())
+    split, dims = subject.split, list(subject.samples)
+    if split is None and not (omits or cf.declares_gaps(samples) or subject.turn):
         return samples
-    coding = cf.Coding.of(samples)
-    if samples.chunks:
-        values = samples.data.map_blocks(coding, dtype=float, name=None)
-    else:
-        values = coding(samples.values)
-    decoded = samples.copy(deep=False, data=values)
-    decoded.attrs, decoded.encoding = cf.still_true(samples), {}
-    return decoded
+    import xarray
+
+    new = dims if split is None else [*split.keys, "place"]
+    sizes = subject.axes | {"place": subject.places.shape[-1]}
+    decoded = xarray.apply_ufunc(
+        partial(_in_real_units, subject), samples.chunk(dict.fromkeys(dims, -1)) if samples.chunks else samples,
+        input_core_dims=[dims], output_core_dims=[new], dask="parallelized",
+        output_dtypes=[np.result_type(samples.dtype, float)],
+        dask_gufunc_kwargs={"output_sizes": {dim: sizes[dim] for dim in new if dim not in dims}},
+    )  # fmt: skip
+    decoded.attrs, decoded.encoding = (
+        cf.still_true(samples),
+        {key: value for key, value in samples.encoding.items() if key in cf.OF_GRID},
+    )
+    if split is None:
+        return decoded.transpose(*samples.dims)
+    lat, lon = subject.places.true()
+    keys = {name: values for name, (values, _) in split.keys.items()}
+    return decoded.assign_coords(keys | {"lat": ("place", lat), "lon": ("place", lon)})
 
 
-def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
+def laid_out(rule: Rule, samples: Any, omits: bool = False) -> tuple[Any, Layout | Stack | None]:
     """Samples without their labels, and their layout if those say where they are."""
-    samples = _decoded(samples)
+    samples = _decoded(rule, samples, omits) if is_xarray(samples) else samples
     if isinstance(samples, list | tuple) and has_labels(samples):
-        arrays, layouts = zip(*(laid_out(rule, one) for one in samples), strict=True)
+        arrays, layouts = zip(*(laid_out(rule, one, omits) for one in samples), strict=True)
         if not any(layouts):
             return list(arrays), None
         members = [
@@ -139,10 +192,10 @@ def as_components(samples: Any, weights: Any = None) -> tuple[Any, Any]:
     which points east and north. Their weights, if those are a pair too, are joined likewise."""
     if not _is_pair(samples):
         return samples, weights
-    first, second = map(_decoded, samples)
-    found = places.locate(first, first.coords)
+    found = places.locate(samples[0], samples[0].coords)
     if found is None or found.is_flat:
         return samples, weights
+    first, second = (_decoded(None, one) for one in samples)
     batch = [size for dim, size in first.sizes.items() if dim not in found.dims]
     if first.name == second.name and batch[-1:] == [2] and not _is_pair(weights):
         return samples, weights  # Two fields, each with its components.
@@ -193,11 +246,26 @@ def _reordering(given: Any, wanted: Any, dim: Any, name: str) -> Any:
     raise ValueError(f"the labels of {name} along {dim!r} are not those of the samples; {_IGNORE}")
 
 
+def _from_pandas(argument: Any, dims: Any) -> Any:
+    """A DataArray, whose unnamed axes are the last of ``dims``; or with no labels a plain array."""
+    import xarray
+
+    if argument.ndim == 1 and argument.index.nlevels > 1:
+        return argument.to_xarray()
+    if all(axis.name is None and type(axis).__name__ == "RangeIndex" for axis in argument.axes):
+        return argument.to_numpy()
+    last = ["index", "columns", *dims][-argument.ndim :]
+    axes = [(axis.name or dim, axis.values) for axis, dim in zip(argument.axes, last, strict=True)]
+    return xarray.DataArray(argument.to_numpy(), axes)
+
+
 def like(argument: Any, samples: Any, name: str) -> Any:
     """A labelled argument as a plain array in the order of samples of its own kind.
 
     Its axes of length 1 are left for broadcasting. Any other argument comes back as it is.
     """
+    if is_pandas(argument) and is_xarray(samples):
+        argument = _from_pandas(argument, samples.dims)
     if is_xarray(argument) and is_xarray(samples):
         if extra := [dim for dim in argument.dims if dim not in samples.dims]:
             raise ValueError(
@@ -230,33 +298,110 @@ def like(argument: Any, samples: Any, name: str) -> Any:
     return argument.to_numpy()
 
 
-def per_field(argument: Any, samples: Any, name: str) -> Any:
-    """``like``, for an argument that has one value for each field."""
-    if not (is_xarray(argument) and is_xarray(samples)):
-        return argument
-    found = places.of(samples)
-    dims = [
-        d
-        for a, d in enumerate(samples.dims)
-        if (a not in found[1] if found else d in argument.dims)
+def spread(argument: Any, samples: Any, name: str) -> Any:
+    """``like``, broadcast to the shape of a DataArray."""
+    plain = like(argument, samples, name)
+    try:
+        return np.broadcast_to(plain, samples.shape)
+    except ValueError:
+        shapes = f"of shape {np.shape(argument)} do not broadcast to {samples.shape}"
+        raise ValueError(f"{name} {shapes}") from None
+
+
+def _by_degree(noise: Any, dims: Any) -> Any:
+    """A labelled spectrum as a DataArray whose last dimension is the degree, from 0 on."""
+    noise = _from_pandas(noise, [*dims, "degree"]) if is_pandas(noise) else noise
+    if not is_xarray(noise):
+        return noise
+    own = [dim for dim in noise.dims if dim not in dims]
+    if not own:
+        raise ValueError(
+            f"noise needs the dimension 'degree', as from spectrum(); got {noise.dims}"
+        )
+    dim = "degree" if "degree" in own else own[-1]
+    noise = (noise.sortby(dim) if dim in noise.coords else noise).transpose(..., dim)
+    if not np.array_equal(noise[dim], np.arange(noise.sizes[dim])):
+        raise ValueError(
+            f"noise must have every degree from 0 on, once, but its {dim!r} has {noise.sizes[dim]} "
+            f"from {noise[dim].values[0]} to {noise[dim].values[-1]}"
+        )
+    return noise
+
+
+def per_field(argument: Any, fields: Any, name: str) -> Any:
+    """A plain array with a value for each of a DataArray of fields, or for "noise" a spectrum."""
+    if name != "noise":
+        return spread(argument, fields, name)
+    if is_xarray(noise := _by_degree(argument, fields.dims)):
+        own = {dim: size for dim, size in noise.sizes.items() if dim not in fields.dims}
+        fields = fields.expand_dims(own).transpose(..., *own)
+        return spread(noise, fields, name)
+    if np.ndim(noise) != 1:
+        raise ValueError(
+            "noise must be a spectrum, and for each field a DataArray, as spectrum() gives it"
+        )
+    return np.broadcast_to(np.asarray(noise), (*fields.shape, len(noise)))
+
+
+def _fields(rule: Rule, samples: Any, axes: int) -> Any:
+    """A DataArray of the first ``axes`` of the batch of labelled samples, with their labels."""
+    import xarray
+
+    if is_pandas(samples):
+        is_batch = samples.ndim == 2 and axes > 0
+        rows = samples.index if is_batch else None
+        return (
+            xarray.DataArray(np.zeros(len(rows)), [(rows.name or "index", rows.values)])
+            if rows is not None
+            else xarray.DataArray(0)
+        )
+    subject = _subject(rule, samples)
+    fields = samples.isel(
+        dict.fromkeys([*subject.samples, *list(subject.batch)[axes:]], 0), drop=True
+    )
+    keys = {} if subject.split is None else {k: v for k, (v, _) in subject.split.keys.items()}
+    return fields.expand_dims(keys).transpose(..., *keys)
+
+
+def arguments(
+    space: Any, samples: Any, batch: tuple[int, ...], sigma: Any, noise: Any, along: Any
+) -> Any:
+    """``sigma`` and ``noise`` of ``Space.denoise`` as plain arrays in the order of the batch, the
+    axis of ``along``, and where the fields lie along it."""
+    is_list = isinstance(samples, list | tuple)
+    members = [one for one in (samples if is_list else [samples]) if has_labels(one)]
+    is_stack = is_list and not (
+        space.components
+        and len(samples) == 2
+        and members
+        and _fields(space.rule, members[0], len(batch)).shape == batch
+    )
+    fields = [
+        _fields(space.rule, one, len(batch) - is_stack)
+        for one in members[: None if is_stack else 1]
     ]
-    fields = samples.isel({dim: 0 for dim in samples.dims if dim not in dims}, drop=True)
-    return np.broadcast_to(like(argument, fields, name), fields.shape)
 
+    def aligned(value: Any, name: str) -> Any:
+        if not has_labels(value):
+            return value
+        if not fields:  # Nothing says which field is which, but a spectrum still has its degrees.
+            return _by_degree(value, ()) if name == "noise" else value
+        each = value if isinstance(value, list | tuple) else [value] * len(fields)
+        arrays = [per_field(*pair, name) for pair in zip(each, fields, strict=True)]
+        array = np.stack(arrays) if is_stack else np.asarray(arrays[0])
+        lacks_parts = name == "noise" and space.components and array.ndim == len(batch) + 1
+        return array[..., None, :] if lacks_parts else array
 
-def series(along: Any, samples: Any, batch: tuple[int, ...]) -> tuple[int, Floats | None]:
-    """An axis of the batch, from its number or from the name of a DataArray's dimension, and
-    where the fields lie along it."""
-    first, dims = samples[0] if _is_pair(samples) else samples, []
-    if is_xarray(first):
-        found = places.of(first)
-        dims = [d for a, d in enumerate(first.dims) if not found or a not in found[1]][: len(batch)]
+    ticks = None
+    if along is not None and fields:
+        dims = [None] * is_stack + list(fields[0].dims)
         if isinstance(along, str) and along not in dims:
-            raise ValueError(f"along must be one of the dimensions {dims}, got {along!r}")
-        along = dims.index(along) if isinstance(along, str) else along
-    axis = batch_axis(along, batch)
-    is_labelled = axis < len(dims) and first.sizes[dims[axis]] == batch[axis]
-    return axis, layouts.ticks(first[dims[axis]].values) if is_labelled else None
+            raise ValueError(
+                f"along must be one of the dimensions {dims[is_stack:]}, got {along!r}"
+            )
+        along = batch_axis(dims.index(along) if isinstance(along, str) else along, batch)
+        ticks = None if dims[along] is None else layouts.ticks(fields[0][dims[along]].values)
+    return aligned(sigma, "sigma"), aligned(noise, "noise"), along, ticks
 
 
 def weights_for(rule: Rule, samples: Any, weights: Any) -> Any:

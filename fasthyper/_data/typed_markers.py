@@ -1,7 +1,5 @@
 """The numbers that people type in place of a gap, such as -999."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._input.markers import UNSUSPECTED, equal, missing
@@ -15,10 +13,8 @@ _TYPED_MARKERS += [-32768, -32767, 32767, -8888, -888, 1e30, -1e30, 1e34, -1e34,
 _TYPED_MARKERS += [-9.99e33, -9.99e8, -3.4028235e38, 3.4028235e38, -1e20]
 
 
-def typed(values: Values, given: Sequence[float] | None, advice: str = "") -> dict[str, Values]:
-    """Where the given markers stand in one real field, or with None those that people type."""
-    if given is not None:
-        return {f"the marker {marker:g}": equal(values, marker) for marker in given}
+def typed(values: Values) -> dict[str, Values]:
+    """Where each marker that people type stands in one real field, by its name."""
     rest, found = np.isfinite(values), {}
     if rest.any() and np.abs(values[rest]).max() > UNSUSPECTED:
         rest &= ~missing(values)
@@ -32,6 +28,6 @@ def typed(values: Values, given: Sequence[float] | None, advice: str = "") -> di
             spread = np.subtract(*np.quantile(others, [0.99, 0.01]))
             repeats = where.sum() > 2 and abs(extreme) > 900
             if abs(end(others) - extreme) > spread * (0.25 if repeats else 3):
-                found[f"the marker {extreme:g}{advice}"] = where
+                found[f"the marker {extreme:g}"] = where
                 rest &= ~where
     return found

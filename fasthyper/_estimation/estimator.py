@@ -42,10 +42,12 @@ def denoise(
 ) -> Denoised:
     """The result of ``Space.denoise``. The ``samples`` are as they came, for their labels."""
     generator, ticks = checks.generator(rng if draws else 0), None
-    if hooks.has_labels(samples):
-        sigma = hooks.labels().per_field(sigma, samples, "sigma")
-        if along is not None:
-            along, ticks = hooks.labels().series(along, samples, seen.batch)
+    if hooks.has_labels(noise) or (
+        hooks.has_labels(samples) and (along is not None or hooks.has_labels(sigma))
+    ):
+        sigma, noise, along, ticks = hooks.labels().arguments(
+            space, samples, seen.batch, sigma, noise, along
+        )
     asked = Request(
         method,
         sigma,

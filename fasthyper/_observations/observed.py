@@ -78,11 +78,14 @@ class Observations:
         return np.broadcast_to(sizes, self.batch).ravel()
 
 
-def laid_out(rule: Rule, samples: Any) -> tuple[Any, Layout | Stack | None]:
-    """Samples without their labels, and their layout if those say where they are."""
+def laid_out(rule: Rule, samples: Any, omits: bool = False) -> tuple[Any, Layout | Stack | None]:
+    """Samples without their labels, and their layout if those say where they are.
+
+    If the caller ``omits`` gaps, a DataArray's markers are NaN even where it does not declare them.
+    """
     if type(samples) is np.ndarray or not hooks.has_labels(samples):
         return samples, None
-    return hooks.labels().laid_out(rule, samples)
+    return hooks.labels().laid_out(rule, samples, omits)
 
 
 def refuse_gaps(values: Values, used: Any, layout: Layout | Stack) -> None:
@@ -160,7 +163,7 @@ def observe(
         raise ValueError(f"nan_policy must be 'raise' or 'omit', got {nan_policy!r}")
     if hooks.has_labels(weights):
         weights = hooks.labels().weights_for(rule, samples, weights)
-    samples, known = laid_out(rule, samples)
+    samples, known = laid_out(rule, samples, nan_policy == "omit")
     data, mask = checks.unmasked(samples)
     array = checks.numbers(data, "samples", True)
     layout = known or Layout.plain(rule, array.shape, nodes)

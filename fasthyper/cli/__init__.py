@@ -45,6 +45,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _ADVICE = {
     "data.fasthyper(lat=NAME, lon=NAME)": "--lat NAME and --lon NAME",
     "; open the file with decode_coords='all'": "",
+    "along must be": "--along must be",
     "pass pool=": "give --pool ",
     "smoothing='auto'": "--smoothing auto",
     "pass sigma, or use a finer rule": "give --sigma, or a lower --degree",

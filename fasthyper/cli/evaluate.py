@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._bases.radial import RadialBasis
-from .._data.tables import cells, names
+from .._data.doors import netcdf
+from .._data.tables import cells, names, places, writing
 from .._data.tables.columns import Records, records
 from .._data.tables.roles import ColumnRequest
 from .._support.types import AXES, Floats
@@ -17,8 +18,7 @@ from ..expansion import Expansion
 from ..rules.triangle import Curved
 from ..spaces import Box
 from ..storage import load_labelled
-from . import netcdf, recognise
-from . import output as writing
+from . import paths
 from .progress import stage
 
 _MOST_GRID_POINTS, _BLOCK = 1 << 28, 1 << 21
@@ -53,7 +53,7 @@ class Kept:
 
 def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
     if spherical:
-        recognise.require_directions(found)
+        places.require_directions(found)
     if spherical and found.axes[0] == "x":
         lengths = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
         if lengths.max() > 1.1 * lengths.min():
@@ -143,7 +143,7 @@ def _on_grid(
         else:
             values = p.on_grid(*axes.values())
     values[empty] = np.nan
-    if output is not None and netcdf.is_named_so(output):
+    if output is not None and paths.is_netcdf(output):
         if p.space.components:  # Each is a variable.
             values = np.moveaxis(values, -3, 0)
             labels = {"variables": {"component0": {}, "component1": {}}} | labels
@@ -167,12 +167,12 @@ def evaluate(
     """Write the values of a saved expansion at the points in a table, or on a grid."""
     if (points is None) == (grid is None):
         raise ValueError("evaluate takes either a table of points or --grid STEP")
-    writing.check(output, expansion, *[points] if points else [])
+    paths.check(output, expansion, *[points] if points else [])
     p, labels, empty = load_labelled(expansion)
     if points is None:
         _on_grid(p, grid or 0.0, output, labels, empty)
         return
-    netcdf.refuse_for_a_table(output)
+    paths.refuse_for_a_table(output)
     spherical, kept = p.space.sampling.basis.is_spherical, Kept(keep)
     with stage(f"reading {points}"):
         request = ColumnRequest(

@@ -5,21 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from .. import rules
+from .._data.tables import writing
 from .._input import checks
 from .._support.types import AXES
 from ..coordinates import to_latlon
-from . import output as writing
+from . import paths
 from .regions import RegionOptions
 
 
 def nodes(degree: int, latlon: bool, weights: bool, output: Path | None, **where: Any) -> None:
     """Write where to sample."""
     region = RegionOptions(**where)
-    writing.check(output)
+    paths.check(output)
     if latlon and (region.ambient or region.name == "box"):
         raise ValueError(f"--latlon is for points on the sphere, not in the {region.name}")
     if region.name == "triangle":  # Its basis is dear, and the rule needs none.
-        rule = region.domain().rule(2 * checks.integer(degree, "degree", 255))
+        domain: Any = region.space(0).sampling.basis.domain
+        rule = domain.rule(2 * checks.integer(degree, "degree", 255))
     else:
         rule = region.space(degree).rule
     if region.name == "design":

@@ -8,7 +8,6 @@ import numpy as np
 from .. import rules
 from .._support.types import Floats
 from ..coordinates import from_latlon
-from ..rules.domain import Domain
 from ..spaces import Ball, Box, Cube, Disk, Space, Sphere, SphericalCap, SphericalTriangle, Triangle
 
 Numbers = Sequence[float] | None
@@ -83,8 +82,3 @@ class RegionOptions:
                 degree, from_latlon(*self.centre or (90, 0)), self.radius, rule, inner=inner
             )
         return Sphere(degree, rule)
-
-    def domain(self) -> Domain:
-        domain = self.space(0).sampling.basis.domain
-        assert domain is not None
-        return domain

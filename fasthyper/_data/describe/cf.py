@@ -1,6 +1,5 @@
 """How the CF conventions store numbers: packing and gaps, and what a new result makes false."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Floats, Values
-from ...errors import warn
+from ..._support.types import Values
 
 PACKING = "scale_factor", "add_offset", "_Unsigned"
 FILLS = "_FillValue", "missing_value"
@@ -30,6 +28,11 @@ _DEFAULT_FILLS = {
     "i8": -9223372036854775806, "u8": 18446744073709551614,
     "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
 }  # fmt: skip
+
+
+def attribute(variable: Any, key: str) -> str:
+    """An attribute as text, which is empty if it is absent. xarray moves some to the encoding."""
+    return str(variable.attrs.get(key, variable.encoding.get(key, "")))
 
 
 def _numbers(value: Any) -> np.ndarray:
@@ -96,37 +99,14 @@ class Coding:
             tuple(fills), ends[0], ends[1], 0.0, scale, offset, unsigned and dtype.kind == "i"
         )
 
-    def _out_of_range(self, values: Floats, low: float, high: float, size: int | None) -> Values:
-        """But not in a field of this size whose values go on smoothly past the range.
+    def in_real_units(self, numbers: Any) -> Any:
+        is_plain = (self.scale, self.offset) == (1, 0)
+        return numbers if is_plain else numbers * self.scale + self.offset
 
-        xarray keeps attributes through arithmetic, so a range can outlive its numbers.
-        """
-        outside = (values < low) | (values > high)
-        if not outside.any():
-            return outside
-        rows = values.reshape(-1, size or values.size)
-        outside = outside.reshape(rows.shape)
-        for row, out in zip(rows, outside, strict=True):
-            if np.count_nonzero(out) < _MANY:
-                continue
-            beyond, rest = np.unique(row[out]), row[~out & np.isfinite(row)]
-            if len(rest):  # A marker is one number, or lies far from the data.
-                beyond = beyond[
-                    np.abs(beyond - beyond.clip(rest.min(), rest.max())) <= np.ptp(rest)
-                ]
-            if len(beyond) > 1 or (2 * len(rest) < out.sum() and len(np.unique(row[out])) > _MANY):
-                warn(
-                    f"{out.sum()} values lie outside the valid range {low:g} to {high:g}, but look "
-                    "like the rest, and are kept; correct or drop that attribute",
-                    UserWarning,
-                )
-                out[:] = False
-        return outside.reshape(values.shape)
-
-    def __call__(self, numbers: Values, size: int | None = None) -> Values:
-        """``size`` is that of one field, if the numbers are several."""
+    def unpacked(self, numbers: Values) -> tuple[Values, tuple[float, float]]:
+        """New values in real units with NaN for each fill, and their valid range in those units."""
         if numbers.dtype.kind not in "iuf":
-            return numbers
+            return numbers.copy(), (-np.inf, np.inf)
         if self.unsigned:
             numbers = numbers.astype(numbers.dtype.str.replace("i", "u"))
         values = numbers.astype(float, order="C")
@@ -136,15 +116,36 @@ class Coding:
 
         with np.errstate(invalid="ignore", over="ignore"):
             for fill in map(rounded, self.fills):
-                values[np.abs(values - fill) <= self.slack if self.slack else values == fill] = (
-                    np.nan
-                )
-            if math.isfinite(self.low) or math.isfinite(self.high):
-                low, high = rounded(self.low) - self.slack, rounded(self.high) + self.slack
-                values[self._out_of_range(values, low, high, size)] = np.nan
-            return (
-                values if (self.scale, self.offset) == (1, 0) else values * self.scale + self.offset
-            )
+                where = np.abs(values - fill) <= self.slack if self.slack else values == fill
+                values[where] = np.nan
+            ends = rounded(self.low) - self.slack, rounded(self.high) + self.slack
+            low, high = sorted(map(self.in_real_units, ends))
+            return self.in_real_units(values), (low, high)
+
+
+def decoded(variable: Any) -> Values:
+    """The values of a coordinate or an index, in real units and with NaN for a gap."""
+    values, ends = Coding.of(variable).unpacked(np.asarray(variable.values))
+    if np.isfinite(ends).any() and not is_stale(values, out := outside(values, ends)):
+        values[out] = np.nan
+    return values
+
+
+def outside(values: Values, ends: tuple[float, float]) -> Values:
+    return (values < ends[0]) | (values > ends[1])
+
+
+def is_stale(field: Values, out: Values) -> bool:
+    """Whether a field goes on smoothly in the values that are ``out`` of its valid range.
+
+    xarray keeps attributes through arithmetic, so a range can outlive its numbers.
+    """
+    if np.count_nonzero(out) < _MANY:
+        return False
+    near = beyond = np.unique(field[out])
+    if len(rest := field[~out & np.isfinite(field)]):  # A marker is one number, or lies far off.
+        near = beyond[np.abs(beyond - beyond.clip(rest.min(), rest.max())) <= np.ptp(rest)]
+    return len(near) > 1 or (2 * len(rest) < out.sum() and len(beyond) > _MANY)
 
 
 def declares_gaps(variable: Any) -> bool:

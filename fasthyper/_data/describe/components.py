@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._support.types import Floats, Values
 from ...coordinates import from_latlon, to_latlon
-from .places import Places, attribute, mapping_of
+from .cf import attribute
+from .places import Places, mapping_of
 
 #: Words for the first and the second component, and whether they follow a grid's own axes.
 _WORDS = [
@@ -228,15 +229,17 @@ def is_rotated(variable: Any, places: Places, others: Mapping[Any, Any]) -> bool
     )
 
 
-def turned_to_east(attrs: Mapping[str, Any], axis: int) -> dict[str, Any]:
-    """A component's attributes once it points east or north."""
+def turned_to_east(name: Any, variable: Any, attrs: dict[str, Any]) -> dict[str, Any]:
+    """These attributes of a component, once it points east or north."""
+    if (own := component(name, variable)) is None or not own.along_grid:
+        return attrs
     kept = {
         k: v
         for k, v in attrs.items()
         if k not in ("GRIB_uvRelativeToGrid", "MemoryOrder", "description")
     }
     for key in {"standard_name", "long_name"} & set(kept):
-        way = ("eastward", "northward")[axis]
+        way = ("eastward", "northward")[own.axis]
         kept[key] = re.sub(
             r"grid.(east|north)ward|(?<![a-zA-Z])[xy](?![a-zA-Z])", way, str(kept[key])
         )

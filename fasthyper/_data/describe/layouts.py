@@ -6,21 +6,29 @@ Then each time or depth among the samples is a field of its own, on all the plac
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..._support.types import Floats, Ints
 from ...coordinates import from_latlon, to_latlon
-from .cf import Coding
-from .places import Places, attribute, evidence
+from ...errors import warn
+from . import vocabulary
+from .cf import attribute, decoded
+from .places import Places
+from .vocabulary import evidence
 
-_TIME = re.compile(r"(valid_?|obs_?)?(date_?)?times?|dates?|juld")
-_LEVEL = re.compile(r"depths?|pres(sure)?|(\w+_)?pressure|p?lev(el)?s?")
-#: These follow the ground, so one at each place is no reason to part the samples.
-_HEIGHT = re.compile(r"z|alt(itude)?|height\w*|elev(ation)?")
+_OF_A_KEY = "units", "calendar", "standard_name", "positive"
+#: The samples that a field needs, unless there are hardly more places.
+_FEWEST = 10
+#: The fields may have this many slots for each sample, or this many in all.
+_SLOTS_EACH, _SLOTS = 20, 1e7
+#: The samples at each place from which places count as repeated.
+_REPEATED = 1.5
+#: The samples for each of its values from which a column that is pooled gets a warning.
+_SUSPECT = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +52,7 @@ class Derived:
 def _owners(link: Any, size: int) -> tuple[Any, Any, Ints]:
     """The instance and the sample dimension of a count or an index variable, and each sample's
     instance, or -1."""
-    numbers = np.nan_to_num(Coding.of(link)(np.asarray(link.values)), nan=-1).astype(np.int64)
+    numbers = np.nan_to_num(decoded(link), nan=-1).astype(np.int64)
     if instances := attribute(link, "instance_dimension"):
         return instances, link.dims[0], numbers
     if (counts := numbers.clip(0)).sum() > size:
@@ -70,7 +78,7 @@ def _at_samples(own: Any, dim: Any, owners: Ints) -> Derived:
         for k in ("units", "standard_name", "long_name", "axis", "positive", "calendar")
         if k in own.attrs
     }
-    return Derived((dim,), np.where(owners < 0, np.nan, Coding.of(own)(values)[owners]), kept, {})
+    return Derived((dim,), np.where(owners < 0, np.nan, decoded(own)[owners]), kept, {})
 
 
 def _centres(data: Any, others: Mapping[Any, Any]) -> dict[Any, Derived]:
@@ -87,9 +95,7 @@ def _centres(data: Any, others: Mapping[Any, Any]) -> dict[Any, Derived]:
     if corners is None or not all(angles) or len(own := set(corners.dims) & set(data.dims)) != 1:
         return {}
     (dim,), points = own, from_latlon(angles[0][0], angles[1][0])
-    index = Coding.of(corners)(np.asarray(corners.values)) - int(
-        corners.attrs.get("start_index", 0)
-    )
+    index = decoded(corners) - int(corners.attrs.get("start_index", 0))
     index = index if corners.dims[0] == dim else index.T
     used = (index >= 0) & (index < len(points))
     lat, lon = to_latlon(
@@ -152,13 +158,6 @@ class Split:
         _, firsts, slots = np.unique(ranks * (places.max() + 1) + places, True, True)
         return Split(keys, fields, slots, firsts)
 
-    @property
-    def is_workable(self) -> bool:
-        """Whether a field has enough samples, and all of them fit in memory."""
-        samples, count = int(np.count_nonzero(self.fields >= 0)), len(np.unique(self.fields))
-        cells = math.prod(self.shape) * len(self.firsts)
-        return samples >= count * min(10, len(self.firsts) / 2) and cells <= max(20 * samples, 1e7)
-
 
 def _lags(labels: np.ndarray) -> Floats:
     """From the first label, and for dates in seconds. Other labels raise an error."""
@@ -185,20 +184,9 @@ def ticks(labels: Any) -> Floats | None:
 
 
 def kind_of(name: Any, variable: Any) -> str:
-    """ "time", "level", "height" or "", by its units and standard name, or else by its name."""
-    standard, axis = attribute(variable, "standard_name"), attribute(variable, "axis").upper()
-    if np.dtype(variable.dtype).kind in "mM" or " since " in attribute(variable, "units"):
-        return "time"
-    words = standard or str(name).lower().rpartition("/")[2]
-    if axis == "T" or _TIME.fullmatch(words):
-        return "time"
-    if re.search("coordinate|floor|surface", standard) or "formula_terms" in variable.attrs:
-        return ""
-    if _LEVEL.fullmatch(words):
-        return "level"
-    return (
-        "height" if _HEIGHT.fullmatch(words) or axis == "Z" or "positive" in variable.attrs else ""
-    )
+    """As in the vocabulary, but dates are times whatever they are called."""
+    is_date = np.dtype(variable.dtype).kind in "mM" or " since " in attribute(variable, "units")
+    return "time" if is_date else vocabulary.kind_of(name, variable.attrs)
 
 
 def _spread(values: np.ndarray, own: tuple[Any, ...], sizes: Mapping[Any, int]) -> np.ndarray:
@@ -208,11 +196,32 @@ def _spread(values: np.ndarray, own: tuple[Any, ...], sizes: Mapping[Any, int]) 
     return np.broadcast_to(ordered[index], tuple(sizes.values())).ravel()
 
 
-def _coded(variable: Any) -> tuple[np.ndarray, Ints]:
-    """The distinct values, and where each value stands among them, or -1."""
-    values = Coding.of(variable)(np.asarray(variable.values))
-    known = values == values
-    distinct, which = np.unique(values[known], return_inverse=True)
+def _rising(labels: np.ndarray) -> Ints | None:
+    """The order of numbers, or of dates in numbers from the year down; None for other labels."""
+    if labels.dtype.kind != "U":
+        return np.argsort(labels)
+    try:
+        parts = np.array(
+            [re.split(r"(?<=\d)[-: T]", a.rstrip("Z")) for a in labels.tolist()], float
+        )
+    except ValueError:
+        return None
+    return np.lexsort(parts.T[::-1])
+
+
+def _coded(variable: Any, is_column: bool, is_series: bool) -> tuple[np.ndarray, Ints]:
+    """The distinct values, and where each value stands among them, or -1.
+
+    They rise. Those of a table's column stay as they come, unless they are to make a series.
+    """
+    values = decoded(variable)
+    values = values.astype(str) if is_column and values.dtype.kind == "O" else values
+    known = values != "" if values.dtype.kind == "U" else values == values
+    distinct, firsts, which = np.unique(values[known], True, True)
+    if is_column:
+        order = _rising(distinct) if is_series and len(distinct) else None
+        order = np.argsort(firsts) if order is None else order
+        distinct, which = distinct[order], np.argsort(order)[which]
     codes = np.full(values.shape, -1, np.int64)
     codes[known] = which
     return distinct, codes
@@ -226,73 +235,116 @@ def _count(*codes: Ints) -> int:
     return int(joint.max()) + 1
 
 
-def split(
-    data: Any, others: Mapping[Any, Any], coordinates: set[Any], places: Places, pooled: Any = ()
-) -> tuple[tuple[Any, ...], Places, Split | None]:
-    """The dimensions that hold the samples of a field or of several, their places, and the
-    split."""
-    is_list, candidates = len(places.dims) == 1 and not attribute(data, "mesh"), {}
-    for name, own in others.items():
-        if not set(own.dims) <= set(data.dims) or not set(own.dims) & set(places.dims):
-            continue
-        if name in (*places.names, *pooled) or own is data:
-            continue
-        kind, is_coordinate = kind_of(name, own), name in coordinates
-        is_axis = attribute(own, "axis") or attribute(own, "standard_name") == "depth"
-        # On a grid, a depth that changes from cell to cell belongs to one level of a model.
-        if (
-            is_coordinate
-            if kind != "time" and is_list
-            else kind == "time" and (is_coordinate or is_list)
-        ) or (is_list and kind and is_axis):
-            candidates[name] = kind
-    unchanged = places.dims, places, None
-    if not candidates:
-        return unchanged
-    spanned = {dim for name, kind in candidates.items() if kind for dim in others[name].dims}
-    dims = (*(d for d in data.dims if d in spanned and d not in places.dims), *places.dims)
-    sizes = {dim: data.shape[data.dims.index(dim)] for dim in dims}
-    lat, lon = (_spread(angle, places.dims, sizes) for angle in (places.lat, places.lon))
-    place = np.unique(np.nan_to_num(lat + 1j * lon, nan=999), return_inverse=True)[1]
-    keys, codes = {}, [np.zeros_like(place)]
-    for name, kind in sorted(candidates.items(), key=lambda item: not item[1]):
-        own = others[name]
-        if not set(own.dims) <= set(dims) or (not kind and np.dtype(own.dtype).kind not in "iufU"):
-            continue
-        if kind in ("", "height") and _count(place, *codes) == len(place):
-            continue  # No place repeats.
-        distinct, code = _coded(own)
-        code = _spread(code, own.dims, sizes)
-        known = [c[code >= 0] for c in (place, *codes, code)]
-        if len(distinct) < 2 or _count(*known[1:]) == _count(*known[1:-1]):
-            continue
+@dataclass(frozen=True)
+class Parting:
+    """What is known of the variables that may part the samples into fields."""
+
+    #: Those that are declared as coordinates, and those that the user has said part nothing.
+    coordinates: Collection[Any] = ()
+    pooled: Collection[Any] = ()
+    #: A table declares nothing, so these columns are coordinates where their values show it.
+    columns: Collection[Any] = ()
+    along: Any = None
+
+    def candidates(self, data: Any, others: Mapping[Any, Any], places: Places) -> dict[Any, str]:
+        """Each with its kind."""
+        is_list, found = len(places.dims) == 1 and not attribute(data, "mesh"), {}
+        for name, own in others.items():
+            if not set(own.dims) <= set(data.dims) or not set(own.dims) & set(places.dims):
+                continue
+            if name in (*places.names, *self.pooled) or own is data:
+                continue
+            kind, is_coordinate = kind_of(name, own), name in (*self.coordinates, *self.columns)
+            is_axis = attribute(own, "axis") or attribute(own, "standard_name") == "depth"
+            if kind == "time":
+                is_taken = is_coordinate or is_list
+            else:  # On a grid, a depth that changes from cell to cell belongs to one model level.
+                is_taken = is_list and (is_coordinate or bool(kind and is_axis))
+            if is_taken and (kind or np.dtype(own.dtype).kind in "iufU" or name in self.columns):
+                found[name] = kind
+        return dict(sorted(found.items(), key=lambda item: not item[1]))
+
+    def parts(self, name: Any, kind: str, place: Ints, codes: list[Ints], code: Ints) -> bool:
+        """Whether a candidate parts the samples further than the ``codes`` so far do."""
+        is_guess, places = name in self.columns and name != self.along, int(place.max()) + 1
+        known = [own[code >= 0] for own in (place, *codes, code)]
+        if code.max() < 1 or (fields := _count(*known[1:])) == _count(*known[1:-1]):
+            return False
         parts_places = _count(*known) > _count(*known[:-1])
-        is_crossed = _count(*known[1:]) * _count(place) <= 2 * len(place)
-        if kind in ("time", "level") or (parts_places and (kind or is_crossed)):
-            keys[name] = (
-                distinct,
-                {
-                    k: v
-                    for k, v in own.attrs.items()
-                    if k in ("units", "calendar", "standard_name", "positive")
-                },
+        is_crossed, repeats = fields * places <= 2 * len(place), len(place) >= _REPEATED * places
+        if name == self.along or kind == "time" or (kind == "level" and not is_guess):
+            is_key = True
+        elif kind == "height" and not is_guess:
+            is_key = parts_places
+        else:
+            is_key = parts_places and (is_crossed or (repeats and bool(kind)))
+            is_key |= kind == "level" and is_crossed
+        samples = len(known[0])
+        has_enough = samples >= fields * min(_FEWEST, places / 2)
+        is_dense = fields * places <= _SLOTS_EACH * samples
+        if name in self.columns and repeats and (kind == "time" or not is_guess):
+            has_enough |= is_dense
+        if is_key and has_enough and (is_dense or fields * places <= _SLOTS):
+            if is_guess and not parts_places and not repeats:
+                warn(
+                    f"each {name} is a field of its own, though the places differ with it; to fit "
+                    f"them as one, give --pool {name}",
+                    UserWarning,
+                )
+            return True
+        if is_key and not is_guess:
+            raise ValueError(
+                f"the samples differ in {name!r}, and too few share one value of that to make a "
+                "field; round it or select a part, or to take them all as one field, pass "
+                f"pool=[{name!r}]"
             )
-            codes.append(code)
-    if not keys:
-        return unchanged
-    found = (
-        Split.of(keys, codes[1:], place)
-        if math.prod(len(k[0]) for k in keys.values()) < 1e9
-        else None
-    )
-    if found is None or not found.is_workable:
-        names = ", ".join(map(repr, keys))
-        raise ValueError(
-            f"the samples differ in {names}, and too few share one value of that to make a field; "
-            f"round it or select a part, or to take them all as one field, pass pool=[{names}]"
-        )
-    return (
-        dims,
-        Places(places.names, ("place",), lat[found.firsts], lon[found.firsts], places.rotation),
-        found,
-    )
+        is_suspect = kind in ("level", "step") and samples > _SUSPECT * fields
+        if is_guess and (kind == "time" or is_suspect):
+            warn(
+                f"the places differ with {name}, so its {code.max() + 1} values are fitted as one "
+                f"field; to say that this is meant, give --pool {name}",
+                UserWarning,
+            )
+        return False
+
+    def split(
+        self, data: Any, others: Mapping[Any, Any], places: Places
+    ) -> tuple[tuple[Any, ...], Places, Split | None]:
+        """The dimensions that hold the samples of a field or of several, their places, and the
+        split."""
+        if not (candidates := self.candidates(data, others, places)):
+            return places.dims, places, None
+        spanned = {dim for name, kind in candidates.items() if kind for dim in others[name].dims}
+        dims = (*(d for d in data.dims if d in spanned and d not in places.dims), *places.dims)
+        sizes = {dim: data.shape[data.dims.index(dim)] for dim in dims}
+        lat, lon = (_spread(angle, places.dims, sizes) for angle in (places.lat, places.lon))
+        where = np.nan_to_num(lat + 1j * lon, nan=999) if places.points is None else places.points
+        place = np.unique(where, return_inverse=True, axis=0 if where.ndim > 1 else None)[1].ravel()
+        keys, codes, told_apart = {}, {None: np.zeros_like(place)}, place.max() + 1
+        for name, kind in candidates.items():
+            own, is_idle = others[name], kind in ("", "height") and name != self.along
+            if not set(own.dims) <= set(dims) or (is_idle and told_apart == len(place)):
+                continue
+            distinct, code = _coded(own, name in self.columns, self.along is not None)
+            if self.parts(
+                name, kind, place, [*codes.values()], code := _spread(code, own.dims, sizes)
+            ):
+                attrs = {k: v for k, v in own.attrs.items() if k in _OF_A_KEY}
+                keys[name], codes[name] = (distinct, attrs), code
+                told_apart = _count(place, *codes.values())
+        for name in [
+            k for k in keys if k in self.columns and not candidates[k] and k != self.along
+        ]:
+            if _count(place, *(c for k, c in codes.items() if k != name)) == told_apart:
+                del keys[name], codes[name]  # It was measured, and later columns explain it.
+        if not keys:
+            return places.dims, places, None
+        found = Split.of(keys, [codes[name] for name in keys], place)
+        if math.prod(found.shape) * len(found.firsts) > max(_SLOTS_EACH * len(place), _SLOTS):
+            names = ", ".join(map(repr, keys))
+            raise ValueError(
+                f"the samples differ in {names}, and too few share one value of each to make a "
+                f"field; select a part, or to take them all as one field, pass pool=[{names}]"
+            )
+        lat, lon = lat[found.firsts], lon[found.firsts]
+        return dims, replace(places, dims=("place",), lat=lat, lon=lon, pixels=None), found

@@ -2,9 +2,9 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,20 +12,23 @@ from ..._input import checks
 from ..._support.hooks import is_xarray
 from ..._support.types import Floats, Ints
 from ...coordinates import degrees_in, from_latlon, to_latlon
+from ...rules.domain import Domain
 from ...rules.ragged import HealpixRule
-from .cf import Coding
+from . import cf
+from .cf import attribute
+from .vocabulary import AXIS_NAMES, evidence, kind_of
 
-_NAMES = {
-    "latitude": re.compile(r"(nav_|x|t|u|c|geo)?lat(itude)?s?(_[a-z]{1,4}|cell|vertex|edge)?"),
-    "longitude": re.compile(r"(nav_|x|t|u|c|geo)?lon(g|gitude)?s?(_[a-z]{1,4}|cell|vertex|edge)?"),
-}
-_PLAIN = re.compile(r"(nav_|x)?(lat(itude)?|lon(g|gitude)?)s?")
-_UNITS = {
-    "latitude": re.compile("degrees?(n(orth)?|lat(itude)?)"),
-    "longitude": re.compile("degrees?(e(ast)?|w(est)?|lon(gitude)?)"),
-}
-_TIMES = re.compile(r"(valid_?)?times?(_counter)?", re.IGNORECASE)
 _CHOOSE = "choose with data.fasthyper(lat=NAME, lon=NAME)"
+
+
+class Region(NamedTuple):
+    """What the rows of a table are known to lie in."""
+
+    name: str
+    #: None for the whole sphere.
+    domain: Domain | None
+    #: From a degree and a rule to a space.
+    space: Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,10 @@ class Places:
     pixels: tuple[HealpixRule, Ints] | None = None
     #: Whether they are not angles, but the y and x of a projection.
     is_flat: bool = False
+    #: For a table: Cartesian ``(N, s)`` points, their region, and their quadrature weights.
+    points: Floats | None = None
+    region: Region | None = None
+    areas: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,29 +62,6 @@ class Places:
         if self.rotation is None:
             return self.lat, self.lon
         return to_latlon(from_latlon(self.lat, self.lon) @ self.rotation.T)
-
-
-def attribute(variable: Any, key: str) -> str:
-    """xarray moves some attributes to the encoding."""
-    return str(variable.attrs.get(key, variable.encoding.get(key, "")))
-
-
-def evidence(role: str, name: Any, attrs: Mapping[str, Any]) -> int:
-    """3 by the CF conventions, 2 by the usual name, 1 by a model's own, else 0."""
-    standard, name = (
-        str(attrs.get("standard_name", "")).lower(),
-        str(name).lower().rpartition("/")[2],
-    )
-    units = re.sub("[_ ]", "", str(attrs.get("units", "")).lower())
-    if standard in (role, f"grid_{role}") or _UNITS[role].fullmatch(units):
-        return 3
-    if standard.startswith("projection_") or re.search("bnd|err|std", name):
-        return 0
-    if _NAMES[role].fullmatch(name):
-        if _PLAIN.fullmatch(name):
-            return 2
-        return int(not standard and bool(re.match("$|deg|rad|°", units)))  # Not a latent heat.
-    return 2 * (str(attrs.get("long_name", "")).lower() == role)
 
 
 def mapping_of(data: Any, others: Mapping[Any, Any], kind: str) -> Mapping[str, Any] | None:
@@ -115,7 +99,7 @@ def _healpix(data: Any, near: Mapping[Any, Any], mapping: Mapping[str, Any]) -> 
     names = [k for k, v in near.items() if v.attrs.get("standard_name") == "healpix_index"]
     names = names or [dim for dim in data.dims if dim in ("cell", "cells") and dim in near]
     if names:
-        dims, index = tuple(near[names[0]].dims), Coding.of(near[names[0]])(near[names[0]].values)
+        dims, index = tuple(near[names[0]].dims), cf.decoded(near[names[0]])
     elif data.shape.count(len(rule)) == 1:
         dims, index = (data.dims[data.shape.index(len(rule))],), np.arange(len(rule) + 0.0)
     else:
@@ -133,10 +117,10 @@ def _is_rotated(variable: Any) -> bool:
 
 def _angles(name: Any, variable: Any, role: str, dims: list[Any]) -> Floats:
     """In degrees, with an axis for each of the dimensions."""
-    coding = Coding.of(variable)
     if variable.dims == (name,):  # An axis has no gaps, whatever its attributes say.
-        coding = replace(coding, fills=(), low=-np.inf, high=np.inf)
-    values = coding(np.asarray(variable.values))
+        values = replace(cf.Coding.of(variable), fills=()).unpacked(np.asarray(variable.values))[0]
+    else:
+        values = cf.decoded(variable)
     values = values * degrees_in(variable.attrs.get("units"), role, str(name))
     limit = 90.01 if role == "latitude" else 1e4
     if role == "latitude" and np.isfinite(values).any():
@@ -184,7 +168,7 @@ def _read(pair: tuple[Any, Any], near: Mapping[Any, Any]) -> Places:
         rest = [axis for axis in range(len(dims)) if axis not in axes]
         lat, lon = (a.transpose(rest + axes)[(0,) * len(rest)] for a in (lat, lon))
         dims = [dims[axis] for axis in axes]
-    if len(dims) > 2 and (times := [dim for dim in dims if _TIMES.fullmatch(str(dim))]):
+    if len(dims) > 2 and (times := [dim for dim in dims if kind_of(dim, {}) == "time"]):
         raise ValueError(f"{pair[0]} and {pair[1]} move with {times[0]}; select one time at a time")
     return Places(pair, tuple(dims), lat, lon)
 
@@ -253,10 +237,7 @@ def is_placed(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) 
 
 def _is_blank(variable: Any) -> bool:
     """Whether a coordinate of several dimensions was never written."""
-    return (
-        len(variable.dims) > 1
-        and not (np.abs(Coding.of(variable)(np.asarray(variable.values))) < 1e4).any()
-    )
+    return len(variable.dims) > 1 and not (np.abs(cf.decoded(variable)) < 1e4).any()
 
 
 def locate(data: Any, others: Mapping[Any, Any], chosen: Any = (None, None)) -> Places | None:
@@ -306,7 +287,7 @@ def of(data: Any) -> tuple[Any, list[int], Floats, Floats] | None:
         return data.data, [data.dims.index(dim) for dim in found.dims], *found.true()
     names = list(data.index.names) if data.ndim == 1 else [data.index.name, data.columns.name]
     levels = [
-        [i for i, name in enumerate(names) if evidence(role, name, {}) > 1] for role in _NAMES
+        [i for i, name in enumerate(names) if evidence(role, name, {}) > 1] for role in AXIS_NAMES
     ]
     if not all(levels):
         return None

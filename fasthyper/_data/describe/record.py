@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._support.types import Floats, Values
-from . import cf, components, layouts, places, roles
-from .places import Places, attribute
+from . import cf, components, layouts, places, roles, vocabulary
+from .cf import attribute
+from .places import Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Subject:
     is_presumed: bool = False
     #: For each dimension of the batch that has them, as ``layouts.ticks`` gives them.
     ticks: Mapping[Any, Floats | None] = field(default_factory=dict)
+    #: The markers of a gap that the user names, or None to look for the usual ones.
+    markers: Sequence[float] | None = None
 
     @property
     def title(self) -> str:
@@ -45,10 +48,46 @@ class Subject:
     def count(self) -> int:
         return math.prod(self.batch.values())
 
+    @property
+    def axes(self) -> dict[Any, int]:
+        """The sizes of the axes that count the fields: the batch's, and then the split's."""
+        keys = {} if self.split is None else self.split.keys
+        return self.batch | {name: len(values) for name, (values, _) in keys.items()}
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        return (2,) if len(self.names) == 2 else ()
+
+    def shape_of_field(self, output: str | tuple[int, ...]) -> tuple[int, ...]:
+        """That of one field's output: values at the "samples", a "number", or the shape itself."""
+        if isinstance(output, str):
+            return (*self.components, *self.places.shape) if output == "samples" else ()
+        return output
+
+    def shape_of(self, output: str | tuple[int, ...]) -> tuple[int, ...]:
+        """The same after the batch, as the samples came. With a split, each has its own number."""
+        if output == "samples" or (output == "number" and self.split is not None):
+            return self.components * (output == "samples") + tuple(self.samples.values())
+        return (() if self.split is None else self.split.shape) + self.shape_of_field(output)
+
+    def ticks_along(self, axis: int) -> Floats | None:
+        name = list(self.axes)[axis]
+        if self.split is None or name in self.batch:
+            return self.ticks.get(name)
+        return layouts.ticks(self.split.keys[name][0])
+
+    def axis_of(self, along: Any) -> int | None:
+        if along is not None and along not in self.axes:
+            raise ValueError(
+                f"along must be a dimension or a column that holds several fields of {self.title}, "
+                f"one of {list(self.axes)}; got {along!r}"
+            )
+        return None if along is None else list(self.axes).index(along)
+
 
 @dataclass(frozen=True)
 class Catalogue:
-    """The variables of a Dataset or of one group of a file."""
+    """The variables of a Dataset, of one group of a file, or of a table."""
 
     variables: Mapping[Any, Any]
     #: The names of those that are known to be coordinates.
@@ -56,48 +95,59 @@ class Catalogue:
     #: The user's choice of latitude and longitude, and of coordinates that part no samples.
     chosen: tuple[Any, Any] = (None, None)
     pooled: Collection[Any] = ()
+    along: Any = None
+    markers: Sequence[float] | None = None
+    #: For a table: where its reader found the rows to lie, and the columns that may part them.
+    rows: Places | None = None
+    columns: Collection[Any] = ()
     _located: dict[Any, Any] = field(default_factory=dict)
 
     def is_placed(self, variable: Any) -> bool:
-        return places.is_placed(variable, layouts.looked_up(variable, self.variables), self.chosen)
+        seen = layouts.looked_up(variable, self.variables)
+        return self.rows is not None or places.is_placed(variable, seen, self.chosen)
 
     def _locate(self, name: Any, variable: Any) -> tuple[tuple[Any, ...], Places, Any]:
         named = [
             attribute(variable, k) for k in ("coordinates", "grid_mapping", "mesh", "location")
         ]
         if (key := (tuple(variable.dims), *named)) not in self._located:
-            others = {
-                k: v for k, v in layouts.looked_up(variable, self.variables).items() if k != name
-            }
-            if (found := places.locate(variable, others, self.chosen)) is None:
+            others = layouts.looked_up(variable, self.variables)
+            others.pop(name, None)
+            if (found := self.rows or places.locate(variable, others, self.chosen)) is None:
                 raise ValueError(
                     f"found no latitude and longitude among the coordinates {list(others)}; give "
                     "them the units degrees_north and degrees_east, or call "
                     "data.fasthyper(lat=NAME, lon=NAME)"
                 )
             coordinates = {*self.coordinates, *named[0].split(), *variable.dims}
-            self._located[key] = layouts.split(variable, others, coordinates, found, self.pooled)
+            parting = layouts.Parting(coordinates, self.pooled, self.columns, self.along)
+            self._located[key] = parting.split(variable, others, found)
         return self._located[key]
+
+    def keys(self) -> list[Any]:
+        """The columns that part the rows of a table into fields."""
+        assert self.rows is not None
+        split = self._locate(None, layouts.Derived(self.rows.dims, self.rows.lat, {}, {}))[2]
+        return [] if split is None else list(split.keys)
 
     def _subject(self, names: Any, members: Any, role: str, reason: str, **more: Any) -> Subject:
         dims, found, split = self._locate(names[0], members[0])
         sizes = dict(zip(members[0].dims, members[0].shape, strict=True))
         batch = {d: n for d, n in sizes.items() if d not in dims}
-        axes = {d: v for d, v in self.variables.items() if d in batch and tuple(v.dims) == (d,)}
+        axes = {d: v.values for d, v in self.variables.items() if d in batch and v.dims == (d,)}
         return Subject(
             tuple(names), role, reason, batch, {dim: sizes[dim] for dim in dims}, found, split,
-            tuple(map(cf.Coding.of, members)), cf.gaps_in_words(members[0]),
-            ticks={dim: layouts.ticks(axis.values) for dim, axis in axes.items()}, **more,
+            tuple(map(cf.Coding.of, members)), cf.gaps_in_words(members[0]), markers=self.markers,
+            ticks={dim: layouts.ticks(labels) for dim, labels in axes.items()}, **more,
         )  # fmt: skip
 
     def scalar(self, name: Any, variable: Any, named: bool = True) -> Subject:
         """One variable alone, whatever its role would be among others. The user may have ``named``
         it."""
-        if (turn := roles.full_turn(name, variable)) is not None:
-            reason = "it goes round, so its sine and cosine are cleaned"
-            return self._subject([name], [variable], "angle", reason, turn=turn)
+        if (turn := vocabulary.full_turn(name, variable.attrs)) is not None:
+            return self._subject([name], [variable], "angle", "it goes round", turn=turn)
         is_lone = components.component(name, variable) is not None
-        is_presumed = not (named or roles.is_quantity(name, variable))
+        is_presumed = not (named or vocabulary.Label.of(name, variable.attrs).is_quantity)
         reason = "it was asked for" if named else "it holds numbers at known places"
         return self._subject(
             [name], [variable], "field", reason, is_lone=is_lone, is_presumed=is_presumed
@@ -152,16 +202,22 @@ class Catalogue:
             variable, found, self.variables
         )
 
-    def record(self, names: Sequence[Any], named: bool = False, turns: bool = False) -> "Record":
+    def record(self, names: Sequence[Any], named: bool = False, moves: bool = False) -> "Record":
         """For these variables. If the user has ``named`` them, none is left alone.
 
-        A job that ``turns`` components must know which way they point. Any other can clean them
-        one by one.
+        A job that ``moves`` them to another grid must know which way components point, and takes
+        along the fields of a level's formula. Any other can clean components one by one.
         """
         referred, fields, left = roles.referred_to(self.variables), {}, {}
-        for name in names:
+        terms = [k for k in roles.formula_terms(self.variables) if moves]
+        terms = [name for name in terms if self.is_placed(self.variables[name])]
+        for name in dict.fromkeys([*names, *terms]):
             variable = self.variables[name]
-            why = None if named else referred.get(name) or roles.why_left_alone(name, variable)
+            why = (
+                None
+                if named or name in terms
+                else referred.get(name) or roles.why_left_alone(name, variable)
+            )
             if name in self.chosen:
                 left[name] = "a coordinate"
             elif not named and why in (None, roles.UNRECOGNISED) and not self.is_placed(variable):
@@ -180,7 +236,7 @@ class Catalogue:
             if (
                 partner is not None
                 and partner not in subjects
-                and (turns or self._is_frame_known(name, variable))
+                and (moves or self._is_frame_known(name, variable))
             ):
                 reason = "their names or attributes make them a pair"
                 subjects[name] = subjects[partner] = self.vector(

@@ -1,4 +1,4 @@
-"""The second step for labelled data: from a record and arrays to observations, and results back.
+"""The second step for labelled data: from a record and stored numbers to results, and back.
 
-The accessor and the command line both run their jobs through ``plan.Plan``.
+Every door hands its arrays to ``driver``, which runs a ``job.Job`` between the ``conversions``.
 """

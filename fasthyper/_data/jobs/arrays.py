@@ -1,25 +1,22 @@
-"""Jobs on DataArrays, eager or lazy, whose results keep their labels. Importing this needs
-xarray."""
+"""DataArrays as a door to the driver, eager or lazy. Importing this needs xarray."""
 
-import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._estimation import windows
 from ..._input import checks
 from ..._support.extras import require
-from ..._support.hooks import is_xarray
 from ...coordinates import from_latlon
 from ...rules import Rule
 from ...spaces import lazy
 from .. import labels
 from ..describe import cf
 from ..describe.record import Subject
-from . import jobs
-from .plan import Described, Job
+from . import driver, jobs
+from .job import MEMBERS, Data, Job
+from .plan import Plan
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
 
@@ -43,110 +40,55 @@ def described_like(result: Any, data: Any) -> Any:
     return with_metadata(result.rename(data.name), cf.still_true(data, ends), encoding)
 
 
-def _on_block(job: Job, names: list[str], alone: bool, plan: Described, *arrays: Any) -> list[Any]:
-    count = len(plan.subject.names)
-    arguments = dict(zip(names, arrays[count:], strict=True))
-    return plan.run(job, plan.decoded(arrays[:count]), alone, **arguments)
-
-
-def _packed(task: Any, batch: int, *arguments: Any) -> Any:
-    """Dask gives a task one result, so all of a field's outputs lie in one row."""
-    rows = [a.reshape(*a.shape[:batch], math.prod(a.shape[batch:])) for a in task(*arguments)]
-    return np.concatenate(rows, axis=-1)
-
-
 class Bound:
     """A subject of a record, with its DataArrays."""
 
     def __init__(self, subject: Subject, members: Sequence[Any]) -> None:
         self.subject, self.members, self.data = subject, members, members[0]
-        self.plan, self.batch, self.dims = (
-            Described(subject),
-            list(subject.batch),
-            list(subject.samples),
-        )
+        self.plan, self.batch, self.dims = Plan(subject), [*subject.batch], [*subject.samples]
 
     def stored(self) -> list[Any]:
         return [member.variable.transpose(*self.batch, *self.dims).data for member in self.members]
 
-    def aligned(self, name: str, value: Any, per_sample: bool) -> Any:
-        """An argument for each sample or for each field, by its labels if it has any.
-
-        Two arguments for the samples of a vector go with its two components.
-        """
-        if self.plan.components and per_sample:
-            pair = (
-                value
-                if isinstance(value, list | tuple) and len(value) == 2 and np.ndim(value[0])
-                else [value] * 2
+    def _per_sample(self, name: str, value: Any) -> Any:
+        """An argument by its labels, if it has any. Two go with the two components of a vector."""
+        is_pair = isinstance(value, list | tuple) and len(value) == 2 and np.ndim(value[0])
+        each = [
+            xarray.Variable(self.data.dims, labels.spread(own, self.data, name))
+            for own in (
+                value if self.subject.components and is_pair else [value] * len(self.members)
             )
-            return np.stack([self._aligned(name, one, True) for one in pair], axis=len(self.batch))
-        if name != "noise":
-            return self._aligned(name, value, per_sample)
-        if is_xarray(value) and value.ndim > 1:
-            return np.stack(
-                [self._aligned(name, one, False) for one in value.transpose("degree", ...)], axis=-1
-            )
-        if np.ndim(value) != 1:
-            raise ValueError(
-                "noise must be a spectrum, and for each field a DataArray, as spectrum() gives it"
-            )
-        return np.broadcast_to(np.asarray(value), (*self.subject.batch.values(), len(value)))
-
-    def _aligned(self, name: str, value: Any, per_sample: bool) -> Any:
-        like = self.data if per_sample else self.data.isel(dict.fromkeys(self.dims, 0), drop=True)
-        plain = labels.like(value, like, name)
-        try:
-            array = xarray.Variable(like.dims, np.broadcast_to(plain, like.shape))
-        except ValueError:
-            raise ValueError(
-                f"{name} of shape {np.shape(value)} do not broadcast to {like.shape}"
-            ) from None
-        return array.transpose(*self.batch, *(dim for dim in self.dims if per_sample)).data
+        ]
+        arrays = [own.transpose(*self.batch, *self.dims).data for own in each]
+        return np.stack(arrays, len(self.batch)) if self.subject.components else arrays[0]
 
     def axis_of(self, along: Any) -> int | None:
-        names = [*self.batch, *(self.subject.split.keys if self.subject.split else ())]
-        if along is not None and along not in names and along in self.data.coords:
+        if along not in self.subject.axes and along in self.data.coords:
             along = self.data[along].dims[0] if self.data[along].ndim == 1 else along
-        if along is not None and along not in names:
-            raise ValueError(
-                f"along must be a dimension that holds several fields, one of {names}; got "
-                f"{along!r}"
-            )
-        return None if along is None else names.index(along)
+        return self.subject.axis_of(along)
 
-    def _whole(self, job: Job, names: list[str], arrays: list[Any], alone: bool) -> list[Any]:
-        task, batch = partial(_on_block, job, names, alone), len(self.batch)
-        if not any(map(lazy.is_lazy, arrays[: len(self.members)])):
-            return task(self.plan, *map(np.asarray, arrays))
-        shapes = [self.plan.output_shape(output) for output in job.outputs]
-        ends = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-        whole = job.along if job.along is not None and job.along < batch else None
-        rows = lazy.map_fields(
-            partial(_packed, task, batch), self.plan, batch, ends[-1], arrays, whole
-        )
-        return [
-            rows[..., a:b].reshape(*rows.shape[:-1], *shape)
-            for a, b, shape in zip(ends, ends[1:], shapes, strict=False)
-        ]
-
-    def run(self, job: Job, **arguments: Any) -> list[Any]:
+    def run(self, job: Job, keep_gaps: Any = False, **given: Any) -> Data:
         """Each output as a plain array, with the batch first."""
-        aligned = [
-            self.aligned(name, value, name == "weights") for name, value in arguments.items()
-        ]
-        arrays, names, axis = [*self.stored(), *aligned], list(arguments), job.along
-        is_eager = not lazy.is_lazy(arrays[0])
-        if axis is None or axis >= len(self.batch):
-            return self._whole(job, names, arrays, is_eager or self.subject.count == 1)
-
-        def piece(window: slice) -> list[Any]:
-            taken = [a[(slice(None),) * axis + (window,)] for a in arrays]
-            outputs = self._whole(job.within(self.subject, window), names, taken, is_eager)
-            return [np.moveaxis(a, axis, 0) for a in outputs]
-
-        parts = windows.joined(map(piece, windows.windows(arrays[0].shape[axis])))
-        return [np.moveaxis(np.concatenate(own), 0, axis) for own in zip(*parts, strict=True)]
+        data = dict(zip(MEMBERS, self.stored(), strict=False))
+        fields = self.data.isel(dict.fromkeys(self.dims, 0), drop=True)
+        for name, value in given.items():
+            if name == "weights":
+                data[name] = self._per_sample(name, value)
+            else:
+                data[name] = labels.per_field(value, fields, name)
+        if isinstance(keep_gaps, str) and keep_gaps != "common":
+            raise ValueError(
+                f"keep_gaps must be True, False, 'common' or a mask, got {keep_gaps!r}"
+            )
+        if np.ndim(keep_gaps):
+            mask, keep_gaps = self._per_sample("keep_gaps", keep_gaps), False
+            if mask.dtype.kind not in "biu":
+                raise TypeError(
+                    f"keep_gaps must be a mask of booleans, got {mask.dtype}; try .isnull()"
+                )
+            data["keep"] = mask != 0
+        keep = keep_gaps if isinstance(keep_gaps, str) else bool(keep_gaps)
+        return driver.run(self.plan, replace(job, keep_gaps=keep), data)
 
     def _labelled(self, values: Any, dims: list[Any], coordinates: dict[Any, Any]) -> Any:
         """Lazy coordinates take the result's chunks, which xarray expects to agree."""
@@ -163,7 +105,7 @@ class Bound:
 
     def each(self, values: Any, axis: int) -> list[Any]:
         """An output's part for each member."""
-        return list(np.moveaxis(values, axis, 0)) if self.plan.components else [values]
+        return list(np.moveaxis(values, axis, 0)) if self.subject.components else [values]
 
     def in_place(self, values: Any) -> list[Any]:
         """Values at the samples as a DataArray for each member, in its own order."""
@@ -191,36 +133,6 @@ class Bound:
             [*self.batch, *(self.dims if self.subject.split else ())], values.real
         )
 
-    def kept_gaps(self, keep: Any) -> Any:
-        """Where results are to stay empty: an array that broadcasts to the samples, or None."""
-        if isinstance(keep, str):
-            if keep != "common":
-                raise ValueError(f"keep_gaps must be True, False, 'common' or a mask, got {keep!r}")
-        elif np.ndim(keep):
-            if (
-                kind := np.asarray(keep[:0] if hasattr(keep, "dtype") else keep).dtype
-            ).kind not in "biu":
-                raise TypeError(f"keep_gaps must be a mask of booleans, got {kind}; try .isnull()")
-            return self.aligned("keep_gaps", keep, True) != 0
-        elif not keep:
-            return None
-        plan, count = self.plan, len(self.members)
-        if lazy.is_lazy((stored := self.stored())[0]):
-            shape = plan.output_shape("samples")
-            rows = lazy.map_fields(
-                partial(_packed, _gaps, len(self.batch)),
-                plan,
-                len(self.batch),
-                math.prod(shape),
-                stored,
-            )
-            gaps = rows.reshape(*rows.shape[:-1], *shape).real > 0
-        else:
-            gaps = _gaps(plan, *stored[:count])[0]
-        if not isinstance(keep, str):
-            return gaps
-        return plan.common(gaps.all(axis=tuple(range(len(self.batch)))))
-
     def own_rule(self) -> Rule:
         """The true places in the data's own order. An unknown one has weight 0."""
         site, found = self.plan.globe, self.subject.places
@@ -232,14 +144,6 @@ class Bound:
         return Rule(points, known * (4 * np.pi / known.sum()))
 
 
-def _gaps(plan: Described, *stored: Any) -> list[Any]:
-    return [np.isnan(plan.decoded(stored, {}))]
-
-
-def blanked(values: Any, gaps: Any) -> Any:
-    return values if gaps is None else np.where(gaps, np.nan, values)
-
-
 def denoising(
     bound: Bound, degree: int | None, options: dict[str, Any]
 ) -> tuple[jobs.Denoising, int | None, dict[str, Any]]:
@@ -247,14 +151,7 @@ def denoising(
     options = dict(options)
     given = {k: v for k in ("weights", "sigma", "noise") if (v := options.pop(k, None)) is not None}
     along = bound.axis_of(options.pop("along", None))
-    if unknown := options.keys() - {
-        "method",
-        "robust",
-        "draws",
-        "rng",
-        "nan_policy",
-        "keep_samples",
-    }:
+    if unknown := options.keys() - {"method", "robust", "draws", "rng", "nan_policy"}:
         raise TypeError(f"denoise got an unexpected keyword argument {min(unknown)!r}")
     if "sigma" in given and not lazy.is_lazy(given["sigma"]):
         checks.finite(checks.non_negative(np.asarray(given["sigma"]), "sigma"), "sigma")
@@ -268,21 +165,19 @@ def denoised(
 ) -> tuple[list[Any], list[Any], Any]:
     """Each member, its standard error if the options ask for draws, and the noise."""
     options = dict(options)
-    keep = options.pop("keep_gaps", False)
+    keep_gaps, keep_samples = options.pop("keep_gaps", False), options.pop("keep_samples", False)
     asked, along, given = denoising(bound, degree, options)
-    *layers, sigma = bound.run(asked.job(along), **given)
-    gaps = bound.kept_gaps(keep)
-    values, *errors = (
-        [
-            described_like(*pair)
-            for pair in zip(bound.in_place(blanked(layer, gaps)), bound.members, strict=True)
-        ]
-        for layer in (layers[0], *(layer.real for layer in layers[1:]))
+    results = bound.run(asked.job(along, keep_samples=bool(keep_samples)), keep_gaps, **given)
+    values, errors = (
+        list(map(described_like, bound.in_place(results[name]), bound.members))
+        if name in results
+        else []
+        for name in ("values", "error")
     )
     attributes = {"long_name": _NOISE} | {
         k: bound.data.attrs[k] for k in ["units"] if k in bound.data.attrs
     }
-    return values, errors[0] if errors else [], with_metadata(bound.number(sigma), attributes, {})
+    return values, errors, with_metadata(bound.number(results["noise"]), attributes, {})
 
 
 _NOISE = "standard deviation of the noise"

@@ -1,8 +1,7 @@
-"""What the accessor and the command line do to fields. ``plan.Job`` says what a job is."""
+"""What the accessor and the command line do to fields. ``job.Job`` says what a job is."""
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,18 +11,22 @@ import numpy as np
 from ..._estimation.estimate import Request
 from ..._estimation.estimator import gathered, noise_spectra
 from ..._input import checks
+from ..._observations.observed import Observations
 from ..._support.types import Floats, Values
 from ...coordinates import from_latlon, to_latlon
-from ...denoise import Denoised
 from ...expansion import Expansion
+from ...rules.rings import RingRule
 from ...spaces import Sphere
 from ..describe.components import as_factor, east_at
 from . import winds
-from .plan import Described, Job, Output, Plan
+from .job import Data, Job, Output
+from .plan import Plan
 from .sites import Site, best_fit
 
 #: Draws for a standard error. The seed makes a file the same each time it is written.
 DRAWING: dict[str, Any] = {"draws": 32, "rng": 0}
+#: The outputs of ``helmholtz``: ``u`` and ``v``, and then the ``PARTS`` two by two.
+_PAIRS = "values", *list(winds.PARTS)[::2]
 
 
 def fitted(degree: int | None, site: Site, samples: Values) -> Expansion:
@@ -34,10 +37,57 @@ def fitted(degree: int | None, site: Site, samples: Values) -> Expansion:
     return p
 
 
+def _facts(plan: Plan, site: Site, seen: Observations, way: str, shrinkage: str = "") -> Data:
+    """What a report says of a fit, beside what the expansion itself knows."""
+    has_gaps = seen.weights is not None and isinstance(site.rule, RingRule)
+    return {
+        "region": site.region if site is plan.site else "region alone",
+        "way": way,
+        "shrinkage": shrinkage,
+        "absent": np.count_nonzero(seen.weights == 0, axis=1).max() if has_gaps else 0,
+    }
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """A fit that estimates no noise. ``plain`` is its default degree, if it needs no smoothing."""
+
+    degree: int | None
+    plain: int | None
+    smoothing: float | str | None
+    hard: float | None
+    lasso: float | None
+
+    def job(self) -> Job:
+        return Job(self, {"values": "samples"}, expands=True)
+
+    def __call__(self, plan: Plan, samples: Values, note: Any, weights: Any = None) -> Data:
+        site, degree = plan.site, self.degree
+        seen: Any = site.observe(samples, weights)  # A space takes observations for samples.
+        space = site.space(self.plain if degree is None else degree)
+        if self.smoothing:
+            p = site.space(degree).least_squares(seen, smoothing=self.smoothing)
+            way = f"least squares with smoothing {self.smoothing}"
+        elif space.estimator.is_determined(seen.joined(space.components)):
+            p, way = best_fit(space, seen)
+        elif degree is not None or self.smoothing == 0:  # It says what is wrong, or warns.
+            p, way = space.least_squares(seen), "least squares"
+        else:
+            p, way = best_fit(site.space(), seen)
+        if degree is None:
+            site.check_detail(seen, p)
+        shrinkage = ""
+        if self.hard is not None:
+            p, shrinkage = p.hard(self.hard), f"hard at lambda {self.hard:g}"
+        if self.lasso is not None:
+            p, shrinkage = p.lasso(self.lasso), f"Lasso at lambda {self.lasso:g}"
+        note(slice(None), p, **_facts(plan, site, seen, way, shrinkage))
+        return {"values": site.placed(seen, p.values())}
+
+
 @dataclass(frozen=True)
 class Denoising:
-    """The options of ``Space.denoise`` that are the same for all fields, and those of the
-    result."""
+    """The options of ``Space.denoise`` that are the same for all fields."""
 
     degree: int | None = None
     method: str = "auto"
@@ -46,21 +96,19 @@ class Denoising:
     rng: Any = None
     nan_policy: str = "omit"
     is_series: bool = False
-    keep_samples: bool = False
     #: Whether expansions on the site's own space are wanted, and not just values at the samples.
     expands: bool = False
-    #: Is called with each batch of expansions.
-    report: Callable[[Denoised], None] | None = None
 
-    def job(self, along: int | None) -> Job:
+    def job(self, along: int | None, **kept: Any) -> Job:
         """A bad option is refused now, and not when a lazy result is computed."""
         options = {k: getattr(self, k) for k in ("robust", "draws", "rng", "nan_policy")}
         Sphere(0).denoise(np.empty((0, 1)), self.method, **options)
-        outputs: tuple[Output, ...] = ("samples", "samples") if self.draws else ("samples",)
-        return Job(replace(self, is_series=along is not None), (*outputs, "number"), along)
+        outputs: dict[str, Output] = {"values": "samples", "noise": "number"}
+        outputs |= {"error": "samples"} if self.draws else {}
+        return Job(replace(self, is_series=along is not None), outputs, along, self.expands, **kept)
 
     def expanded(self, site: Site, degree: int, samples: Values, **given: Any) -> tuple[Any, ...]:
-        """The expansions, their values as the samples lie, the standard errors, and the noise."""
+        """The expansions, what was observed, and the outputs as the samples lie."""
         space, is_default = site.space(degree), self.degree is None
         seen = site.observe(samples, given.get("weights"))
         joined, count = seen.joined(space.components), len(samples)
@@ -71,12 +119,14 @@ class Denoising:
             else None
             for k in ("sigma", "noise")
         )
+        if noise is not None:
+            noise = noise.reshape(*joined.batch, *[1] * len(space.components), -1)
+            noise = noise_spectra(space.sampling.basis, noise, joined.batch)
         asked = Request(
-            self.method, sigma, bool(self.robust), self.draws,
-            lambda: checks.generator(copy.deepcopy(self.rng)),  # Each field begins afresh.
-            None if noise is None else noise_spectra(space.sampling.basis, noise, joined.batch),
-            0 if self.is_series else None, is_default and not self.expands and noise is None,
-            given.get("ticks"),
+            method=self.method, sigma=sigma, robust=bool(self.robust), draws=self.draws,
+            generator=lambda: checks.generator(copy.deepcopy(self.rng)),  # Each begins afresh.
+            noise=noise, along=0 if self.is_series else None, ticks=given.get("ticks"),
+            detail=is_default and not self.expands and noise is None,
         )  # fmt: skip
         found = space.estimator.denoise(joined, asked)
         p = gathered(space, joined, found, asked)
@@ -90,13 +140,11 @@ class Denoising:
             if detail is not None and errors is not None:
                 errors[index] = np.minimum(np.hypot(errors[index], detail.error), detail.ceiling)
         sigmas = np.hypot.reduce(np.reshape(p.sigma, (count, -1)), axis=1) / each**0.5
-        if self.report is not None:
-            self.report(p)
+        outputs = {"values": site.placed(seen, values), "noise": sigmas}
         return (
             p,
-            site.placed(seen, values),
-            None if errors is None else site.placed_errors(seen, errors),
-            sigmas,
+            seen,
+            outputs | ({} if errors is None else {"error": site.placed_errors(seen, errors)}),
         )
 
     def _routes(self, site: Site, samples: Values, has_noise: bool) -> dict[tuple[Site, int], Any]:
@@ -111,97 +159,78 @@ class Denoising:
             routes.setdefault(site.for_detail(share), []).append(index)
         return routes if len(routes) > 1 else dict.fromkeys(routes, slice(None))
 
-    def __call__(self, plan: Plan, samples: Values, **given: Any) -> list[Values]:
-        gaps = np.isnan(samples)
+    def __call__(self, plan: Plan, samples: Values, note: Any = None, **given: Any) -> Data:
         if self.nan_policy == "raise":
-            checks.refuse(gaps, "samples", "gap(s)", "none, as nan_policy is 'raise'")
-        numbers, unit = plan.numbers(samples), 1.0 if plan.turn is None else plan.turn / (2 * np.pi)
-        if "sigma" in given:
-            given["sigma"] = given["sigma"] / unit
-        values, sigmas = np.empty_like(numbers), np.empty(len(samples))
-        errors = np.empty(samples.shape if self.draws else len(samples))
+            checks.refuse(np.isnan(samples), "samples", "gap(s)", "none, as nan_policy is 'raise'")
+        outputs: Data = {}
         for (site, degree), rows in self._routes(plan.site, samples, "noise" in given).items():
             own = {name: array[rows] for name, array in given.items()}
-            _, values[rows], error, sigmas[rows] = self.expanded(site, degree, numbers[rows], **own)
-            errors[rows] = 0 if error is None else error
-        sigmas *= unit
-        if plan.turn is not None and self.draws:  # The error of an angle is that across its vector.
-            errors = np.minimum(
-                errors * unit / (2**0.5 * np.abs(values) + 1e-300), plan.turn / 12**0.5
-            )
-        values = plan.like(values, samples)
-        if self.keep_samples:
-            values[~gaps] = samples[~gaps]
-        if self.keep_samples and self.draws:  # A sample that is kept has all its noise.
-            weights = np.broadcast_to(given.get("weights", 1.0), samples.shape)
-            noise = sigmas.reshape(-1, *[1] * (samples.ndim - 1)) / np.sqrt(
-                np.where(weights > 0, weights, np.nan)
-            )
-            errors = np.where(gaps, errors, noise)
-        return [values, errors, sigmas] if self.draws else [values, sigmas]
+            p, seen, found = self.expanded(site, degree, samples[rows], **own)
+            for name, array in found.items():
+                whole = np.empty((len(samples), *array.shape[1:]), array.dtype)
+                outputs.setdefault(name, whole)[rows] = array
+            if note is not None:
+                is_whole = seen.weights is None and p.space.sampling.projection is not None
+                way = "hyperinterpolation" if is_whole else "least squares"
+                note(rows, p, **_facts(plan, site, seen, way))
+        return outputs
 
 
-def _truncated(degree: int, plan: Described, samples: Values) -> list[Values]:
-    site, numbers = plan.globe, plan.numbers(samples)
-    out, is_whole = np.empty_like(numbers), ~np.isnan(samples).reshape(len(samples), -1).any(axis=1)
+def _truncated(degree: int, plan: Plan, samples: Values) -> Data:
+    site, out = plan.globe, np.empty_like(samples)
+    is_whole = ~np.isnan(samples).reshape(len(samples), -1).any(axis=1)
     groups = list(np.flatnonzero(~is_whole)[:, None])  # Each has a way of its own.
     if is_whole.any():
         groups.append(np.flatnonzero(is_whole))
     for rows in groups:
-        seen = site.observe(numbers[rows])
+        seen = site.observe(samples[rows])
         out[rows] = seen.layout.back(site.space(degree).synthesize(site.truncated(seen, degree)))
-    return [plan.like(out, samples)]
+    return {"values": out}
 
 
 def truncating(degree: int) -> Job:
-    return Job(partial(_truncated, degree), ("samples",))
+    return Job(partial(_truncated, degree), {"values": "samples"})
 
 
-def _regridded(
-    degree: int | None, lat: Floats, lon: Floats, plan: Described, samples: Values
-) -> list[Values]:
+def _regridded(degree: int | None, lat: Floats, lon: Floats, plan: Plan, samples: Values) -> Data:
     site, rotation = plan.globe, plan.subject.places.rotation
-    own, p = _resolved(degree, site, plan.numbers(samples))
+    own, p = _resolved(degree, site, samples)
     is_stretched = own is not site
     if rotation is None and not is_stretched:
-        return [plan.like(p.on_grid(lat, lon), samples)]
+        return {"values": p.on_grid(lat, lon)}
     lat, lon = np.meshgrid(lat, lon, indexing="ij")
     points, east = (
         a if rotation is None else a @ rotation for a in (from_latlon(lat, lon), east_at(lat, lon))
     )
     points, east = site.stretch(points, east) if is_stretched else (points, east)
-    if not plan.components:
-        return [plan.like(p(points), samples)]
+    if not site.components:
+        return {"values": p(points)}
     lat, lon = to_latlon(points)
-    return [
-        winds.times(
-            p(from_latlon(lat, lon)),
-            as_factor(east, lat, np.where(np.abs(lat) == 90, 0, lon)).conj(),
-        )
-    ]
+    factor = as_factor(east, lat, np.where(np.abs(lat) == 90, 0, lon)).conj()
+    return {"values": winds.times(p(from_latlon(lat, lon)), factor)}
 
 
 def regridding(plan: Plan, degree: int | None, lat: Floats, lon: Floats) -> Job:
     """Components come out pointing east and north."""
-    return Job(partial(_regridded, degree, lat, lon), ((*plan.components, len(lat), len(lon)),))
+    shape = *plan.subject.components, len(lat), len(lon)
+    return Job(partial(_regridded, degree, lat, lon), {"values": shape})
 
 
-def _spectrum(degree: int | None, plan: Described, samples: Values) -> list[Values]:
-    return [fitted(degree, plan.globe, samples).spectrum()]
+def _spectrum(degree: int | None, plan: Plan, samples: Values) -> Data:
+    return {"energy": fitted(degree, plan.globe, samples).spectrum()}
 
 
-def spectra(plan: Described, degree: int | None) -> Job:
-    return Job(
-        partial(_spectrum, degree), ((*plan.components, plan.globe.space(degree).degree + 1),)
-    )
+def spectra(plan: Plan, degree: int | None) -> Job:
+    shape = *plan.subject.components, plan.globe.space(degree).degree + 1
+    return Job(partial(_spectrum, degree), {"energy": shape}, expands=True)
 
 
 def _helmholtz(
-    degree: int | None, radius: float, denoise: bool, plan: Described, samples: Values
-) -> list[Values]:
+    degree: int | None, radius: float, denoise: bool, plan: Plan, samples: Values
+) -> Data:
     site, p = _resolved(degree, plan.globe, samples, denoise)
     parts = site.parts(p, site.observe(samples), radius)
-    return np.split(parts, parts.shape[1] // 2, axis=1)
+    return dict(zip(_PAIRS, np.split(parts, len(_PAIRS), axis=1), strict=True))
 
 
 def _resolved(
@@ -235,7 +264,8 @@ def _broad_part(site: Site, samples: Values) -> Expansion:
     )
 
 
-def helmholtz(degree: int | None, radius: float, denoise: bool) -> Job:
-    """Its outputs are ``u`` and ``v``, and then the ``PARTS``, in pairs."""
-    outputs: tuple[Output, ...] = ("samples",)
-    return Job(partial(_helmholtz, degree, radius, denoise), outputs * (1 + len(winds.PARTS) // 2))
+def helmholtz(plan: Plan, degree: int | None, radius: float, denoise: bool) -> Job:
+    """A gap in either component is one in every part."""
+    either = partial(np.any, axis=-1 - len(plan.subject.places.shape), keepdims=True)
+    run = partial(_helmholtz, degree, radius, denoise)
+    return Job(run, dict.fromkeys(_PAIRS, "samples"), carry=either)

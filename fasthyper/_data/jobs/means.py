@@ -11,11 +11,12 @@ from ...coordinates import from_latlon
 from ...errors import AccuracyWarning, warn
 from ...expansion import Expansion
 from ...rules.outline import Outline
+from .job import Data, Job
 from .jobs import Denoising
-from .plan import Described, Job
+from .plan import Plan
 
 
-def _rim(plan: Described) -> Floats:
+def _rim(plan: Plan) -> Floats:
     """The outline through a regional grid's outermost samples."""
     lat, lon = np.broadcast_arrays(*plan.subject.places.true())
     if lat.ndim != 2 or min(lat.shape) < 2 or not np.isfinite(lat + lon).all():
@@ -24,7 +25,7 @@ def _rim(plan: Described) -> Floats:
     return np.vstack([grid[0, :-1], grid[:-1, -1], grid[-1, :0:-1], grid[:0:-1, 0]])
 
 
-def _check_cover(plan: Described, outline: Outline) -> None:
+def _check_cover(plan: Plan, outline: Outline) -> None:
     from scipy.spatial import KDTree
 
     globe, rotation = plan.globe, plan.subject.places.rotation
@@ -33,9 +34,7 @@ def _check_cover(plan: Described, outline: Outline) -> None:
         warn("over reaches beyond the samples' region, where the field is a guess", AccuracyWarning)
 
 
-def _means(
-    denoising: Denoising, over: Any, plan: Described, samples: Values, **given: Any
-) -> list[Values]:
+def _means(denoising: Denoising, over: Any, plan: Plan, samples: Values, **given: Any) -> Data:
     globe, rotation = plan.globe, plan.subject.places.rotation
     is_stretched = denoising.degree is None and globe.is_too_fine
     site = globe.stretched if is_stretched else globe
@@ -50,12 +49,12 @@ def _means(
     else:
         means = (p if rotation is None or over is None else p.rotate(rotation)).mean(over)
     if not denoising.draws:
-        return [means]
-    return [means[0], np.sqrt(np.square(means[1:] - means[0]).mean(axis=0))]
+        return {"values": means}
+    return {"values": means[0], "error": np.sqrt(np.square(np.abs(means[1:] - means[0])).mean(0))}
 
 
-def job(plan: Described, denoising: Denoising, over: Any, along: int | None) -> Job:
-    if plan.turn is not None:
+def job(plan: Plan, denoising: Denoising, over: Any, along: int | None) -> Job:
+    if plan.subject.turn is not None:
         raise TypeError("an angle has no area mean; take those of its sine and its cosine")
     if over is None and plan.globe.is_regional:
         over = _rim(plan)
@@ -65,4 +64,6 @@ def job(plan: Described, denoising: Denoising, over: Any, along: int | None) -> 
             _check_cover(plan, outline)
     denoising.job(along)
     own = replace(denoising, expands=True, is_series=along is not None)
-    return Job(partial(_means, own, over), ((),) * (2 if denoising.draws else 1), along)
+    return Job(
+        partial(_means, own, over), {"values": ()} | ({"error": ()} if own.draws else {}), along
+    )

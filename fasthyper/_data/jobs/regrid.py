@@ -1,38 +1,46 @@
 """A regridded DataArray: its new coordinates, its gaps, and what is still true of it."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._input import checks
-from ..._support.types import Floats
+from ..._support.types import Floats, Ints, Values
 from ...coordinates import checked_latitudes, from_latlon, in_degrees
+from ...errors import warn
 from ..describe import cf, components
 from . import jobs
-from .arrays import Bound, blanked, described_like
+from .arrays import Bound, described_like
+from .plan import Plan
 
 
-def _carried(bound: Bound, keep: Any, lat: Floats, lon: Floats) -> Any:
-    """The gaps to keep, on the new grid: a new cell is as the nearest sample, unless that is
-    far."""
+def _nearest(plan: Plan, lat: Floats, lon: Floats) -> Ints:
+    """For each new cell the nearest old place, or -1 if that is far."""
     from scipy.spatial import KDTree
 
-    shape = len(lat), len(lon)
-    if type(keep) is np.ndarray and keep.dtype == bool and keep.shape == shape != bound.plan.shape:
-        return keep
-    if (gaps := bound.kept_gaps(keep)) is None:
-        return None
-    plan, places = bound.plan, bound.subject.places
-    old = np.stack([a.ravel() for a in np.broadcast_arrays(*places.true())])
+    old = np.stack([a.ravel() for a in np.broadcast_arrays(*plan.subject.places.true())])
     known = np.flatnonzero(np.isfinite(old).all(axis=0))
-    tree = KDTree(from_latlon(*old[:, known]))
-    distances, nearest = tree.query(from_latlon(lat[:, None], lon).reshape(-1, 3))
-    if plan.split is not None:
-        gaps = np.broadcast_to(gaps, (*bound.subject.batch.values(), *plan.output_shape("samples")))
-        gaps = plan.parted(np.asarray(gaps), 1) > 0
-    rows = gaps.reshape(*gaps.shape[: gaps.ndim - len(places.shape)], -1)
-    is_far = distances > 2 * np.pi / (plan.globe.resolved + 1)
-    return (rows[..., known[nearest]] | is_far).reshape(*rows.shape[:-1], *shape)
+    distances, nearest = KDTree(from_latlon(*old[:, known])).query(from_latlon(lat[:, None], lon))
+    return np.where(distances > 2 * np.pi / (plan.globe.resolved + 1), -1, known[nearest])
+
+
+def _carried(nearest: Ints, axes: int, gaps: Values) -> Values:
+    return gaps.reshape(*gaps.shape[: gaps.ndim - axes], -1)[..., nearest] | (nearest < 0)
+
+
+def warn_of_dropped(variables: Any, bounds: list[Bound], kept: Any) -> None:
+    """Name what lay on the old grid and is not ``kept``, unless it only described that grid."""
+    old = {dim for bound in bounds for dim in bound.dims}
+    grid = {*old, *(name for bound in bounds for name in bound.subject.places.names)}
+    grid |= {cf.attribute(variables[name], "bounds") for name in grid if name in variables}
+    lost = [str(k) for k, v in variables.items() if old & {*v.dims} and k not in grid | {*kept}]
+    if lost:
+        warn(
+            f"dropped, since they lie on the old grid and were not regridded: {', '.join(lost)}",
+            UserWarning,
+        )
 
 
 def regridded(bound: Bound, lat: Any, lon: Any, degree: int | None, keep_gaps: Any) -> list[Any]:
@@ -46,17 +54,24 @@ def regridded(bound: Bound, lat: Any, lon: Any, degree: int | None, keep_gaps: A
     dims = list(found.dims if keeps_dims else names)
     bound.plan.globe.space(degree)  # A bad degree is refused now, not later.
     bound.plan.warn_if_lone()
-    (values,) = bound.run(jobs.regridding(bound.plan, degree, *vectors))
-    arrays = bound.elsewhere(blanked(values, _carried(bound, keep_gaps, *vectors)), dims)
+    job, shape = jobs.regridding(bound.plan, degree, *vectors), tuple(map(len, vectors))
+    is_mask = type(keep_gaps) is np.ndarray and keep_gaps.dtype == bool
+    if is_mask and keep_gaps.shape == shape != tuple(bound.subject.samples.values()):  # A new one.
+        values = np.where(keep_gaps, np.nan, bound.run(job)["values"])
+    else:
+        if np.ndim(keep_gaps) or keep_gaps:
+            carry = partial(_carried, _nearest(bound.plan, *vectors), len(found.shape))
+            job = replace(job, carry=carry)
+        values = bound.run(job, keep_gaps)["values"]
+    arrays = bound.elsewhere(values, dims)
     results = []
-    for axis, (array, member) in enumerate(zip(arrays, bound.members, strict=True)):
+    for array, member in zip(arrays, bound.members, strict=True):
         result = described_like(array, member)
         for key in *cf.OF_GRID, "ancillary_variables":
             result.attrs.pop(key, None)
             result.encoding.pop(key, None)
-        own = components.component(member.name, member)
-        if bound.plan.components and own is not None and own.along_grid:
-            result.attrs = components.turned_to_east(result.attrs, axis)
+        if bound.subject.components:
+            result.attrs = components.turned_to_east(member.name, member, result.attrs)
         result = result.drop_vars(
             [k for k, c in result.coords.items() if "grid_mapping_name" in c.attrs]
         )

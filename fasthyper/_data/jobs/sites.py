@@ -51,6 +51,7 @@ class Site:
 
     #: The axes that a field has before those of its places.
     components: tuple[int, ...] = ()
+    region = "sphere"
 
     def __init__(
         self, rule: Rule, nodes: Ints | None, make: Callable[[int], Space], finest: int
@@ -95,6 +96,8 @@ class Site:
 
 class Image(Site):
     """Even pixels with these sides, in their own cosines."""
+
+    region = "region alone"
 
     def __init__(self, sides: tuple[int, int], steps: Floats, nodes: Ints | None = None) -> None:
         basis, rule = Cosines.whole(sides, steps), TensorRule(*map(np.arange, sides))

@@ -6,6 +6,7 @@ import io
 import itertools
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from tokenize import TokenError
@@ -26,6 +27,11 @@ _GAPS = {"", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing", "-",
 _Cell = tuple[int, str]
 
 
+def _shared(cells: list[str]) -> list[str]:
+    """Their texts, of which those that repeat take no more memory."""
+    return [sys.intern(cell.strip()) for cell in cells]
+
+
 @dataclass
 class Column:
     """Numbers, with NaN for any other cell, and the first cell of each unusual kind."""
@@ -40,7 +46,7 @@ class Column:
     sides: set[str] = field(default_factory=set)
     #: False for a column of words, which is not parsed further.
     is_numeric: bool = True
-    #: Its text, if that was asked for.
+    #: Its text, if that was asked for or it holds words.
     kept: list[str] | None = None
 
     @property
@@ -55,7 +61,7 @@ class Column:
 
     def add(self, cells: list[str], first: int) -> None:
         if self.kept is not None:
-            self.kept += [cell.strip() for cell in cells]
+            self.kept += [cell.strip() for cell in cells] if self.is_numeric else _shared(cells)
         if not self.is_numeric:
             return
         joined = "\n".join(cells)
@@ -92,6 +98,8 @@ class Column:
                     self.text = self.text or (first + i, cell)
                     words += not _THOUSANDS.fullmatch(cell)
         self.is_numeric = bool(first) or words <= int(np.count_nonzero(~np.isnan(values)))
+        if not self.is_numeric and self.kept is None:
+            self.kept = _shared(cells)
         self.blocks.append(values)
 
 
@@ -113,6 +121,9 @@ class Table:
     doubtful: tuple[int, str] | None = None
     #: The rows that call themselves a total or a mean.
     summaries: list[int] = field(default_factory=list)
+    #: The row of units under the header, if any, and whether the header stands in a comment.
+    units: Sequence[str] = ()
+    is_commented: bool = False
 
     def line(self, row: int) -> int:
         assert self.skipped is not None
@@ -294,6 +305,8 @@ def _from_text(
     titles = found.header or [str(i + 1) for i in range(found.width)]
     columns = [Column(kept=[] if keep(title) else None) for title in titles]
     table = Table(name, found.header, found.header_line, columns, None, found.delimiter, decimal)
+    table.units = layout.units_below(head, found)
+    table.is_commented = bool(found.header_line) and layout.is_blank(head[found.header_line - 1])
     _Parser(table, found, set(head[: found.start])).parse(
         itertools.chain([head[found.start :]], blocks)
     )

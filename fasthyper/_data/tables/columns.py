@@ -1,20 +1,20 @@
-"""A table's points, values and weights, and the rows that have no value."""
+"""A table's points and weights, the columns of its values, and the rows that have no place."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ..._input import markers
 from ..._support.types import AXES, Floats, Ints
 from ...coordinates import from_latlon
-from ..typed_markers import typed
+from ..describe import vocabulary
 from . import names, roles
 from .cells import Table
 from .roles import ColumnRequest
 
-_BLOCK, _AS_DATA = 1 << 18, " (--missing none takes it as data)"
+_BLOCK = 1 << 18
 
 
 @dataclass
@@ -25,8 +25,9 @@ class Records:
     #: The names of the coordinates, and their columns. Latitude counts north and longitude east.
     axes: tuple[str, ...]
     coordinates: list[Floats]
-    #: NaN in a row that has none.
-    values: Floats | None = None
+    #: The names that stand for the header, and the columns that may hold values, if several may.
+    titles: Sequence[str]
+    spare: list[int]
     weights: Floats | None = None
     sigmas: Floats | None = None
     #: How many rows are left out for each reason.
@@ -38,6 +39,25 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.coordinates[0])
+
+    @property
+    def values(self) -> list[int]:
+        """The columns of the values."""
+        return [self.roles[role] for role in sorted(self.roles) if role.startswith("value")]
+
+    def name_and_units(self, index: int) -> tuple[str, str]:
+        """Of a column. Where ``--columns`` gives it only a role, the header's own title serves."""
+        name, units = roles.name_and_units(self.table, self.titles, index)
+        if self.table.header is None:
+            return name * (name != "-"), units
+        own = roles.name_and_units(self.table, self.table.header, index)
+        if name == "-":
+            return own if vocabulary.kind_of(own[0], {}) else ("", "")
+        return own if name == "value" else (name, units or own[1])
+
+    def row(self, index: Any) -> int:
+        """In the table."""
+        return int(index if isinstance(self.rows, slice) else self.rows[index])
 
     def points(self, rows: slice = slice(None)) -> Floats:
         """Cartesian."""
@@ -51,15 +71,10 @@ class Records:
 
     def refuse(self, bad: np.ndarray | np.bool_, problem: str) -> None:
         if bad.any():
-            row = int(np.argmax(bad))
-            raise self.table.error(problem, row if isinstance(self.rows, slice) else self.rows[row])
+            raise self.table.error(problem, self.row(np.argmax(bad)))
 
     def at(self, rows: Ints) -> "Records":
-        data = {
-            k: v[rows]
-            for k in ("values", "weights", "sigmas")
-            if (v := getattr(self, k)) is not None
-        }
+        data = {k: v[rows] for k in ("weights", "sigmas") if (v := getattr(self, k)) is not None}
         own = rows if isinstance(self.rows, slice) else self.rows[rows]
         return replace(self, coordinates=[c[rows] for c in self.coordinates], rows=own, **data)
 
@@ -73,36 +88,8 @@ class Records:
         return ", ".join(f"{role} from {self.table.label(i)}" for role, i in self.roles.items())
 
 
-def _leave_out(found: Records, missing: Sequence[float] | None) -> None:
-    values = found.values
-    assert values is not None
-    reasons = {"no value": np.isnan(values), **typed(values, missing, _AS_DATA)}
-    if (np.abs(values) > markers.UNSUSPECTED).any():
-        reasons |= markers.find(values)
-    if found.sigmas is not None:
-        reasons["no uncertainty"] = np.isnan(found.sigmas)
-    if found.weights is not None:
-        reasons = {"weight 0": found.weights == 0} | reasons
-    gone = np.zeros(len(values), bool)
-    for reason, where in reasons.items():
-        if count := int(np.count_nonzero(where & ~gone)):
-            found.left_out[reason] = count
-        gone |= where
-    values[gone] = np.nan
-    if gone.all():
-        raise found.table.error("no row has a value", None)
-    if found.sigmas is not None:
-        advice = f"to leave the uncertainties out, give {found.option({'sigma': '-'})}"
-        found.refuse((found.sigmas <= 0) & ~gone, f"the uncertainty is not positive; {advice}")
-
-
-def records(
-    table: Table,
-    request: ColumnRequest,
-    wanted: Sequence[str] = (),
-    missing: Sequence[float] | None = None,
-) -> Records:
-    """Interpret a table. Of its values, weights and uncertainties, only the ``wanted`` are read."""
+def records(table: Table, request: ColumnRequest, wanted: Sequence[str] = ()) -> Records:
+    """Interpret a table. Of its weights and uncertainties, only the ``wanted`` are read."""
     settled, header = roles.settle(table, request)
     cartesian = tuple(axis for axis in AXES if axis in settled)
     axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
@@ -110,9 +97,10 @@ def records(
     if axes != expected and (request.ambient or axes != ("lat", "lon")):
         wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
         raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
-    used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
+    values = [role for role in settled if role.startswith("value") and request.needs_value]
+    used = {role: settled[role] for role in (*axes, *values, *wanted) if role in settled}
     table.check_decimal_mark(list(used.values()))
-    blank = ("value", "sigma", *axes * request.blanks)
+    blank = (*values, "sigma", *axes * request.blanks)
     data = {role: table.numbers(i, gaps=role in blank) for role, i in used.items()}
     for role, index in used.items():
         column, own = table.columns[index], {"lat": {"N", "S"}, "lon": {"E", "W"}}.get(role, set())
@@ -128,8 +116,14 @@ def records(
         data = {role: column.copy() for role, column in data.items()}
         for axis in axes:
             data[axis][table.summaries] = np.nan
-    rest = (data.get(role) for role in ("value", "weight", "sigma"))
-    found = Records(table, used, axes, [data[axis] for axis in axes], *rest)  # type: ignore[arg-type]
+    titles = header or [
+        {i: role for role, i in used.items()}.get(i, "-") for i in range(len(table.columns))
+    ]
+    spare = [index for role, index in settled.items() if role.startswith("spare")]
+    coordinates = [data[axis] for axis in axes]
+    found = Records(
+        table, used, axes, coordinates, titles, spare, data.get("weight"), data.get("sigma")
+    )
     if axes[0] == "lat":
         found.in_degrees = bool(header and names.has_a_unit(header[used["lat"]])) or bool(
             table.columns[used["lat"]].sides
@@ -151,8 +145,6 @@ def records(
         found.refuse(found.weights < 0, f"the weight is negative; {advice}")
         if not found.weights.any():
             raise table.error("every weight is zero")
-    if found.values is not None:
-        _leave_out(found, missing)
     return found
 
 

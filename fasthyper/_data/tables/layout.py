@@ -161,6 +161,15 @@ def find(lines: list[str]) -> Layout | None:
     return Layout(start, delimiter, width, None, 0, doubtful)
 
 
+def units_below(lines: list[str], layout: Layout) -> list[str]:
+    """The cells of a row of units between the header and the rows, if there is one."""
+    for line in lines[layout.header_line : layout.start] if layout.header else ():
+        cells = next(iter(split([line], layout.delimiter)))
+        if len(cells) == layout.width and not is_blank(line):
+            return [cell.strip(" \t()[]") for cell in cells]
+    return []
+
+
 def is_matrix(layout: Layout) -> bool:
     return layout.header is not None and _is_axis(layout.header)
 

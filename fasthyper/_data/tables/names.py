@@ -1,22 +1,26 @@
-"""What the names in a header stand for."""
+"""The titles in a header: their units, and the roles that the vocabulary gives them."""
 
 import math
 import re
 
+from ..describe import vocabulary
+from ..describe.vocabulary import DEGREES, RADIANS, words
+
 COORDINATES = "x", "y", "z", "lat", "lon"
+AXIS_OF = {"lat": "latitude", "lon": "longitude"}
+#: The parts that only a table has.
 _ALIASES = {
-    "lat": "lat lats latitude latitudes",
-    "lon": "lon lons long lng longitude longitudes",
     "value": "value values val f",
     "weight": "weight weights w wt",
-    "sigma": "sigma σ err error errors std stdev stddev sd stderr unc uncertainty",  # noqa: RUF001
+    "sigma": " ".join(["sigma σ", *vocabulary.UNCERTAINTIES]),  # noqa: RUF001
     # Angles whose unit and zero differ from one author to the next. They are never guessed.
     "angle": "theta phi colat colatitude θ φ",
     # Numbers that name a row or its time, and are not measured.
     "label": "id ids index idx row no nr num number station site name time date year month day",
+    **{axis: " ".join(vocabulary.AXIS_NAMES[role]) for axis, role in AXIS_OF.items()},
+    **{axis: axis for axis in "xyz"},
 }
 _ROLES = {alias: role for role, aliases in _ALIASES.items() for alias in aliases.split()}
-_ROLES |= {axis: axis for axis in "xyz"}
 #: Other angles, which only ``--columns`` can name: the role, then degrees at 0 and for each unit.
 ANGLES = {
     "colat": ("lat", 90, -1),
@@ -27,9 +31,8 @@ ANGLES = {
 #: Latitude and longitude on the sky. Beside any others, "dec" may be a month.
 SKIES = ("dec", "ra"), ("glat", "glon"), ("elat", "elon"), ("dej2000", "raj2000")
 UNITS = re.compile(r"\s*(\([^)]*\)|\[[^]]*\])")
-_DEGREES = {"deg", "degs", "degree", "degrees", "°", "dd", "dec", "decimal"}
-_SIDES = {"lat": ({"n", "north"}, {"s", "south"}), "lon": ({"e", "east"}, {"w", "west"})}
-_RADIANS = {"rad", "rads", "radian", "radians"}
+#: What stands in brackets as a unit does, but is a height, a range or a remark.
+_REMARK = re.compile(r"\d+ ?(m|hpa|mb|-.*)$|(from|to|towards?|true|mean|avg|average|raw)\b", re.I)
 #: Words that suggest coordinates, in a line that is otherwise not understood.
 PLACES = re.compile(
     r"(?<![a-z])([a-z]?(lat|lon)(g|gitude|itude)?s?|theta|phi|easting|northing)(?![a-z])", re.I
@@ -42,18 +45,21 @@ def plain(name: str) -> str:
     return re.sub(r"[ _]deg(rees)?$", "", name)
 
 
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    return re.findall(r"[^\W_]+|°", re.sub(r"(deg|degrees)([nsew])\b", r"\1 \2", spaced))
+def parted(title: str) -> tuple[str, str]:
+    """The name and the unit in ``sw_dir (W/m2)``. A unit that is not stated is empty."""
+    units = [
+        text for found in UNITS.findall(title) if not _REMARK.match(text := found[1:-1].strip())
+    ]
+    return UNITS.sub("", title).strip("\"' \t"), units[-1] if units else ""
 
 
 def role(name: str) -> str | None:
     """``Long.``, ``lon (deg W)`` and ``decimalLatitude`` are coordinates; ``lat_error`` is not."""
-    words, own = _words(name), _words(UNITS.sub("", name))
-    for axis, (ahead, behind) in _SIDES.items():
-        rest = [word for word in own if word not in _DEGREES | ahead | behind | _RADIANS]
+    own = words(UNITS.sub("", name))
+    for axis, full in AXIS_OF.items():
+        rest = [w for w in own if w not in DEGREES.union(RADIANS, *vocabulary.SIDES[full])]
         if _ROLES.get(plain(name)) == axis or (len(rest) == 1 and _ROLES.get(rest[0]) == axis):
-            return "angle" if _RADIANS & set(words) else axis
+            return "angle" if RADIANS & set(words(name)) else axis
     if plain(name) in _ROLES:
         return _ROLES[plain(name)]
     roles = [_ROLES.get(word) for word in own]
@@ -64,11 +70,11 @@ def role(name: str) -> str | None:
 
 def is_reversed(name: str, axis: str) -> bool:
     """Whether a coordinate counts southward or westward. ``(E/W)`` does not say so."""
-    (ahead, behind), words = _SIDES[axis], set(_words(name))
-    return bool(words & behind and not words & ahead) and not re.search(
+    (ahead, behind), own = vocabulary.SIDES[AXIS_OF[axis]], set(words(name))
+    return bool(own & behind and not own & ahead) and not re.search(
         r"neg|minus|[-<]\s*[0sw)]", name, re.I
     )
 
 
 def has_a_unit(name: str) -> bool:
-    return name in ANGLES or bool(_DEGREES & set(_words(name)))
+    return name in ANGLES or bool(DEGREES & set(words(name)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._support.types import AXES, Floats
 from ...errors import warn
+from ..describe.vocabulary import evidence
 from . import names
 from .cells import Column, Table
 
@@ -29,7 +30,7 @@ class ColumnRequest:
     #: If set, the points are Cartesian with so many coordinates.
     ambient: int | None = None
     columns: str | Sequence[str] | None = None
-    value: str | None = None
+    values: Sequence[str] = ()
     uncertainty: str | None = None
     lat: str | None = None
     lon: str | None = None
@@ -125,7 +126,7 @@ def _counts_rows(column: Column) -> bool:
 
 
 def _choose_value(table: Table, header: Sequence[str], roles: list[str]) -> None:
-    """The one column of measurements that has no other role."""
+    """Mark the one column of measurements that has no other role, or several as "spare"."""
     if any(
         role == "value" and names.plain(name) != "f"
         for role, name in zip(roles, header, strict=True)
@@ -152,17 +153,16 @@ def _choose_value(table: Table, header: Sequence[str], roles: list[str]) -> None
         return
     if not numeric:
         raise table.error("there is no column of values beside the coordinates", None)
-    listed, first = ", ".join(header[i] for i in choice or labels), header[(choice or labels)[0]]
-    problem = (
-        f"the values may be in any of {listed}"
-        if choice
-        else f"the only other numbers, {listed}, look like labels"
-    )
-    raise table.error(f"{problem}; choose with an option such as --value {quoted(first)}", None)
+    if not choice:
+        listed, first = ", ".join(header[i] for i in labels), quoted(header[labels[0]])
+        advice = f"choose with an option such as --value {first}"
+        raise table.error(f"the only other numbers, {listed}, look like labels; {advice}", None)
+    for i in choice:
+        roles[i] = f"spare{i}"
 
 
 def quoted(name: str) -> str:
-    return name if name.replace("_", "a").isalnum() else repr(name)
+    return name if re.fullmatch(r"[\w/]+", name) else repr(name)
 
 
 def _guessed_names(table: Table, header: Sequence[str], request: ColumnRequest) -> list[str]:
@@ -230,6 +230,24 @@ def _coordinates(
         _as_a_raster(table, roles)
 
 
+def _by_evidence(table: Table, header: Sequence[str], role: str) -> str | None:
+    """The one column that its unit, or a model's name for it, makes a latitude or a longitude."""
+    described = (name_and_units(table, header, i) for i in range(len(header)))
+    scores = [
+        evidence(role, name, {"units": units}) * ("rad" not in units) for name, units in described
+    ]
+    return (
+        header[scores.index(max(scores))]
+        if max(scores) and scores.count(max(scores)) == 1
+        else None
+    )
+
+
+def name_and_units(table: Table, header: Sequence[str], index: int) -> tuple[str, str]:
+    name, units = names.parted(header[index])
+    return name, units or (table.units[index] if index < len(table.units) else "")
+
+
 def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[str]:
     stated = names.ANGLES if request.columns is not None else {}
     roles = [stated[name][0] if name in stated else names.role(name) or "" for name in header]
@@ -241,6 +259,9 @@ def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[
         roles = [numbered.get(name, role) for name, role in zip(plain, roles, strict=True)]
     skies = [pair for pair in names.SKIES if set(pair) <= set(plain) and "lat" not in roles]
     lat, lon = skies[0] if len(skies) == 1 and not request.ambient else (None, None)
+    if "lat" not in roles and lat is None and not (request.ambient or table.is_commented):
+        lat, lon = (_by_evidence(table, header, role) for role in names.AXIS_OF.values())
+        lat, lon = (lat, lon) if lat and lon else (None, None)
     for role, name in ("lat", request.lat or lat), ("lon", request.lon or lon):
         if name is not None:
             chosen = _index(table, header, name, f"--{role}")
@@ -266,16 +287,19 @@ def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[
             or (request.needs_value and (column.values < 0).any())
         ):
             roles[plain.index("w")] = ""
-    for role, name, flag in (
-        ("value", request.value, "--value"),
-        ("sigma", request.uncertainty, "--uncertainty"),
-    ):
+    asked = [
+        (f"value{i + 1}" if i else "value", own, "--value")
+        for i, own in enumerate(dict.fromkeys(request.values))
+    ]
+    for role, name, flag in *asked, ("sigma", request.uncertainty, "--uncertainty"):
         if name is not None:
             chosen = _index(table, header, name, flag)
             roles = [role if i == chosen else own * (own != role) for i, own in enumerate(roles)]
-    if request.needs_value and request.value is None:
+    if request.needs_value and not request.values:
         _choose_value(table, header, roles)
-    if request.needs_value and request.uncertainty is None and "value" in roles:
+    if request.needs_value and request.uncertainty is None and ("value" not in roles or asked[1:]):
+        roles = [role * (role != "sigma") for role in roles]  # They could be those of any.
+    elif request.needs_value and request.uncertainty is None:
         # The errors of some other column are not those of the values.
         value = plain[roles.index("value")]
         others = [
@@ -314,8 +338,8 @@ def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str] |
             )
     if header is not None:
         roles = _named(table, header, request)
-    elif request.value is not None or request.uncertainty is not None:
-        name = request.value or request.uncertainty
+    elif request.values or request.uncertainty is not None:
+        name = [*request.values, request.uncertainty][0]
         raise table.error(f"no column is named {name!r}: there is no header, and no --columns")
     else:
         roles = _unnamed(table, request)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fasthyper as fh
-from fasthyper.cli import solve
+from fasthyper._data.jobs import jobs
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 netCDF4 = pytest.importorskip("netCDF4")
@@ -139,7 +139,7 @@ def test_fit_then_evaluate_keeps_names_times_and_empty_steps(cli):
 def test_sigterm_leaves_no_file(cli, monkeypatch):
     with create() as file:
         file.createVariable("t", "f8", ("lat", "lon"))[:] = TRUTH
-    monkeypatch.setattr(solve.Solver, "__call__", lambda *_: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(jobs.Denoising, "__call__", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
     with pytest.raises(SystemExit, match="143"):
         cli("denoise in.nc")
     assert os.listdir() == ["in.nc"]

@@ -1,7 +1,6 @@
-"""Tables that the commands write, and where."""
+"""Tables as they are written: CSV in which text stays text, or an array."""
 
 import io
-import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.tables.columns import Records
-from .._data.tables.layout import NUMBER
-from .._files.atomic import replacing
+from ..._files.atomic import replacing
+from .columns import Records
+from .layout import NUMBER
 
 _ROWS = 1 << 14
 #: Where a spreadsheet would start a formula: in a cell, or in a part that another separator makes.
@@ -77,23 +76,6 @@ def value_columns(values: np.ndarray, name: str = "value") -> tuple[list[str], l
     return [f"{n}_{p}" for n in header for p in ("real", "imag")], [
         p for r in rows for p in (r.real, r.imag)
     ]
-
-
-def check(output: Path | None, *inputs: Path) -> None:
-    """Before the work, so that none is wasted."""
-    if output is None:
-        return
-    if output.is_dir() or not output.parent.is_dir():
-        raise ValueError(f"cannot write {output}: expected a file in a folder that exists")
-    if output.is_file() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise ValueError(f"{output} is an input, and would be overwritten; choose another --output")
-
-
-def is_standard_output(output: Path | None) -> bool:
-    try:
-        return output is None or os.path.samestat(os.stat(output), os.fstat(sys.stdout.fileno()))
-    except (OSError, ValueError):
-        return False
 
 
 def for_every_row(found: Records, values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,203 @@
+"""The one way from stored numbers through a job and back, for arrays, Dask and files alike.
+
+A door gives ``data``: the ``MEMBERS``, and any "weights", "uncertainty" and "keep" for each sample,
+and "sigma" and "noise" for each field. Each need only be sliced like an array, along the batch.
+The windows of a series are faded as the job gave them, and the conversions are undone last.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._estimation import windows
+from ...spaces import lazy
+from . import conversions
+from .job import MEMBERS, Data, Job, Log
+from .plan import Plan
+
+#: Some fields, by a slice of each axis of the batch.
+Part: TypeAlias = tuple[slice, ...]
+_Stage: TypeAlias = Callable[[Plan, Job, Data, Log], Data]
+_INFINITE = "samples has infinite values; expected finite numbers, or NaN for a gap"
+_REAL = "error", "noise"
+
+
+def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
+    """The job's outputs for converted data. A field that cannot be done is NaN, and is logged."""
+    subject, batch = plan.subject, data["field"].shape
+    count = math.prod(batch)
+    given = {name: a.reshape(count, *a.shape[len(batch) :]) for name, a in data.items()}
+    numbers, fields = given.pop("field"), given.pop("values")
+    places = tuple(range(1 + len(subject.components), fields.ndim))
+    used = ~np.isnan(fields) & (given.get("weights", 1) > 0)
+    is_empty = ~used.any(axis=places).all(axis=tuple(range(1, places[0])))
+    is_infinite = (np.isinf(fields) & used).any(axis=tuple(range(1, fields.ndim)))
+    log.causes |= dict.fromkeys(numbers[is_infinite].tolist(), _INFINITE)
+    log.empty.update(numbers[is_empty].tolist() if subject.split is None else ())
+    good, found = ~is_empty & ~is_infinite, list[tuple[Any, Data]]()
+
+    def attempt(rows: Any) -> None:
+        own = {name: array[rows] for name, array in given.items()}
+        own |= {"note": partial(log.note, numbers[rows])} if log.detailed else {}
+        try:
+            found.append((rows, job.run(plan, fields[rows], **own)))
+            log.done.update(numbers[rows].tolist())
+        except ValueError as error:
+            if job.along is not None or len(numbers[rows]) == 1:
+                log.causes |= dict.fromkeys(numbers[rows].tolist(), str(error))
+                return
+            for row in np.arange(count)[rows]:
+                attempt([row])
+
+    if job.along is None and good.any():
+        attempt(slice(None) if good.all() else np.flatnonzero(good))
+    elif job.along is not None and good.any():
+        if (ticks := subject.ticks_along(job.along)) is not None:
+            given["ticks"] = ticks[np.unravel_index(numbers, [*subject.axes.values()])[job.along]]
+        fields = np.where(good.reshape(-1, *[1] * (fields.ndim - 1)), fields, np.nan)
+        lines = np.moveaxis(np.arange(count).reshape(batch), job.along, -1)
+        for line in lines.reshape(-1, lines.shape[-1]):
+            if good[line].any():
+                attempt(line)
+    results = {}
+    for name, output in job.outputs.items():
+        shape = subject.shape_of_field(output)
+        if found and isinstance(found[0][0], slice):
+            out = found[0][1][name]
+        else:
+            out = np.full((count, *shape), np.nan, float if name in _REAL else fields.dtype)
+            for rows, own in found:
+                out[rows] = own[name]
+        results[name] = out.reshape(batch + shape)
+    return results
+
+
+def _at(part: Part, axis: int, span: slice) -> Part:
+    return *part[:axis], span, *part[axis + 1 :]
+
+
+def _taken(data: Data, part: Part) -> Data:
+    return {name: array[(*part, ...)] for name, array in data.items()}
+
+
+def _faded(
+    job: Job, solve: Callable[[slice], Data], size: int, axis: int
+) -> Iterator[tuple[slice, Data]]:
+    """Consecutive spans of a series with their outputs, from those of its overlapping windows."""
+    pieces = ([np.moveaxis(a, axis, 0) for a in solve(w).values()] for w in windows.windows(size))
+    first = 0
+    for arrays in windows.joined(pieces):
+        span = slice(first, first := first + len(arrays[0]))
+        yield span, {k: np.moveaxis(a, 0, axis) for k, a in zip(job.outputs, arrays, strict=True)}
+
+
+def _together(job: Job, spans: Iterable[tuple[slice, Data]], axis: int) -> Data:
+    pieces = [results for _, results in spans]
+    return {name: np.concatenate([own[name] for own in pieces], axis) for name in job.outputs}
+
+
+def _there_and_back(plan: Plan, job: Job, given: Data, log: Log) -> Data:
+    data, back = conversions.converted(plan.subject, job, given, log)
+    if (axis := job.along) is None or job.expands:
+        return back(_solved(plan, job, data, log))
+
+    def solve(window: slice) -> Data:  # The series lies among the samples.
+        return _solved(plan, job, _taken(data, (*[slice(None)] * axis, window)), log)
+
+    return back(_together(job, _faded(job, solve, data["field"].shape[axis], axis), axis))
+
+
+def _there(plan: Plan, job: Job, given: Data, log: Log) -> Data:
+    """Windows overlap, so what the conversions find is logged on the way back."""
+    return _solved(plan, job, conversions.converted(plan.subject, job, given, Log())[0], log)
+
+
+def _back(plan: Plan, job: Job, given: Data, log: Log) -> Data:
+    results = {name: given.pop(f"faded {name}") for name in job.outputs}
+    return conversions.converted(plan.subject, job, given, log)[1](results)
+
+
+def _common_gaps(plan: Plan, job: Job, given: Data, log: Log) -> Data:
+    subject = plan.subject
+    gaps = np.isnan(conversions.decoded(subject, given, Log()))
+    return {"gaps": gaps.all(axis=tuple(range(len(subject.batch), len(subject.axes))))}
+
+
+def _on_block(stage: _Stage, job: Job, names: list[str], plan: Plan, *blocks: Any) -> Any:
+    """Dask gives a task one result, so all of a field's outputs lie in one row."""
+    data, log = dict(zip(names, blocks, strict=True)), Log()
+    results, batch = stage(plan, job, data, log), np.shape(data["field"])
+    log.conclude(plan.subject.count == 1)
+    rows = [a.reshape(*batch, math.prod(a.shape[len(batch) :])) for a in results.values()]
+    return np.concatenate(rows, axis=-1)
+
+
+def _staged(stage: _Stage, plan: Plan, job: Job, data: Data, log: Log) -> Data:
+    """A stage's results, which are lazy if the members are."""
+    if not any(lazy.is_lazy(data.get(name)) for name in MEMBERS):
+        return stage(plan, job, data, log)
+    subject, batch = plan.subject, data["field"].shape
+    shapes = {name: subject.shape_of(output) for name, output in job.outputs.items()}
+    if stage is _there:
+        keys = tuple(subject.axes.values())[len(batch) :]
+        shapes = {name: keys + subject.shape_of_field(own) for name, own in job.outputs.items()}
+    elif stage is _common_gaps:
+        shapes = {"gaps": subject.shape_of_field("samples")}
+    ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
+    task, whole = partial(_on_block, stage, job, list(data)), job.along if stage is _there else None
+    rows = lazy.map_fields(task, plan, len(batch), ends[-1], list(data.values()), whole)
+    rows = rows.astype(complex) if stage is _there and subject.turn is not None else rows
+    results = {
+        name: rows[..., a:b].reshape(batch + shape)
+        for (name, shape), a, b in zip(shapes.items(), ends, ends[1:], strict=False)
+    }
+    return {name: a.real if name in _REAL else a for name, a in results.items()}
+
+
+def _lines(batch: tuple[int, ...], along: int | None) -> Iterator[Part]:
+    """Each field, or each whole series."""
+    for index in np.ndindex(*(1 if axis == along else n for axis, n in enumerate(batch))):
+        yield tuple(slice(None) if a == along else slice(i, i + 1) for a, i in enumerate(index))
+
+
+def parts(
+    plan: Plan, job: Job, data: Data, log: Log, piecewise: bool = True
+) -> Iterator[tuple[Part, Data]]:
+    """Parts of the batch with their results. ``piecewise``, one field or window is read at once."""
+    batch, axis = tuple(plan.subject.batch.values()), job.along
+    data = data | {"field": np.arange(math.prod(batch)).reshape(batch)}
+    whole = [(slice(None),) * len(batch)]
+    if job.keep_gaps == "common":
+        common: Any = True
+        for part in _lines(batch, None) if piecewise else whole:
+            gaps = _staged(_common_gaps, plan, job, _taken(data, part), log)["gaps"]
+            common = common & (gaps != 0).all(axis=tuple(range(len(batch))))
+        data["common"] = np.broadcast_to(common, batch + plan.subject.shape_of_field("samples"))
+    for part in _lines(batch, axis) if piecewise else whole:
+        if axis is None or axis >= len(batch) or job.expands:
+            yield part, _staged(_there_and_back, plan, job, _taken(data, part), log)
+            continue
+
+        def solve(window: slice, part: Part = part) -> Data:
+            return _staged(_there, plan, job, _taken(data, _at(part, axis, window)), log)
+
+        spans = _faded(job, solve, batch[axis], axis)
+        for span, faded in spans if piecewise else [(slice(None), _together(job, spans, axis))]:
+            given = _taken(data, own := _at(part, axis, span))
+            given |= {f"faded {name}": array for name, array in faded.items()}
+            yield own, _staged(_back, plan, job, given, log)
+    log.conclude()
+
+
+def run(plan: Plan, job: Job, data: Data) -> Data:
+    """The results for the whole batch. Those of a lazy series have even chunks, as Zarr needs."""
+    ((_, results),) = parts(plan, job, data, Log(), piecewise=False)
+    if job.along is None or job.along >= len(plan.subject.batch):
+        return results
+    return {
+        name: a.rechunk({job.along: max(a.chunks[job.along])}) if lazy.is_lazy(a) else a
+        for name, a in results.items()
+    }
