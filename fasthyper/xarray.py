@@ -74,28 +74,21 @@ def _linked(result: Any, source: Any) -> Any:
     """A new Dataset with the variables that its attributes name, or else without those names."""
     for key in "grid_mapping", "bounds", "climatology", "cell_measures", "ancillary_variables":
         for name in list(result.variables):
-            own = result.variables[name]
+            named = cf.attribute(result.variables[name], key).split()
             wanted = [
-                w
-                for w in cf.attribute(own, key).split()
-                if not w.endswith(":") and w not in result.variables
+                word for word in named if not word.endswith(":") and word not in result.variables
             ]
-            known = getattr(source, "variables", {})
-            fitting = [
-                w
-                for w in wanted
-                if w in known
-                and all(result.sizes.get(d, n) == n for d, n in known[w].sizes.items())
-            ]
-            if fitting == wanted and key != "ancillary_variables":
-                result = result.assign({w: known[w] for w in fitting})
+            found = {word: source.variables[word] for word in wanted if word in source.variables}
+            sizes = [pair for own in found.values() for pair in own.sizes.items()]
+            fits = len(found) == len(wanted) and all(result.sizes.get(d, n) == n for d, n in sizes)
+            if fits and key != "ancillary_variables":
+                result = result.assign(found)
             elif wanted:
-                result = result.copy()
-                kept = [w for w in cf.attribute(own, key).split() if w in result.variables]
-                own = result.variables[name]
-                own.encoding = {k: v for k, v in own.encoding.items() if k != key}
-                own.attrs = {k: v for k, v in own.attrs.items() if k != key}
-                own.attrs |= {key: " ".join(kept)} if kept else {}
+                own = (result := result.copy()).variables[name]
+                own.encoding.pop(key, None)
+                own.attrs.pop(key, None)
+                if kept := [word for word in named if word in result.variables]:
+                    own.attrs[key] = " ".join(kept)
     return result
 
 
@@ -124,7 +117,9 @@ class _Chooser:
         """It is made anew for each call, since coordinates can be reassigned."""
         given = self._given
         variables = given.variables if hasattr(given, "data_vars") else given.coords.variables
-        return Catalogue(variables, set(given.coords), self._chosen, self._pooled)
+        return Catalogue(
+            variables, self._chosen, coordinates=set(given.coords), pooled=self._pooled
+        )
 
 
 class Accessor(_Chooser):
@@ -375,8 +370,7 @@ class DatasetAccessor(_Chooser):
 
     def _vector(self, u: Any, v: Any) -> Bound:
         names = self._known([_name(u), _name(v)])
-        members = [self._given[name] for name in names]
-        return Bound(self._catalogue().vector(names, [m.variable for m in members]), members)
+        return Bound(self._catalogue().vector(names), [self._given[name] for name in names])
 
     def describe(self, degree: int | None = None, *, variables: Any = None) -> Description:
         """What ``denoise`` would do with each variable, and why, with nothing computed.

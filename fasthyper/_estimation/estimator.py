@@ -42,12 +42,9 @@ def denoise(
 ) -> Denoised:
     """The result of ``Space.denoise``. The ``samples`` are as they came, for their labels."""
     generator, ticks = checks.generator(rng if draws else 0), None
-    if hooks.has_labels(noise) or (
-        hooks.has_labels(samples) and (along is not None or hooks.has_labels(sigma))
-    ):
-        sigma, noise, along, ticks = hooks.labels().arguments(
-            space, samples, seen.batch, sigma, noise, along
-        )
+    if any(map(hooks.has_labels, (noise, sigma, None if along is None else samples))):
+        aligned = hooks.labels().options(space, samples, seen.batch, sigma, noise, along)
+        sigma, noise, along, ticks = aligned
     asked = Request(
         method,
         sigma,

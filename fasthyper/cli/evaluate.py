@@ -1,6 +1,7 @@
 """The command that writes the values of a saved expansion."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,31 +25,13 @@ from .progress import stage
 _MOST_GRID_POINTS, _BLOCK = 1 << 28, 1 << 21
 
 
-class Kept:
-    """The columns that ``--keep`` names, or with no name all that have no role."""
+def _is_kept(keep: list[str | None], title: str) -> bool:
+    """Whether ``--keep`` names this column, or has no names and so takes all."""
+    return None in keep or names.plain(title) in map(names.plain, _kept_names(keep))
 
-    def __init__(self, given: list[str | None] | None) -> None:
-        self._all = given is not None and None in given
-        self._names = [name.strip() for text in given or () if text for name in text.split(",")]
 
-    def __call__(self, title: str) -> bool:
-        return self._all or names.plain(title) in map(names.plain, self._names)
-
-    def of(self, found: Records) -> tuple[list[str], list[Any]]:
-        table = found.table
-        titles = table.header or [str(i + 1) for i in range(len(table.columns))]
-        for name in self._names:
-            if names.plain(name) not in map(names.plain, titles):
-                raise table.error(
-                    f"no column is named {name!r}, for --keep; found {', '.join(titles)}", None
-                )
-        chosen = [
-            i for i, title in enumerate(titles) if self(title) and i not in found.roles.values()
-        ]
-        columns = [table.columns[i] for i in chosen]
-        return [titles[i] for i in chosen], [
-            c.values if c.kept is None else c.kept for c in columns
-        ]
+def _kept_names(keep: list[str | None]) -> list[str]:
+    return [name.strip() for text in keep if text for name in text.split(",")]
 
 
 def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
@@ -68,15 +51,7 @@ def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
     count = len(found.coordinates[0])
     blocks = [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
     if isinstance(p.space, Box):
-        low, high = p.space.box.T
-        slack = 4e-15 * np.abs(p.space.box).max(axis=1)
-        outside = [
-            ((at < low - slack) | (at > high + slack)).any(axis=1)
-            for at in map(found.points, blocks)
-        ]
-        found.refuse(
-            np.concatenate(outside), f"the point is outside the box {p.space.box.tolist()}"
-        )
+        places.require_inside(found, p.space.box)
     values = np.empty((*p.coefficients.shape[:-1], count), p.coefficients.dtype)
     for rows in blocks:
         values[..., rows] = p(found.points(rows))
@@ -173,13 +148,21 @@ def evaluate(
         _on_grid(p, grid or 0.0, output, labels, empty)
         return
     paths.refuse_for_a_table(output)
-    spherical, kept = p.space.sampling.basis.is_spherical, Kept(keep)
+    spherical, kept = p.space.sampling.basis.is_spherical, partial(_is_kept, keep or [])
     with stage(f"reading {points}"):
         request = ColumnRequest(
             ambient=None if spherical else p.space.ambient, columns=columns, blanks=True
         )
         found = records(cells.read(points, decimal, kept), request)
-    titles, others = kept.of(found)
+    table = found.table
+    every = table.header or [str(i + 1) for i in range(len(table.columns))]
+    for name in _kept_names(keep or []):
+        if names.plain(name) not in map(names.plain, every):
+            raise table.error(
+                f"no column is named {name!r}, for --keep; found {', '.join(every)}", None
+            )
+    chosen = [i for i, title in enumerate(every) if kept(title) and i not in found.roles.values()]
+    titles, others = [every[i] for i in chosen], [table.columns[i].cells for i in chosen]
     with stage("evaluating"):
         values = _at_table(p, found, spherical)
     values[empty] = np.nan

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._data import netcdf as files
-from .._data.doors import Choices, Door, Source, netcdf, table
+from .._data.doors import Door, Source, Write, netcdf, table
 from .._data.jobs import driver, jobs, report, saved
 from .._data.jobs.job import Job, Log
-from .._data.tables.places import Where
 from ..storage import save_labelled
 from . import paths
-from .progress import stage
+from .progress import Status, stage
 from .regions import RegionOptions
 
 
@@ -31,14 +30,9 @@ def _denoising_flag(options: Options) -> str | None:
 
 @contextlib.contextmanager
 def _opened(options: Options, saves: bool) -> Iterator[Door]:
-    region = RegionOptions(*(getattr(options, f.name) for f in dataclasses.fields(RegionOptions)))
-    choices = Choices(*(getattr(options, name) for name in Choices._fields))
-    if choices.missing:  # "none" has become NaN.
-        choices = choices._replace(missing=[x for x in choices.missing if not math.isnan(x)])
     if not netcdf.is_netcdf(options.file):
-        where = Where(region.name, region.ambient, region.ends, region.space)
-        small = saves and region.name is None and options.degree is None
-        yield table.opened(choices, where, bool(_denoising_flag(options)), saves, small)
+        where = (getattr(options, own.name) for own in dataclasses.fields(RegionOptions))
+        yield table.opened(options, RegionOptions(*where), bool(_denoising_flag(options)), saves)
         return
     if options.region not in (None, "sphere") or options.box or options.vertices or options.columns:
         raise ValueError(
@@ -46,25 +40,40 @@ def _opened(options: Options, saves: bool) -> Iterator[Door]:
             "for tables"
         )
     with files.opened(options.file) as dataset:
-        yield netcdf.opened(dataset, choices, options.dry_run)
+        yield netcdf.opened(dataset, options)
 
 
 def _job(options: Options, source: Source, along: str | None, saves: bool) -> Job:
     if saves and source.plan.subject.places.region is None:
         source.plan.globe.space(options.degree)  # The pixels of a projection cannot be saved.
     if not _denoising_flag(options):
-        shrinkage = options.smoothing, options.hard, options.lasso
-        return jobs.Fitting(options.degree, source.plain, *shrinkage).job()
-    drawing = jobs.DRAWING if options.error else {}
-    asked = jobs.Denoising(
-        options.degree, options.denoise or "auto", options.robust, **drawing, expands=saves
-    )
+        return jobs.Fitting(options.degree, options.smoothing, options.hard, options.lasso).job()
+    drawing, axis = jobs.DRAWING if options.error else {}, source.plan.subject.axis_of(along)
+    asked = jobs.Denoising(options.degree, options.denoise or "auto", options.robust, **drawing)
     if saves:
-        return asked.job(source.plan.subject.axis_of(along))
+        return dataclasses.replace(asked, expands=True).job(axis)
     keep_gaps = options.keep_gaps or (options.keep_common_gaps and "common")
-    return asked.job(
-        source.plan.subject.axis_of(along), keep_gaps=keep_gaps, keep_samples=options.keep_samples
+    return asked.job(axis, keep_gaps=keep_gaps, keep_samples=options.keep_samples)
+
+
+def _driven(options: Options, source: Source, job: Job, write: Write | None, status: Status) -> Log:
+    """The log of a job whose results are written, or with no way to write are kept in it."""
+    subject, data, log = source.plan.subject, source.data, Log(True, write is None)
+    if options.sigma is not None:
+        data = data | {"sigma": np.full([*subject.batch.values()], options.sigma)}
+    source.plan.warn_if_lone()
+    doing = status.doing = (
+        f"{'denoising' if _denoising_flag(options) else 'fitting'} {subject.title}"
     )
+    for part, results in driver.parts(source.plan, job, data, log):
+        status.doing = f"{doing}, {len(log.done)} of {math.prod(subject.axes.values())} fields done"
+        each = {k: subject.each(a, len(part)) for k, a in results.items() if k != "noise"}
+        for index, name in enumerate(subject.names):
+            if write is not None:
+                write(source, part, name, {k: own[index] for k, own in each.items()})
+    if not log.done:
+        raise ValueError(f"{options.file}: {subject.title} holds no data")
+    return log
 
 
 def _save(output: Path, sources: list[Source], logs: list[Log], batch: tuple[int, ...]) -> None:
@@ -80,39 +89,27 @@ def _run(options: Options, output: Any, saves: bool) -> None:
     if options.vector and options.value:
         raise ValueError("--vector names the values itself, so it cannot go with --value")
     paths.check(output, options.file)
-    doing = "denoising" if _denoising_flag(options) else "fitting"
+    if options.missing:  # "none" has become NaN.
+        options.missing = [marker for marker in options.missing if not math.isnan(marker)]
     with stage(f"reading {options.file}") as status, _opened(options, saves) as door:
-        work = [
-            (own, _job(options, own, door.along, saves), Log(True, saves)) for own in door.sources
-        ]
+        plans = [source.plan for source in door.sources]
+        work = [(source, _job(options, source, door.along, saves)) for source in door.sources]
         if options.dry_run:
-            blocks = [report.planned(s.plan, options.degree, saves, s.plain) for s in door.sources]
+            is_plain = not _denoising_flag(options)
+            blocks = [report.planned(plan, options.degree, saves, is_plain) for plan in plans]
         else:
-            batch = saved.batch_of([s.plan.subject for s in door.sources]) if saves else ()
-            writing = door.writing(output, options.error, not saves and options.keep_gaps)
-            with contextlib.nullcontext() if saves else writing as write:
-                for source, job, log in work:
-                    subject, data = source.plan.subject, source.data
-                    if options.sigma is not None:
-                        data = data | {"sigma": np.full([*subject.batch.values()], options.sigma)}
-                    source.plan.warn_if_lone()
-                    status.doing = f"{doing} {subject.title}"
-                    for part, results in driver.parts(source.plan, job, data, log):
-                        count = f"{len(log.done)} of {math.prod(subject.axes.values())} fields done"
-                        status.doing = f"{doing} {subject.title}, {count}"
-                        if write is not None:
-                            write(source, part, results)
-                    if not log.done:
-                        raise ValueError(f"{options.file}: {subject.title} holds no data")
+            batch = saved.batch_of([plan.subject for plan in plans]) if saves else ()
+            with (
+                contextlib.nullcontext() if saves else door.writing(output, options.error) as write
+            ):
+                logs = [_driven(options, *own, write, status) for own in work]
             if saves:
-                _save(output, door.sources, [log for *_, log in work], batch)
-            blocks = [report.done(s.plan, log, door.noun, door.unplaced) for s, _, log in work]
-    rows = [*door.notes.items()]
-    rows += [
-        row
-        for block in blocks
-        for row in block.items()
-        if len(blocks) > 1 or row[0] not in door.notes
+                _save(output, door.sources, logs, batch)
+            blocks = [report.done(*own, door.unplaced) for own in zip(plans, logs, strict=True)]
+    said = door.notes if len(blocks) == 1 else {}
+    rows = [
+        *door.notes.items(),
+        *(row for own in blocks for row in own.items() if row[0] not in said),
     ]
     if door.left:
         rows.append(("left alone", "; ".join(f"{name} ({why})" for name, why in door.left.items())))

@@ -235,7 +235,7 @@ def _count(*codes: Ints) -> int:
     return int(joint.max()) + 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Parting:
     """What is known of the variables that may part the samples into fields."""
 
@@ -246,7 +246,9 @@ class Parting:
     columns: Collection[Any] = ()
     along: Any = None
 
-    def candidates(self, data: Any, others: Mapping[Any, Any], places: Places) -> dict[Any, str]:
+    def candidates(
+        self, data: Any, others: Any, places: Places, coordinates: Any
+    ) -> dict[Any, str]:
         """Each with its kind."""
         is_list, found = len(places.dims) == 1 and not attribute(data, "mesh"), {}
         for name, own in others.items():
@@ -254,7 +256,7 @@ class Parting:
                 continue
             if name in (*places.names, *self.pooled) or own is data:
                 continue
-            kind, is_coordinate = kind_of(name, own), name in (*self.coordinates, *self.columns)
+            kind, is_coordinate = kind_of(name, own), name in (*coordinates, *self.columns)
             is_axis = attribute(own, "axis") or attribute(own, "standard_name") == "depth"
             if kind == "time":
                 is_taken = is_coordinate or is_list
@@ -279,40 +281,31 @@ class Parting:
         else:
             is_key = parts_places and (is_crossed or (repeats and bool(kind)))
             is_key |= kind == "level" and is_crossed
-        samples = len(known[0])
+        samples, slots = len(known[0]), places * math.prod(int(c.max()) + 1 for c in (*codes, code))
         has_enough = samples >= fields * min(_FEWEST, places / 2)
-        is_dense = fields * places <= _SLOTS_EACH * samples
+        is_dense = slots <= _SLOTS_EACH * samples
         if name in self.columns and repeats and (kind == "time" or not is_guess):
             has_enough |= is_dense
-        if is_key and has_enough and (is_dense or fields * places <= _SLOTS):
-            if is_guess and not parts_places and not repeats:
-                warn(
-                    f"each {name} is a field of its own, though the places differ with it; to fit "
-                    f"them as one, give --pool {name}",
-                    UserWarning,
-                )
-            return True
-        if is_key and not is_guess:
+        is_taken = is_key and has_enough and (is_dense or slots <= _SLOTS)
+        if is_key and not (is_taken or is_guess):
             raise ValueError(
                 f"the samples differ in {name!r}, and too few share one value of that to make a "
                 "field; round it or select a part, or to take them all as one field, pass "
                 f"pool=[{name!r}]"
             )
-        is_suspect = kind in ("level", "step") and samples > _SUSPECT * fields
-        if is_guess and (kind == "time" or is_suspect):
-            warn(
-                f"the places differ with {name}, so its {code.max() + 1} values are fitted as one "
-                f"field; to say that this is meant, give --pool {name}",
-                UserWarning,
-            )
-        return False
+        is_suspect = kind == "time" or (kind in ("level", "step") and samples > _SUSPECT * fields)
+        if is_guess and (not (parts_places or repeats) if is_taken else is_suspect):
+            how = "apart" if is_taken else "as one field"
+            said = f"the places differ with {name}, whose {code.max() + 1} values are fitted {how}"
+            warn(f"{said}; --pool {name} makes them one without a warning", UserWarning)
+        return is_taken
 
     def split(
-        self, data: Any, others: Mapping[Any, Any], places: Places
+        self, data: Any, others: Mapping[Any, Any], places: Places, coordinates: set[Any]
     ) -> tuple[tuple[Any, ...], Places, Split | None]:
         """The dimensions that hold the samples of a field or of several, their places, and the
         split."""
-        if not (candidates := self.candidates(data, others, places)):
+        if not (candidates := self.candidates(data, others, places, coordinates)):
             return places.dims, places, None
         spanned = {dim for name, kind in candidates.items() if kind for dim in others[name].dims}
         dims = (*(d for d in data.dims if d in spanned and d not in places.dims), *places.dims)
@@ -326,25 +319,17 @@ class Parting:
             if not set(own.dims) <= set(dims) or (is_idle and told_apart == len(place)):
                 continue
             distinct, code = _coded(own, name in self.columns, self.along is not None)
-            if self.parts(
-                name, kind, place, [*codes.values()], code := _spread(code, own.dims, sizes)
-            ):
+            code = _spread(code, own.dims, sizes)
+            if self.parts(name, kind, place, [*codes.values()], code):
                 attrs = {k: v for k, v in own.attrs.items() if k in _OF_A_KEY}
                 keys[name], codes[name] = (distinct, attrs), code
                 told_apart = _count(place, *codes.values())
-        for name in [
-            k for k in keys if k in self.columns and not candidates[k] and k != self.along
-        ]:
-            if _count(place, *(c for k, c in codes.items() if k != name)) == told_apart:
+        for name in [key for key in keys if key in self.columns and not candidates[key]]:
+            rest = (code for key, code in codes.items() if key != name)
+            if name != self.along and _count(place, *rest) == told_apart:
                 del keys[name], codes[name]  # It was measured, and later columns explain it.
         if not keys:
             return places.dims, places, None
         found = Split.of(keys, [codes[name] for name in keys], place)
-        if math.prod(found.shape) * len(found.firsts) > max(_SLOTS_EACH * len(place), _SLOTS):
-            names = ", ".join(map(repr, keys))
-            raise ValueError(
-                f"the samples differ in {names}, and too few share one value of each to make a "
-                f"field; select a part, or to take them all as one field, pass pool=[{names}]"
-            )
         lat, lon = lat[found.firsts], lon[found.firsts]
         return dims, replace(places, dims=("place",), lat=lat, lon=lon, pixels=None), found

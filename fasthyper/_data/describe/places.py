@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input import checks
-from ..._support.hooks import is_xarray
 from ..._support.types import Floats, Ints
 from ...coordinates import degrees_in, from_latlon, to_latlon
 from ...rules.domain import Domain
@@ -279,12 +278,8 @@ def is_same(a: Places, b: Places) -> bool:
     )
 
 
-def of(data: Any) -> tuple[Any, list[int], Floats, Floats] | None:
-    """A labelled array's values, their placed axes, and latitudes and longitudes along those."""
-    if is_xarray(data):
-        if (found := locate(data, data.coords)) is None or found.is_flat:
-            return None
-        return data.data, [data.dims.index(dim) for dim in found.dims], *found.true()
+def of_pandas(data: Any) -> tuple[list[int], Floats, Floats] | None:
+    """The placed axes of a Series or a DataFrame, and the latitudes and longitudes along them."""
     names = list(data.index.names) if data.ndim == 1 else [data.index.name, data.columns.name]
     levels = [
         [i for i, name in enumerate(names) if evidence(role, name, {}) > 1] for role in AXIS_NAMES
@@ -298,6 +293,6 @@ def of(data: Any) -> tuple[Any, list[int], Floats, Floats] | None:
     axes = [level for (level,) in levels]
     if data.ndim == 1:
         lat, lon = (np.asarray(data.index.get_level_values(axis), float) for axis in axes)
-        return data.to_numpy(), [0], lat, lon
+        return [0], lat, lon
     lat, lon = (np.asarray(data.axes[axis], float) for axis in axes)
-    return data.to_numpy(), axes, lat[:, None], lon[None]
+    return axes, lat[:, None], lon[None]

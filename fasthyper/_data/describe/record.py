@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ..._support.types import Floats, Values
 from . import cf, components, layouts, places, roles, vocabulary
@@ -58,6 +60,10 @@ class Subject:
     def components(self) -> tuple[int, ...]:
         return (2,) if len(self.names) == 2 else ()
 
+    def each(self, values: Any, axis: int) -> list[Any]:
+        """An output's part for each variable, where a vector's components lie along this axis."""
+        return list(np.moveaxis(values, axis, 0)) if self.components else [values]
+
     def shape_of_field(self, output: str | tuple[int, ...]) -> tuple[int, ...]:
         """That of one field's output: values at the "samples", a "number", or the shape itself."""
         if isinstance(output, str):
@@ -86,20 +92,15 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class Catalogue(layouts.Parting):
     """The variables of a Dataset, of one group of a file, or of a table."""
 
     variables: Mapping[Any, Any]
-    #: The names of those that are known to be coordinates.
-    coordinates: Collection[Any] = ()
-    #: The user's choice of latitude and longitude, and of coordinates that part no samples.
+    #: The user's choice of latitude and longitude, and of the markers of a gap.
     chosen: tuple[Any, Any] = (None, None)
-    pooled: Collection[Any] = ()
-    along: Any = None
     markers: Sequence[float] | None = None
-    #: For a table: where its reader found the rows to lie, and the columns that may part them.
+    #: Where the samples lie, if that is known already, as it is for a table's rows.
     rows: Places | None = None
-    columns: Collection[Any] = ()
     _located: dict[Any, Any] = field(default_factory=dict)
 
     def is_placed(self, variable: Any) -> bool:
@@ -120,11 +121,10 @@ class Catalogue:
                     "data.fasthyper(lat=NAME, lon=NAME)"
                 )
             coordinates = {*self.coordinates, *named[0].split(), *variable.dims}
-            parting = layouts.Parting(coordinates, self.pooled, self.columns, self.along)
-            self._located[key] = parting.split(variable, others, found)
+            self._located[key] = self.split(variable, others, found, coordinates)
         return self._located[key]
 
-    def keys(self) -> list[Any]:
+    def parting(self) -> list[Any]:
         """The columns that part the rows of a table into fields."""
         assert self.rows is not None
         split = self._locate(None, layouts.Derived(self.rows.dims, self.rows.lat, {}, {}))[2]
@@ -158,8 +158,9 @@ class Catalogue:
         found = (self._locate(name, v)[1] for name, v in zip(names, pair, strict=True))
         return sizes[0] == sizes[1] and places.is_same(*found)
 
-    def vector(self, names: Any, pair: Any, reason: str = "they were asked for") -> Subject:
-        if names[0] == names[1]:
+    def vector(self, names: Any, reason: str = "they were asked for") -> Subject:
+        pair: Any = [self.variables[name] for name in names]
+        if names[0] == names[-1]:
             raise ValueError(f"the two components must be two variables, got {names[0]} twice")
         if not self.are_together(names, pair):
             raise ValueError(
@@ -212,22 +213,14 @@ class Catalogue:
         terms = [k for k in roles.formula_terms(self.variables) if moves]
         terms = [name for name in terms if self.is_placed(self.variables[name])]
         for name in dict.fromkeys([*names, *terms]):
-            variable = self.variables[name]
-            why = (
-                None
-                if named or name in terms
-                else referred.get(name) or roles.why_left_alone(name, variable)
-            )
-            if name in self.chosen:
-                left[name] = "a coordinate"
-            elif not named and why in (None, roles.UNRECOGNISED) and not self.is_placed(variable):
-                left[name] = (
-                    _UNPLACED
-                    if len(variable.dims) > 1 or attribute(variable, "mesh")
-                    else "not on the grid"
-                )
-            elif why:
-                left[name] = why
+            variable, why = self.variables[name], None
+            if not (named or name in terms):
+                why = referred.get(name) or roles.why_left_alone(name, variable)
+                if why in (None, roles.UNRECOGNISED) and not self.is_placed(variable):
+                    could_be = len(variable.dims) > 1 or attribute(variable, "mesh")
+                    why = _UNPLACED if could_be else "not on the grid"
+            if why or name in self.chosen:
+                left[name] = "a coordinate" if name in self.chosen else why or ""
             else:
                 fields[name] = variable
         subjects: dict[Any, Subject] = {}
@@ -239,9 +232,7 @@ class Catalogue:
                 and (moves or self._is_frame_known(name, variable))
             ):
                 reason = "their names or attributes make them a pair"
-                subjects[name] = subjects[partner] = self.vector(
-                    (name, partner), (variable, fields[partner]), reason
-                )
+                subjects[name] = subjects[partner] = self.vector((name, partner), reason)
         every = (subjects.get(name) or self.scalar(name, v, named) for name, v in fields.items())
         return Record(list(dict.fromkeys(every)), left)
 

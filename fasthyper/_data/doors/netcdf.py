@@ -21,7 +21,8 @@ from ..describe.record import Catalogue, Record, Subject
 from ..jobs.driver import Part
 from ..jobs.job import MEMBERS, Data
 from ..jobs.plan import Plan
-from . import Choices, Door, Source, Write, several
+from ..tables.roles import choose, several
+from . import Door, Source, Write
 
 
 def is_netcdf(path: Path) -> bool:
@@ -81,83 +82,72 @@ def _named(name: str, among: Sequence[str], path: Path) -> str:
     ):
         if len(matches) == 1:
             return matches[0]
-    raise ValueError(
-        f"{path}: no gridded variable is named {name!r}; found {', '.join(among)}; choose with an "
-        f"option such as --value {among[0]}"
-    )
+    found = f"found {', '.join(among)}; {choose(among[0])}"
+    raise ValueError(f"{path}: no gridded variable is named {name!r}; {found}")
 
 
-def _catalogues(variables: dict[str, netcdf.Variable], choices: Choices) -> dict[str, Catalogue]:
+def _catalogues(variables: dict[str, netcdf.Variable], options: Any) -> dict[str, Catalogue]:
     """For each variable, the nearest others that say where it lies, under their own names."""
     found, shared = {}, dict[Any, Catalogue]()
     for name, variable in variables.items():
         for everywhere in False, True:
             others = variable.sees(variables, everywhere)
             key = tuple((k, v.name) for k, v in others.items())
-            found[name] = shared.setdefault(
-                key,
-                Catalogue(
-                    others,
-                    (),
-                    (choices.lat, choices.lon),
-                    choices.pool or (),
-                    None,
-                    choices.missing,
-                ),
+            own = Catalogue(
+                others, (options.lat, options.lon), options.missing, pooled=options.pool or ()
             )
+            found[name] = shared.setdefault(key, own)
             if found[name].is_placed(variable):
                 break
     return found
 
 
 def _source(
-    subject: Subject, catalogue: Catalogue, variables: dict[str, netcdf.Variable], choices: Choices
+    subject: Subject, catalogue: Catalogue, variables: dict[str, netcdf.Variable], options: Any
 ) -> Source:
     members = {name: catalogue.variables[name] for name in subject.names}
     subject = replace(subject, names=tuple(member.name for member in members.values()))
     data = {k: _Fields(v, subject) for k, v in zip(MEMBERS, members.values(), strict=False)}
-    if choices.uncertainty is not None:
-        sigmas = variables[_named(choices.uncertainty, list(variables), choices.file)]
+    if options.uncertainty is not None:
+        sigmas = variables[_named(options.uncertainty, list(variables), options.file)]
         if not set(sigmas.dims) <= {*subject.batch, *subject.samples}:
-            raise ValueError(f"{choices.uncertainty} has dimensions that {subject.title} lacks")
+            raise ValueError(f"{options.uncertainty} has dimensions that {subject.title} lacks")
         data["uncertainty"] = _Uncertainty(sigmas, subject)
     return Source(Plan(subject), data, members, catalogue.variables)
 
 
-def opened(dataset: Any, choices: Choices, is_trial: bool) -> Door:
-    """For the variables that are chosen, or else the only subject, or in a trial for all."""
+def opened(dataset: Any, options: Any) -> Door:
+    """For the variables that are chosen, or else the only subject, or for a dry run all."""
     variables = netcdf.variables(dataset)
-    path, catalogues = choices.file, _catalogues(variables, choices)
+    path, catalogues = options.file, _catalogues(variables, options)
     placed = [
         k for k, v in variables.items() if v.dtype.kind in "iuf" and catalogues[k].is_placed(v)
     ]
-    given = choices.vector or choices.value
+    given = options.vector or options.value
     keys = [_named(name, placed, path) for name in given] if given and placed else list(variables)
     found, left = [], dict[str, str]()
     for catalogue in {id(catalogues[key]): catalogues[key] for key in keys}.values():
         own = [variables[key].raw.name for key in keys if catalogues[key] is catalogue]
-        if choices.vector and placed:
-            record = Record([catalogue.vector(own, [variables[key] for key in keys])], {})
+        if options.vector and placed:
+            record = Record([catalogue.vector(own)], {})
         else:
             record = catalogue.record(list(dict.fromkeys(own)), bool(given and placed))
         left |= record.left
-        found += [_source(subject, catalogue, variables, choices) for subject in record.subjects]
+        found += [_source(subject, catalogue, variables, options) for subject in record.subjects]
     fields = [name for source in found for name in source.plan.subject.names]
-    if not found and not is_trial:
-        where = " and ".join(filter(None, (choices.lat, choices.lon))) or "latitude and longitude"
+    if not found and not options.dry_run:
+        where = " and ".join(filter(None, (options.lat, options.lon))) or "latitude and longitude"
         seen = ", ".join(f"{name} ({why})" for name, why in left.items()) or "none"
         advice = "name it with --value" if placed else "name the coordinates with --lat and --lon"
         raise ValueError(f"{path}: no variable lies on {where} as a field; found {seen}; {advice}")
-    if not given and len(found) > 1 and not is_trial:
+    if not given and len(found) > 1 and not options.dry_run:
         raise ValueError(f"{path}: {several(fields)}")
     if given:
         left = {name: "not asked for" for name in placed if name not in fields}
     axes = {v.raw.name for v in variables.values() if v.dims == (v.raw.name,)}
     left = {name: why for name, why in left.items() if name not in axes}
-    notes = (
-        {"weights": f"from the uncertainty {choices.uncertainty}"} if choices.uncertainty else {}
-    )
-    return Door(found, left, partial(_writing, path, found), choices.along, notes=notes)
+    notes = {"weights": f"from {options.uncertainty}"} if options.uncertainty else {}
+    return Door(found, left, partial(_writing, options, found), options.along, notes, {})
 
 
 def _float_for(variable: netcdf.Variable) -> str:
@@ -182,46 +172,30 @@ def _add_error(raw: Any) -> None:
 
 
 @contextlib.contextmanager
-def _writing(
-    path: Path, sources: list[Source], output: Path, errors: bool, keeps_gaps: bool
-) -> Iterator[Write]:
+def _writing(options: Any, sources: list[Source], output: Path, errors: bool) -> Iterator[Write]:
     """Into a copy of the file, in which the sources' variables await their new values."""
     chosen = [member for source in sources for member in source.members.values()]
     ends = {variable.name: np.array([np.inf, -np.inf]) for variable in chosen}
 
-    def write(source: Source, part: Part, results: Data) -> None:
-        subject = source.plan.subject
-        for index, name in enumerate(subject.names):
-            own = {
-                k: a.take(index, len(part)) if subject.components else a
-                for k, a in results.items()
-                if k != "noise"
-            }
-            _Fields(netcdf.Variable(dataset[name]), subject)[part] = values = own["values"]
-            if errors:
-                error = netcdf.Variable(dataset[cf.with_error(name, {})[0]])
-                _Fields(error, subject)[part] = own["error"]
-            ends[name][0] = np.fmin.reduce(values, None, initial=ends[name][0])
-            ends[name][1] = np.fmax.reduce(values, None, initial=ends[name][1])
+    def write(source: Source, part: Part, name: str, results: Data) -> None:
+        for target, key in [(name, "values"), (cf.with_error(name, {})[0], "error")][: 1 + errors]:
+            _Fields(netcdf.Variable(dataset[target]), source.plan.subject)[part] = results[key]
+        ends[name][0] = np.fmin.reduce(results["values"], None, initial=ends[name][0])
+        ends[name][1] = np.fmax.reduce(results["values"], None, initial=ends[name][1])
 
     floats = {v.name: _float_for(v) for v in chosen if cf.is_packed(v)}
     with drafting(output) as draft:
-        with netcdf.copied(path, draft, floats) as dataset:
+        with netcdf.copied(options.file, draft, floats) as dataset:
             for variable in chosen:
-                keep = {
-                    k: v
-                    for k, v in variable.attrs.items()
-                    if k == "missing_value" and variable.name not in floats
-                }
-                netcdf.describe(dataset[variable.name], cf.still_true(variable) | keep)
+                attrs = cf.still_true(variable)
+                if "missing_value" in variable.attrs and variable.name not in floats:
+                    attrs["missing_value"] = variable.attrs["missing_value"]
+                netcdf.describe(dataset[variable.name], attrs)
                 if errors:
                     _add_error(dataset[variable.name])
             now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-            names, gaps = (
-                ", ".join(v.name for v in chosen),
-                "kept" if keeps_gaps else "filled",
-            )
-            line = f"{now}: fasthyper {__version__} denoised {names}, and {gaps} the gaps"
+            gaps = "kept" if options.keep_gaps else "filled"
+            line = f"{now}: fasthyper {__version__} denoised {', '.join(ends)}, and {gaps} the gaps"
             before = "\n".join(map(str, np.ravel(getattr(dataset, "history", [])))).rstrip("\n")
             dataset.history = f"{before}\n{line}" if before else line
         # netCDF4 would round what it writes by an attribute that it saw on opening.

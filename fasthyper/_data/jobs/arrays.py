@@ -11,7 +11,7 @@ from ..._support.extras import require
 from ...coordinates import from_latlon
 from ...rules import Rule
 from ...spaces import lazy
-from .. import labels
+from ..arguments import spectra, spread
 from ..describe import cf
 from ..describe.record import Subject
 from . import driver, jobs
@@ -19,6 +19,8 @@ from .job import MEMBERS, Data, Job
 from .plan import Plan
 
 xarray = require("xarray", "xarray", "fasthyper.xarray")
+
+_NOISE, _KEPT = "standard deviation of the noise", (False, True, "common")
 
 
 def with_metadata(data: Any, attributes: dict[str, Any], encoding: dict[str, Any]) -> Any:
@@ -40,6 +42,19 @@ def described_like(result: Any, data: Any) -> Any:
     return with_metadata(result.rename(data.name), cf.still_true(data, ends), encoding)
 
 
+def _labelled(values: Any, dims: list[Any], coordinates: Any) -> Any:
+    """Lazy coordinates take the result's chunks, which xarray expects to agree."""
+    result = xarray.DataArray(values, dims=dims)
+    plain, chunks = (
+        {k: getattr(c, "variable", c) for k, c in coordinates.items()},
+        result.chunksizes,
+    )
+    plain |= {
+        k: c.chunk({d: chunks.get(d, -1) for d in c.dims}) for k, c in plain.items() if c.chunks
+    }
+    return result.assign_coords(plain)
+
+
 class Bound:
     """A subject of a record, with its DataArrays."""
 
@@ -53,13 +68,9 @@ class Bound:
     def _per_sample(self, name: str, value: Any) -> Any:
         """An argument by its labels, if it has any. Two go with the two components of a vector."""
         is_pair = isinstance(value, list | tuple) and len(value) == 2 and np.ndim(value[0])
-        each = [
-            xarray.Variable(self.data.dims, labels.spread(own, self.data, name))
-            for own in (
-                value if self.subject.components and is_pair else [value] * len(self.members)
-            )
-        ]
-        arrays = [own.transpose(*self.batch, *self.dims).data for own in each]
+        given = value if self.subject.components and is_pair else [value] * len(self.members)
+        order = self.data.get_axis_num([*self.batch, *self.dims])
+        arrays = [spread(own, self.data, name).transpose(order) for own in given]
         return np.stack(arrays, len(self.batch)) if self.subject.components else arrays[0]
 
     def axis_of(self, along: Any) -> int | None:
@@ -67,71 +78,43 @@ class Bound:
             along = self.data[along].dims[0] if self.data[along].ndim == 1 else along
         return self.subject.axis_of(along)
 
-    def run(self, job: Job, keep_gaps: Any = False, **given: Any) -> Data:
+    def run(
+        self, job: Job, keep_gaps: Any = False, weights: Any = None, sigma: Any = None,
+        noise: Any = None,
+    ) -> Data:  # fmt: skip
         """Each output as a plain array, with the batch first."""
         data = dict(zip(MEMBERS, self.stored(), strict=False))
         fields = self.data.isel(dict.fromkeys(self.dims, 0), drop=True)
-        for name, value in given.items():
-            if name == "weights":
-                data[name] = self._per_sample(name, value)
-            else:
-                data[name] = labels.per_field(value, fields, name)
-        if isinstance(keep_gaps, str) and keep_gaps != "common":
-            raise ValueError(
-                f"keep_gaps must be True, False, 'common' or a mask, got {keep_gaps!r}"
-            )
+        if weights is not None:
+            data["weights"] = self._per_sample("weights", weights)
+        if sigma is not None:
+            data["sigma"] = spread(sigma, fields, "sigma")
+        if noise is not None:
+            noise = spectra(noise, fields)
+            data["noise"] = np.broadcast_to(noise, fields.shape + noise.shape[-1:])
         if np.ndim(keep_gaps):
             mask, keep_gaps = self._per_sample("keep_gaps", keep_gaps), False
-            if mask.dtype.kind not in "biu":
-                raise TypeError(
-                    f"keep_gaps must be a mask of booleans, got {mask.dtype}; try .isnull()"
-                )
+            if (kind := mask.dtype).kind not in "biu":
+                raise TypeError(f"keep_gaps must be a mask of booleans, got {kind}; try .isnull()")
             data["keep"] = mask != 0
-        keep = keep_gaps if isinstance(keep_gaps, str) else bool(keep_gaps)
+        if (keep := keep_gaps if isinstance(keep_gaps, str) else bool(keep_gaps)) not in _KEPT:
+            raise ValueError(f"keep_gaps must be True, False, 'common' or a mask, got {keep!r}")
         return driver.run(self.plan, replace(job, keep_gaps=keep), data)
-
-    def _labelled(self, values: Any, dims: list[Any], coordinates: dict[Any, Any]) -> Any:
-        """Lazy coordinates take the result's chunks, which xarray expects to agree."""
-        result = xarray.DataArray(values, dims=dims)
-        chunks = result.variable.chunksizes
-        return result.assign_coords(
-            {
-                name: c.variable.chunk({d: chunks.get(d, -1) for d in c.dims})
-                if c.chunks
-                else c.variable
-                for name, c in coordinates.items()
-            }
-        )
-
-    def each(self, values: Any, axis: int) -> list[Any]:
-        """An output's part for each member."""
-        return list(np.moveaxis(values, axis, 0)) if self.subject.components else [values]
 
     def in_place(self, values: Any) -> list[Any]:
         """Values at the samples as a DataArray for each member, in its own order."""
-        return [
-            self._labelled(own, [*self.batch, *self.dims], dict(member.coords)).transpose(
-                *member.dims
-            )
-            for own, member in zip(self.each(values, len(self.batch)), self.members, strict=True)
-        ]
+        pairs = zip(self.subject.each(values, len(self.batch)), self.members, strict=True)
+        dims = [*self.batch, *self.dims]
+        return [_labelled(own, dims, old.coords).transpose(*old.dims) for own, old in pairs]
 
     def elsewhere(self, values: Any, dims: list[Any]) -> list[Any]:
         """The same for an output whose last dimensions take the place of the samples'."""
+        axes, split = self.subject.axes, self.subject.split
         kept = {k: c for k, c in self.data.coords.items() if not set(c.dims) & set(self.dims)}
-        keys = {} if self.subject.split is None else self.subject.split.keys
+        kept |= {k: xarray.Variable(k, *key) for k, key in (split.keys if split else {}).items()}
         return [
-            self._labelled(own, [*self.batch, *keys, *dims], kept).assign_coords(
-                {name: (name, *key) for name, key in keys.items()}
-            )
-            for own in self.each(values, len(self.batch) + len(keys))
+            _labelled(own, [*axes, *dims], kept) for own in self.subject.each(values, len(axes))
         ]
-
-    def number(self, values: Any) -> Any:
-        """An output that is one number for each field, as a variable."""
-        return xarray.Variable(
-            [*self.batch, *(self.dims if self.subject.split else ())], values.real
-        )
 
     def own_rule(self) -> Rule:
         """The true places in the data's own order. An unknown one has weight 0."""
@@ -157,7 +140,7 @@ def denoising(
         checks.finite(checks.non_negative(np.asarray(given["sigma"]), "sigma"), "sigma")
     bound.plan.site.space(degree)
     bound.plan.warn_if_lone()
-    return jobs.Denoising(degree, **options), along, given
+    return jobs.Denoising(degree, **options, has_spectrum="noise" in given), along, given
 
 
 def denoised(
@@ -168,19 +151,11 @@ def denoised(
     keep_gaps, keep_samples = options.pop("keep_gaps", False), options.pop("keep_samples", False)
     asked, along, given = denoising(bound, degree, options)
     results = bound.run(asked.job(along, keep_samples=bool(keep_samples)), keep_gaps, **given)
-    values, errors = (
-        list(map(described_like, bound.in_place(results[name]), bound.members))
-        if name in results
-        else []
-        for name in ("values", "error")
-    )
-    attributes = {"long_name": _NOISE} | {
-        k: bound.data.attrs[k] for k in ["units"] if k in bound.data.attrs
-    }
-    return values, errors, with_metadata(bound.number(results["noise"]), attributes, {})
-
-
-_NOISE = "standard deviation of the noise"
+    layers = (bound.in_place(results[k]) if k in results else [] for k in ("values", "error"))
+    values, errors = (list(map(described_like, own, bound.members)) for own in layers)
+    attrs = {"long_name": _NOISE} | {k: v for k, v in bound.data.attrs.items() if k == "units"}
+    dims = [*bound.batch, *(bound.dims if bound.subject.split else ())]
+    return values, errors, xarray.Variable(dims, results["noise"], attrs)
 
 
 def with_noise(result: Any, noises: dict[Any, Any]) -> Any:

@@ -6,7 +6,8 @@ returns the function that takes the ``results`` back, or None if they need no ch
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -185,9 +186,7 @@ def angles(subject: Subject, job: Job, data: Data, log: Log) -> Undo:
     return back
 
 
-#: These give the samples as they are. The others give what is fitted.
-_DECODING = packing, parting, gaps
-_CONVERSIONS = *_DECODING, angles
+_CONVERSIONS = packing, parting, gaps, angles
 
 
 def converted(
@@ -205,14 +204,17 @@ def converted(
     return data, back
 
 
-def decoded(subject: Subject, given: Data, log: Log, expands: bool = False) -> Values:
+def samples_of(
+    subject: Subject, *stored: Any, expands: bool = False, quiet: bool = False
+) -> Values:
     """The ``(*axes, *components, *places)`` samples in real units, with NaN at every gap.
 
-    If a caller ``expands`` them, the log notes an angle that wraps round.
+    If a caller ``expands`` them, an angle that wraps round gets a warning.
     """
-    data = {name: np.asarray(array) for name, array in given.items()}
-    trailing = len(subject.samples)
-    data["field"] = np.zeros(data[MEMBERS[0]].shape[:-trailing], np.int64)
-    for convert in _CONVERSIONS if expands else _DECODING:
-        convert(subject, Job(dict, {}, expands=True), data, log)
-    return data["values"]
+    batch, log = np.shape(stored[0])[: np.ndim(stored[0]) - len(subject.samples)], Log()
+    data = dict(zip(MEMBERS, stored, strict=False), field=np.zeros(batch, np.int64))
+    subject = subject if expands else replace(subject, turn=None)
+    samples = converted(subject, Job(dict, {}, expands=True), data, log)[0]["values"]
+    if not quiet:
+        log.conclude()
+    return samples

@@ -52,9 +52,13 @@ def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
             for row in np.arange(count)[rows]:
                 attempt([row])
 
-    if job.along is None and good.any():
-        attempt(slice(None) if good.all() else np.flatnonzero(good))
-    elif job.along is not None and good.any():
+    if job.along is None:
+        routes: dict[Any, list[int]] = {}
+        for row in np.flatnonzero(good).tolist():
+            routes.setdefault(job.route and job.route(plan, fields[row]), []).append(row)
+        for rows in routes.values():
+            attempt(slice(None) if len(rows) == count else rows)
+    elif good.any():
         if (ticks := subject.ticks_along(job.along)) is not None:
             given["ticks"] = ticks[np.unravel_index(numbers, [*subject.axes.values()])[job.along]]
         fields = np.where(good.reshape(-1, *[1] * (fields.ndim - 1)), fields, np.nan)
@@ -122,7 +126,7 @@ def _back(plan: Plan, job: Job, given: Data, log: Log) -> Data:
 
 def _common_gaps(plan: Plan, job: Job, given: Data, log: Log) -> Data:
     subject = plan.subject
-    gaps = np.isnan(conversions.decoded(subject, given, Log()))
+    gaps = np.isnan(conversions.converted(subject, job, given, Log())[0]["values"])
     return {"gaps": gaps.all(axis=tuple(range(len(subject.batch), len(subject.axes))))}
 
 

@@ -33,6 +33,8 @@ class Job:
     #: Whether gaps stay empty, or with "common" those of every field; and whether samples stay.
     keep_gaps: bool | str = False
     keep_samples: bool = False
+    #: From a plan and one field to a key, if only fields with the same key can go together.
+    route: Callable[[Any, Values], Any] | None = None
     #: From gaps at the samples to gaps in the outputs, where those lie elsewhere.
     carry: Callable[[Values], Values] | None = None
 
@@ -53,30 +55,25 @@ class Log:
         self.facts, self.fits = dict[str, dict[int, Any]](), dict[int, Any]()
         self.misfit, self.compared = 0.0, 0
 
-    def note(self, fields: Ints, rows: Any, p: Any, **facts: Any) -> None:
-        """A batch of expansions for some ``rows`` of these fields, and more facts of each."""
-        fields = fields[rows]
+    def note(self, fields: Ints, p: Any, **facts: Any) -> None:
+        """A batch of expansions for these fields, and more facts of each."""
         facts |= {"degree": p.space.degree, "nnz": p.nnz, "dim": p.space.sampling.graded.dim}
         facts |= {k: getattr(p, k) for k in ("method", "threshold", "sigma") if hasattr(p, k)}
         if getattr(p, "outliers", None) is not None:
             facts["outliers"] = p.outliers.reshape(len(fields), -1).sum(axis=1)
         for name, value in facts.items():
-            each = (
-                np.reshape(value, (len(fields), -1)) if np.ndim(value) else [[value]] * len(fields)
-            )
+            each = np.reshape(value if np.ndim(value) else [value] * len(fields), (len(fields), -1))
             self.facts.setdefault(name, {}).update(zip(fields.tolist(), each, strict=True))
         if self._keeps_fits:
             self.fits |= {number: p[row] for row, number in enumerate(fields.tolist())}
 
     def compare(self, values: Values, samples: Values, turn: float | None) -> None:
-        used = ~np.isnan(samples) & ~np.isnan(values) & ~np.isinf(samples)
-        misses = np.subtract(values, samples, out=np.zeros(used.shape), where=used)
-        if turn is not None:
-            misses -= turn * np.round(misses / turn)
-        size = max(misses.max(), -misses.min()) or 1.0  # In its units, no square overflows.
-        np.square(np.divide(misses, size, out=misses), out=misses)
-        self.misfit = math.hypot(self.misfit, size * math.sqrt(misses.sum()))
-        self.compared += int(np.count_nonzero(used))
+        from scipy.linalg import norm  # Its squares do not overflow.
+
+        misses = (values - samples)[np.isfinite(samples) & ~np.isnan(values)]
+        misses -= 0 if turn is None else turn * np.round(misses / turn)
+        self.misfit = math.hypot(self.misfit, norm(misses, check_finite=False))
+        self.compared += len(misses)
 
     def conclude(self, is_all: bool = True) -> None:
         """Warn of what went wrong. If this ``is_all`` the work and none was done, raise."""

@@ -18,7 +18,7 @@ from ...expansion import Expansion
 from ...rules.rings import RingRule
 from ...spaces import Sphere
 from ..describe.components import as_factor, east_at
-from . import winds
+from . import regions, winds
 from .job import Data, Job, Output
 from .plan import Plan
 from .sites import Site, best_fit
@@ -50,10 +50,9 @@ def _facts(plan: Plan, site: Site, seen: Observations, way: str, shrinkage: str 
 
 @dataclass(frozen=True)
 class Fitting:
-    """A fit that estimates no noise. ``plain`` is its default degree, if it needs no smoothing."""
+    """A fit that estimates no noise."""
 
     degree: int | None
-    plain: int | None
     smoothing: float | str | None
     hard: float | None
     lasso: float | None
@@ -64,7 +63,8 @@ class Fitting:
     def __call__(self, plan: Plan, samples: Values, note: Any, weights: Any = None) -> Data:
         site, degree = plan.site, self.degree
         seen: Any = site.observe(samples, weights)  # A space takes observations for samples.
-        space = site.space(self.plain if degree is None else degree)
+        plain = plan.subject.places.region and regions.plain_degree(site, seen.weights)
+        space = site.space(plain if degree is None else degree)
         if self.smoothing:
             p = site.space(degree).least_squares(seen, smoothing=self.smoothing)
             way = f"least squares with smoothing {self.smoothing}"
@@ -81,7 +81,7 @@ class Fitting:
             p, shrinkage = p.hard(self.hard), f"hard at lambda {self.hard:g}"
         if self.lasso is not None:
             p, shrinkage = p.lasso(self.lasso), f"Lasso at lambda {self.lasso:g}"
-        note(slice(None), p, **_facts(plan, site, seen, way, shrinkage))
+        note(p, **_facts(plan, site, seen, way, shrinkage))
         return {"values": site.placed(seen, p.values())}
 
 
@@ -96,8 +96,10 @@ class Denoising:
     rng: Any = None
     nan_policy: str = "omit"
     is_series: bool = False
-    #: Whether expansions on the site's own space are wanted, and not just values at the samples.
+    #: Whether expansions are wanted, and whether a spectrum of the noise is given. Either needs the
+    #: site's own space, and not just values at the samples.
     expands: bool = False
+    has_spectrum: bool = False
 
     def job(self, along: int | None, **kept: Any) -> Job:
         """A bad option is refused now, and not when a lazy result is computed."""
@@ -105,7 +107,14 @@ class Denoising:
         Sphere(0).denoise(np.empty((0, 1)), self.method, **options)
         outputs: dict[str, Output] = {"values": "samples", "noise": "number"}
         outputs |= {"error": "samples"} if self.draws else {}
-        return Job(replace(self, is_series=along is not None), outputs, along, self.expands, **kept)
+        own = replace(self, is_series=along is not None)
+        return Job(own, outputs, along, self.expands, route=own.route, **kept)
+
+    def route(self, plan: Plan, field: Values) -> tuple[Site, int]:
+        """The site and the degree for a field. With no degree, few samples get a lower one."""
+        if self.degree is not None or self.expands or self.has_spectrum:
+            return plan.site, plan.site.finest if self.degree is None else self.degree
+        return plan.site.for_detail(1 - np.isnan(field).mean())
 
     def expanded(self, site: Site, degree: int, samples: Values, **given: Any) -> tuple[Any, ...]:
         """The expansions, what was observed, and the outputs as the samples lie."""
@@ -113,14 +122,11 @@ class Denoising:
         seen = site.observe(samples, given.get("weights"))
         joined, count = seen.joined(space.components), len(samples)
         each = math.prod(joined.batch[1:])  # Two, if components are taken one by one.
-        sigma, noise = (
-            given[k].repeat(each, axis=0).reshape(*joined.batch, *given[k].shape[1:])
-            if k in given
-            else None
-            for k in ("sigma", "noise")
-        )
+        sigma, noise = given.get("sigma"), given.get("noise")
+        if sigma is not None:
+            sigma = sigma.repeat(each).reshape(joined.batch)
         if noise is not None:
-            noise = noise.reshape(*joined.batch, *[1] * len(space.components), -1)
+            noise = noise.reshape(count, *[1] * len(space.components), -1)
             noise = noise_spectra(space.sampling.basis, noise, joined.batch)
         asked = Request(
             method=self.method, sigma=sigma, robust=bool(self.robust), draws=self.draws,
@@ -141,55 +147,37 @@ class Denoising:
                 errors[index] = np.minimum(np.hypot(errors[index], detail.error), detail.ceiling)
         sigmas = np.hypot.reduce(np.reshape(p.sigma, (count, -1)), axis=1) / each**0.5
         outputs = {"values": site.placed(seen, values), "noise": sigmas}
-        return (
-            p,
-            seen,
-            outputs | ({} if errors is None else {"error": site.placed_errors(seen, errors)}),
-        )
-
-    def _routes(self, site: Site, samples: Values, has_noise: bool) -> dict[tuple[Site, int], Any]:
-        """The fields that share a site and a degree."""
-        if self.degree is not None or self.expands or has_noise:
-            return {(site, site.finest if self.degree is None else self.degree): slice(None)}
-        shares = 1 - np.isnan(samples).reshape(len(samples), -1).mean(axis=1)
-        if self.is_series:  # Together they resolve all the places that any of them has.
-            return {site.for_detail(1 - np.isnan(samples).all(axis=0).mean()): slice(None)}
-        routes: dict[tuple[Site, int], list[int]] = {}
-        for index, share in enumerate(shares):
-            routes.setdefault(site.for_detail(share), []).append(index)
-        return routes if len(routes) > 1 else dict.fromkeys(routes, slice(None))
+        outputs |= {} if errors is None else {"error": site.placed_errors(seen, errors)}
+        return p, seen, outputs
 
     def __call__(self, plan: Plan, samples: Values, note: Any = None, **given: Any) -> Data:
         if self.nan_policy == "raise":
             checks.refuse(np.isnan(samples), "samples", "gap(s)", "none, as nan_policy is 'raise'")
-        outputs: Data = {}
-        for (site, degree), rows in self._routes(plan.site, samples, "noise" in given).items():
-            own = {name: array[rows] for name, array in given.items()}
-            p, seen, found = self.expanded(site, degree, samples[rows], **own)
-            for name, array in found.items():
-                whole = np.empty((len(samples), *array.shape[1:]), array.dtype)
-                outputs.setdefault(name, whole)[rows] = array
-            if note is not None:
-                is_whole = seen.weights is None and p.space.sampling.projection is not None
-                way = "hyperinterpolation" if is_whole else "least squares"
-                note(rows, p, **_facts(plan, site, seen, way))
+        # Together, the fields of a series resolve all the places that any of them has.
+        known = np.fmax.reduce(samples.real) if self.is_series else samples[0]
+        site, degree = self.route(plan, known)
+        p, seen, outputs = self.expanded(site, degree, samples, **given)
+        if note is not None:
+            is_whole = seen.weights is None and p.space.sampling.projection is not None
+            note(
+                p, **_facts(plan, site, seen, "hyperinterpolation" if is_whole else "least squares")
+            )
         return outputs
 
 
 def _truncated(degree: int, plan: Plan, samples: Values) -> Data:
-    site, out = plan.globe, np.empty_like(samples)
-    is_whole = ~np.isnan(samples).reshape(len(samples), -1).any(axis=1)
-    groups = list(np.flatnonzero(~is_whole)[:, None])  # Each has a way of its own.
-    if is_whole.any():
-        groups.append(np.flatnonzero(is_whole))
-    for rows in groups:
-        seen = site.observe(samples[rows])
-        out[rows] = seen.layout.back(site.space(degree).synthesize(site.truncated(seen, degree)))
-    return {"values": out}
+    site, seen = plan.globe, plan.globe.observe(samples)
+    return {
+        "values": site.placed(seen, site.space(degree).synthesize(site.truncated(seen, degree)))
+    }
+
+
+def _apart_if_gappy(plan: Plan, field: Values) -> object:
+    return object() if np.isnan(field).any() else None
 
 
 def truncating(degree: int) -> Job:
-    return Job(partial(_truncated, degree), {"values": "samples"})
+    return Job(partial(_truncated, degree), {"values": "samples"}, route=_apart_if_gappy)
 
 
 def _regridded(degree: int | None, lat: Floats, lon: Floats, plan: Plan, samples: Values) -> Data:
@@ -266,6 +254,6 @@ def _broad_part(site: Site, samples: Values) -> Expansion:
 
 def helmholtz(plan: Plan, degree: int | None, radius: float, denoise: bool) -> Job:
     """A gap in either component is one in every part."""
-    either = partial(np.any, axis=-1 - len(plan.subject.places.shape), keepdims=True)
+    either: Any = partial(np.any, axis=-1 - len(plan.subject.places.shape), keepdims=True)
     run = partial(_helmholtz, degree, radius, denoise)
     return Job(run, dict.fromkeys(_PAIRS, "samples"), carry=either)

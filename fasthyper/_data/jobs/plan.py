@@ -8,7 +8,6 @@ from ..._support.types import Values
 from ...errors import warn
 from ..describe.record import Subject
 from . import conversions, regions
-from .job import MEMBERS, Log
 from .sites import Globe, Image, Site
 from .winds import Winds
 
@@ -53,7 +52,4 @@ class Plan:
 
     def decoded(self, stored: Sequence[Any], expands: bool = False) -> Values:
         """The samples in real units with NaN at the gaps, from each member's stored numbers."""
-        data, log = dict(zip(MEMBERS, stored, strict=False)), Log()
-        samples = conversions.decoded(self.subject, data, log, expands)
-        log.conclude()
-        return samples
+        return conversions.samples_of(self.subject, *stored, expands=expands)

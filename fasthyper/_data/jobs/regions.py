@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,8 @@ from ...rules import Rule
 from ...rules.cube import Box
 from ...rules.grid import GridRule
 from ...rules.rings import RingRule
-from ...spaces import Sphere
+from ...rules.triangle import Triangle
+from ...spaces import Sphere, SphericalTriangle
 from .. import grids, survey
 from ..describe.places import Places, Region
 from .sites import MOST_SCATTERED, Globe, Site
@@ -23,30 +25,15 @@ from .sites import MOST_SCATTERED, Globe, Site
 _OVERSAMPLING, _SPHERE_DEFAULT = 10, 100
 #: Those two degrees elsewhere, by the number of dimensions. A triangle's are the cube's.
 _DEFAULTS = {1: (100, 500), 2: (30, 60), 3: (10, 20), 4: (7, 10), 5: (6, 8), 6: (5, 6)}
+#: The radius in radians below which a triangle round the points resolves more than the sphere.
+_SMALL_REGION = 0.1
 
 
-def _supported(region: Region | None, count: float, plain: bool) -> int:
-    """The highest default degree that has no more terms than this."""
-    if region is None or (domain := region.domain) is None:
-        return max(min(math.isqrt(int(count)) - 1, _SPHERE_DEFAULT), 0)
-    limit = _DEFAULTS[2 if region.name in ("cap", "radial-triangle") else domain.ambient][not plain]
-    terms = (lambda n: (n + 1) ** 2) if domain.spherical else partial(dimension, s=domain.ambient)
+def _supported(rule: Rule, limit: int, count: float) -> int:
+    """The highest degree up to a limit that has no more terms than this."""
+    is_spherical = isinstance(rule, RingRule) or not rule.off_sphere().any()
+    terms = (lambda n: (n + 1) ** 2) if is_spherical else partial(dimension, s=rule.ambient)
     return max((n for n in range(limit + 1) if terms(n) <= count), default=0)
-
-
-class Nodes(Site):
-    """Points in a region. If they are ``loose``, they are no rule that is known."""
-
-    def __init__(
-        self, region: Region, rule: Rule, nodes: Ints | None, finest: int, words: str,
-        loose: bool = False,
-    ) -> None:  # fmt: skip
-        super().__init__(rule, nodes, lambda degree: region.space(degree, rule), finest)
-        self.region, self._words, self.loose = region.name, words, loose
-
-    @property
-    def description(self) -> str:
-        return self._words
 
 
 def _agree(areas: Floats | None, rule: Rule, nodes: Ints | None) -> bool:
@@ -78,53 +65,67 @@ def _on_sphere(region: Region, places: Places) -> Site:
     on_rings = isinstance(rule := globe.rule, RingRule)
     if on_rings and _agree(areas, rule, globe.nodes):
         return globe
+    centre, radius = globe.cap or (np.zeros(3), math.pi)
+    if region.name == "anywhere" and radius < _SMALL_REGION and len(rule) >= _OVERSAMPLING:
+        angles, sides = 2 * np.pi / 3 * np.arange(3), np.linalg.svd(centre[None])[2][1:]
+        corners = centre + 2.02 * math.tan(radius) * np.c_[np.cos(angles), np.sin(angles)] @ sides
+        region = Region(
+            "triangle", Triangle.checked(corners), lambda n, own: SphericalTriangle(n, corners, own)
+        )
+        return site(replace(places, points=rule.nodes, region=region))
     if areas is not None:
         rule = _as_a_rule(from_latlon(places.lat, places.lon), areas, 4 * math.pi)
-    if (exact := _strength(rule)) // 2 >= max(_supported(None, len(rule) / _OVERSAMPLING, True), 1):
+    if (exact := _strength(rule)) // 2 >= max(
+        _supported(rule, _SPHERE_DEFAULT, len(rule) / _OVERSAMPLING), 1
+    ):
         words = f"a rule on the sphere, exact to degree {exact}"
         words = words if np.ptp(rule.weights) else f"a spherical {exact}-design"
-        return Nodes(region, rule, None, exact // 2, words)
+        return Site(rule, None, Sphere, exact // 2, words, "sphere")
     if areas is None:
         return globe
     words = "a grid with weights of its own" if on_rings else "scattered points on the sphere"
-    return Nodes(region, rule, None, min(survey.resolved_degree(rule), MOST_SCATTERED), words, True)
+    finest = min(survey.resolved_degree(rule), MOST_SCATTERED)
+    return Site(rule, None, Sphere, finest, words, "sphere", _SPHERE_DEFAULT)
 
 
 def site(places: Places) -> Site:
     """The region's own nodes or a tensor grid, if the places are those; else loose points."""
     region, points, areas = places.region, places.points, places.areas
     assert region is not None
-    if (domain := region.domain) is None:
+    name, domain, make = region
+    if domain is None:
         return _on_sphere(region, places)
     assert points is not None
     if isinstance(domain, Box):
         own = grids.box_nodes(points, domain.parameters)
     else:
-        degrees = range(61 if region.name == "triangle" else domain.max_degree)
+        degrees = range(61 if name == "triangle" else domain.max_degree)
         degree = bisect.bisect_left(degrees, len(points), key=lambda n: len(domain.rule(2 * n)))
         scale = 1.0 if domain.spherical else np.ptp(domain.outline(), axis=0).max() / 2
         nodes = grids.nodes_of(rule := domain.rule(2 * degree), points, scale)
         own = None if nodes is None else (degree, rule, nodes)
     if own is not None and _agree(areas, *own[1:]):
-        return Nodes(region, *own[1:], own[0], f"the {region.name}'s nodes for degree {own[0]}")
+        return Site(*own[1:], make, own[0], f"the {name}'s nodes for degree {own[0]}", name)
     voxels = grids.voxels(points) if isinstance(domain, Box) else None
     if voxels is not None and _agree(areas, *voxels):
         side, words = min(voxels[0].shape), " x ".join(map(str, voxels[0].shape))
-        return Nodes(region, *voxels, min(int(2 * side**0.5), side - 1), f"a {words} tensor grid")
+        return Site(
+            *voxels, make, min(int(2 * side**0.5), side - 1), f"a {words} tensor grid", name
+        )
     rule = _as_a_rule(points, areas, domain.rule(40 * domain.spherical).weights.sum())
-    words = f"{'points on' if domain.spherical else 'scattered points in'} the {region.name}"
-    return Nodes(region, rule, None, _supported(region, len(points), False), words, True)
+    words = f"{'points on' if domain.spherical else 'scattered points in'} the {name}"
+    plain, most = _DEFAULTS[2 if name in ("cap", "radial-triangle") else domain.ambient]
+    return Site(rule, None, make, _supported(rule, most, len(points)), words, name, plain)
 
 
-def plain_degree(site: Site, region: Region | None, samples: Floats, weighted: bool) -> int:
-    """The degree at which ``(fields, ..., places)`` samples need no smoothing."""
-    if isinstance(site, Nodes) and not site.loose:
-        return site.finest
-    if isinstance(rule := site.rule, RingRule) and rule.domain is not None and not weighted:
-        weights = site.observe(samples).weights
+def plain_degree(site: Site, weights: Floats | None = None) -> int:
+    """The degree of a table's plain fit, which needs no smoothing with these weights of nodes."""
+    limit, is_even = site.plain, weights is None or not np.ptp(weights)
+    if isinstance(site, Globe):
+        limit = _SPHERE_DEFAULT
+    if isinstance(rule := site.rule, RingRule):
         is_exact = rule.exactness is not None or not isinstance(rule.base, GridRule)
-        if is_exact and (weights is None or weights.all()):
-            return site.finest
-    used = np.count_nonzero(~np.isnan(samples), axis=-1).max()
-    supported = _supported(region, used / _OVERSAMPLING, True)
-    return min(supported, site.finest) if isinstance(rule, RingRule) else supported
+        is_whole = is_exact and is_even and rule.domain is not None
+        limit = None if is_whole else min(site.finest, _SPHERE_DEFAULT)
+    used = len(rule) if weights is None else np.count_nonzero(weights, axis=-1).max()
+    return site.finest if limit is None else _supported(rule, limit, used / _OVERSAMPLING)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..describe.record import Record, Subject
+from . import regions
 from .job import Log
 from .plan import Plan
 
@@ -29,14 +30,14 @@ def _read(subject: Subject, turned: bool) -> dict[str, str]:
     return found
 
 
-def planned(plan: Plan, degree: int | None, expands: bool = False, plain: Any = None) -> Any:
-    """The lines that say what would be done. ``plain`` is the default degree of a plain fit."""
+def planned(plan: Plan, degree: int | None, expands: bool = False, plain: bool = False) -> Any:
+    """The lines that say what would be done. A ``plain`` fit estimates no noise."""
     site, chosen, how = plan.site, degree, "as given"
     if degree is None:
         site, chosen = (site, site.finest) if expands else site.for_detail(1.0)
         how = "the highest that the samples resolve"
-    if degree is None and plain is not None:
-        chosen, how = plain, "the highest that needs no smoothing"
+    if degree is None and plain and plan.subject.places.region is not None:
+        chosen, how = regions.plain_degree(site), "the highest that needs no smoothing"
     return _read(plan.subject, not expands) | {
         "nodes": plan.site.description,
         "gaps": plan.subject.gaps,
@@ -49,21 +50,16 @@ def _span(values: Any, form: str = "d") -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def counted(counts: dict[str, int], noun: str, undeclared: Any = ()) -> list[str]:
-    """How many rows or cells were left out for each reason."""
-    advice = " (--missing none takes it as data)"
-    return [
-        f"{count} {noun}{'s' * (count > 1)} with {why}{advice * (why in undeclared)}"
-        for why, count in counts.items()
-        if count
-    ]
-
-
-def done(plan: Plan, log: Log, noun: str, unplaced: dict[str, int]) -> dict[str, str]:
+def done(plan: Plan, log: Log, unplaced: dict[str, int]) -> dict[str, str]:
     """The lines that say what was done. The reader has left out the ``unplaced`` samples."""
     subject, found = plan.subject, _read(plan.subject, log.turned)
     facts = {name: np.concatenate(list(own.values())) for name, own in log.facts.items()}
-    if reasons := counted(gaps := unplaced | log.gaps, noun, log.undeclared):
+    noun = "row" if list(subject.samples) == ["row"] else "cell"
+    advice = dict.fromkeys(log.undeclared, " (--missing none takes it as data)")
+    if gaps := {why: count for why, count in (unplaced | log.gaps).items() if count}:
+        reasons = (
+            f"{n} {noun}{'s' * (n > 1)} with {why}{advice.get(why, '')}" for why, n in gaps.items()
+        )
         total = subject.count * math.prod(subject.shape_of("samples")) + sum(unplaced.values())
         found["left out"] = f"{sum(gaps.values())} of {total} values: {'; '.join(reasons)}"
     if empty := len(log.empty - log.done):

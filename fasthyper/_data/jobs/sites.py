@@ -47,16 +47,19 @@ def stretched_degree(rule: Rule) -> int:
 
 class Site:
     """``nodes`` has each sample's node, unless they are in order. ``make`` gives the space of a
-    degree, and ``finest`` is the degree to take where none is given."""
+    degree and a rule, and ``finest`` is the degree to take where none is given."""
 
     #: The axes that a field has before those of its places.
     components: tuple[int, ...] = ()
-    region = "sphere"
 
     def __init__(
-        self, rule: Rule, nodes: Ints | None, make: Callable[[int], Space], finest: int
-    ) -> None:
+        self, rule: Rule, nodes: Ints | None, make: Callable[[int, Rule], Space], finest: int,
+        words: str = "", region: str = "region alone", plain: int | None = None,
+    ) -> None:  # fmt: skip
+        """``words`` describe the points, which lie in a ``region``. If they are no rule that is
+        known, ``plain`` is the highest degree that a plain fit takes by default."""
         self.rule, self.nodes, self._make, self._finest = rule, nodes, make, finest
+        self._words, self.region, self.plain = words, region, plain
         self._spaces: dict[Any, Space] = {}
 
     @property
@@ -65,14 +68,14 @@ class Site:
 
     @property
     def description(self) -> str:
-        return f"{len(self.rule)} points"
+        return self._words or f"{len(self.rule)} points"
 
     def space(self, degree: int | None = None) -> Space:
         degree = self.finest if degree is None else degree
         if type(degree) is not int:
-            return self._make(degree)
+            return self._make(degree, self.rule)
         if degree not in self._spaces:
-            self._spaces.setdefault(degree, self._make(degree))
+            self._spaces.setdefault(degree, self._make(degree, self.rule))
         return self._spaces[degree]
 
     def observe(self, samples: Any, weights: Any = None) -> Observations:
@@ -97,20 +100,15 @@ class Site:
 class Image(Site):
     """Even pixels with these sides, in their own cosines."""
 
-    region = "region alone"
-
     def __init__(self, sides: tuple[int, int], steps: Floats, nodes: Ints | None = None) -> None:
         basis, rule = Cosines.whole(sides, steps), TensorRule(*map(np.arange, sides))
 
-        def make(degree: int) -> Space:
+        def make(degree: int, rule: Rule) -> Space:
             degree = min(checks.integer(degree, "degree", 1 << 30), basis.degree)
             return space_on(PixelSampling(basis.at_degree(degree), rule))
 
-        super().__init__(rule, nodes, make, basis.degree)
-
-    @property
-    def description(self) -> str:
-        return f"{' x '.join(map(str, self.rule.shape))} pixels, in their own cosines"
+        words = f"{' x '.join(map(str, sides))} pixels, in their own cosines"
+        super().__init__(rule, nodes, make, basis.degree, words)
 
     @classmethod
     def of(cls, y: Floats, x: Floats) -> Image:
@@ -128,7 +126,7 @@ class Globe(Site):
     def __init__(self, lat: Floats, lon: Floats, pixels: Any = None) -> None:
         self._places, self.shape = (lat, lon, pixels), np.broadcast_shapes(lat.shape, lon.shape)
         rule, nodes = survey.rule_for(lat, lon, pixels)
-        super().__init__(rule, nodes, lambda degree: Sphere(degree, rule), 0)
+        super().__init__(rule, nodes, Sphere, 0, region="sphere")
 
     @cached
     def resolved(self) -> int:
@@ -188,7 +186,7 @@ class Globe(Site):
         )
 
     @cached
-    def _cap(self) -> tuple[Floats, float] | None:
+    def cap(self) -> tuple[Floats, float] | None:
         """The centre and the radius of the region, if the samples cover only one."""
         if isinstance(self.rule, RingRule):
             return None
@@ -202,13 +200,13 @@ class Globe(Site):
 
     @property
     def is_regional(self) -> bool:
-        return self._cap is not None
+        return self.cap is not None
 
     def stretch(self, points: Floats, tangents: Floats | None = None) -> tuple[Floats, Floats]:
         """The images of points and of tangents there, under the conformal map that spreads the
         region over the northern hemisphere."""
-        assert self._cap is not None
-        centre, radius = self._cap
+        assert self.cap is not None
+        centre, radius = self.cap
         first = np.linalg.svd(centre[None])[2][1]
         axes = np.array([first, np.cross(centre, first)]).T / math.tan(radius / 2)
         tangents = np.zeros_like(points) if tangents is None else tangents
@@ -230,7 +228,7 @@ class Globe(Site):
     @cached
     def stretched(self) -> Site:
         rule = scattered(self.stretch(self.rule.nodes)[0].reshape(*self.rule.shape, 3))
-        return Site(rule, self.nodes, lambda n: Sphere(n, rule), stretched_degree(rule))
+        return Site(rule, self.nodes, Sphere, stretched_degree(rule))
 
     def _pixels(self) -> tuple[tuple[int, int], Floats, Ints] | None:
         """The grid, whether it is one of latitudes and longitudes or a model's own."""

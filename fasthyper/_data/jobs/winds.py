@@ -62,8 +62,7 @@ class Winds(Globe):
 
     def __init__(self, lat: Floats, lon: Floats, pixels: Any = None, frame: Any = None) -> None:
         super().__init__(lat, lon, pixels)
-        self._frame, rule = frame, self.rule
-        self._make = lambda degree: VectorSphere(degree, rule)
+        self._frame, self._make = frame, VectorSphere
 
     @cached
     def _angles(self) -> tuple[Floats, Floats]:

@@ -27,9 +27,8 @@ _GAPS = {"", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing", "-",
 _Cell = tuple[int, str]
 
 
-def _shared(cells: list[str]) -> list[str]:
-    """Their texts, of which those that repeat take no more memory."""
-    return [sys.intern(cell.strip()) for cell in cells]
+def _shared(cell: str) -> str:
+    return sys.intern(cell.strip())  # Words that repeat take no more memory.
 
 
 @dataclass
@@ -56,12 +55,16 @@ class Column:
         return self.blocks[0]
 
     @property
+    def cells(self) -> Floats | list[str]:
+        return self.values if self.kept is None else self.kept
+
+    @property
     def is_empty(self) -> bool:
         return self.text is None and bool(np.isnan(self.values).all())
 
     def add(self, cells: list[str], first: int) -> None:
         if self.kept is not None:
-            self.kept += [cell.strip() for cell in cells] if self.is_numeric else _shared(cells)
+            self.kept += map(str.strip if self.is_numeric else _shared, cells)
         if not self.is_numeric:
             return
         joined = "\n".join(cells)
@@ -99,7 +102,7 @@ class Column:
                     words += not _THOUSANDS.fullmatch(cell)
         self.is_numeric = bool(first) or words <= int(np.count_nonzero(~np.isnan(values)))
         if not self.is_numeric and self.kept is None:
-            self.kept = _shared(cells)
+            self.kept = list(map(_shared, cells))
         self.blocks.append(values)
 
 

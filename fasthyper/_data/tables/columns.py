@@ -1,9 +1,9 @@
-"""A table's points and weights, the columns of its values, and the rows that have no place."""
+"""A table's points and weights, and the rows that have no place."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,11 +25,9 @@ class Records:
     #: The names of the coordinates, and their columns. Latitude counts north and longitude east.
     axes: tuple[str, ...]
     coordinates: list[Floats]
-    #: The names that stand for the header, and the columns that may hold values, if several may.
+    #: The names that stand for the header.
     titles: Sequence[str]
-    spare: list[int]
     weights: Floats | None = None
-    sigmas: Floats | None = None
     #: How many rows are left out for each reason.
     left_out: dict[str, int] = field(default_factory=dict)
     #: Whether the header gives the unit of the angles.
@@ -40,11 +38,6 @@ class Records:
     def __len__(self) -> int:
         return len(self.coordinates[0])
 
-    @property
-    def values(self) -> list[int]:
-        """The columns of the values."""
-        return [self.roles[role] for role in sorted(self.roles) if role.startswith("value")]
-
     def name_and_units(self, index: int) -> tuple[str, str]:
         """Of a column. Where ``--columns`` gives it only a role, the header's own title serves."""
         name, units = roles.name_and_units(self.table, self.titles, index)
@@ -52,12 +45,8 @@ class Records:
             return name * (name != "-"), units
         own = roles.name_and_units(self.table, self.table.header, index)
         if name == "-":
-            return own if vocabulary.kind_of(own[0], {}) else ("", "")
-        return own if name == "value" else (name, units or own[1])
-
-    def row(self, index: Any) -> int:
-        """In the table."""
-        return int(index if isinstance(self.rows, slice) else self.rows[index])
+            return own if vocabulary.kind_of(own[0], {}) not in ("", "height") else ("", "")
+        return own if name == "value" and own[0] else (name, units or own[1])
 
     def points(self, rows: slice = slice(None)) -> Floats:
         """Cartesian."""
@@ -69,19 +58,27 @@ class Records:
             points[part] = from_latlon(lat[part].clip(-90, 90), lon[part])
         return points
 
+    def error(self, bad: np.ndarray | np.bool_, problem: str) -> ValueError:
+        """With the line of the first row that is bad."""
+        row = int(np.argmax(bad))
+        return self.table.error(problem, row if isinstance(self.rows, slice) else self.rows[row])
+
     def refuse(self, bad: np.ndarray | np.bool_, problem: str) -> None:
         if bad.any():
-            raise self.table.error(problem, self.row(np.argmax(bad)))
+            raise self.error(bad, problem)
 
     def at(self, rows: Ints) -> "Records":
-        data = {k: v[rows] for k in ("weights", "sigmas") if (v := getattr(self, k)) is not None}
+        weights = None if self.weights is None else self.weights[rows]
         own = rows if isinstance(self.rows, slice) else self.rows[rows]
-        return replace(self, coordinates=[c[rows] for c in self.coordinates], rows=own, **data)
+        return replace(
+            self, coordinates=[c[rows] for c in self.coordinates], rows=own, weights=weights
+        )
 
     def option(self, changes: dict[str, str]) -> str:
         """The ``--columns`` that reads the table as now, but for these roles."""
-        by_index = {index: changes.get(role, role) for role, index in self.roles.items()}
-        return roles.option(self.table, [by_index.get(i, "-") for i in range(max(by_index) + 1)])
+        own = {i: changes.get(role, role) for role, i in self.roles.items() if "value" not in role}
+        rest = (re.sub(r"\W+", "_", names.plain(title)).strip("_") or "-" for title in self.titles)
+        return roles.option(self.table, [own.get(i, name) for i, name in enumerate(rest)])
 
     def describe(self) -> str:
         """The column behind each role."""
@@ -89,7 +86,7 @@ class Records:
 
 
 def records(table: Table, request: ColumnRequest, wanted: Sequence[str] = ()) -> Records:
-    """Interpret a table. Of its weights and uncertainties, only the ``wanted`` are read."""
+    """Interpret a table. Its weights are read if they are ``wanted``."""
     settled, header = roles.settle(table, request)
     cartesian = tuple(axis for axis in AXES if axis in settled)
     axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
@@ -97,37 +94,28 @@ def records(table: Table, request: ColumnRequest, wanted: Sequence[str] = ()) ->
     if axes != expected and (request.ambient or axes != ("lat", "lon")):
         wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
         raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
-    values = [role for role in settled if role.startswith("value") and request.needs_value]
-    used = {role: settled[role] for role in (*axes, *values, *wanted) if role in settled}
-    table.check_decimal_mark(list(used.values()))
-    blank = (*values, "sigma", *axes * request.blanks)
-    data = {role: table.numbers(i, gaps=role in blank) for role, i in used.items()}
+    used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
+    if not request.needs_value:  # Otherwise the values have a say in it.
+        table.check_decimal_mark(list(used.values()))
+    data = {role: table.numbers(i, request.blanks and role in axes) for role, i in used.items()}
     for role, index in used.items():
         column, own = table.columns[index], {"lat": {"N", "S"}, "lon": {"E", "W"}}.get(role, set())
         if column.sides - own:
             label, letter = table.label(index), min(column.sides - own)
             raise table.error(f"{label} has the letter {letter}, so it is no {role}", None)
-        if own and header and not column.sides and names.is_reversed(header[index], role):
+        if own and not column.sides and names.is_reversed(header[index], role):
             data[role] = 0.0 - data[role]
-        if own and header and header[index] in names.ANGLES:
+        if own and header[index] in names.ANGLES:
             _, zero, unit = names.ANGLES[header[index]]
             data[role] = zero + unit * data[role]
     if table.summaries:
         data = {role: column.copy() for role, column in data.items()}
         for axis in axes:
             data[axis][table.summaries] = np.nan
-    titles = header or [
-        {i: role for role, i in used.items()}.get(i, "-") for i in range(len(table.columns))
-    ]
-    spare = [index for role, index in settled.items() if role.startswith("spare")]
-    coordinates = [data[axis] for axis in axes]
-    found = Records(
-        table, used, axes, coordinates, titles, spare, data.get("weight"), data.get("sigma")
-    )
+    found = Records(table, used, axes, [data[axis] for axis in axes], header, data.get("weight"))
     if axes[0] == "lat":
-        found.in_degrees = bool(header and names.has_a_unit(header[used["lat"]])) or bool(
-            table.columns[used["lat"]].sides
-        )
+        index = used["lat"]
+        found.in_degrees = names.has_a_unit(header[index]) or bool(table.columns[index].sides)
         for row in np.flatnonzero(np.abs(data["lat"]) > 90.0001)[:1]:
             advice = (
                 f"; if longitude comes first, give {found.option({'lat': 'lon', 'lon': 'lat'})}"

@@ -1,9 +1,7 @@
 """Where a table's rows lie: on the sphere, or in a box or another region."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,24 +9,10 @@ from ..._input import checks
 from ..._support.types import Floats
 from ...coordinates import to_latlon
 from ...rules import cube
-from ...rules.triangle import Triangle
-from ...spaces import Box, Cube, Sphere, SphericalTriangle
+from ...spaces import Box, Cube, Sphere
 from .. import grids
 from ..describe.places import Places, Region
 from .columns import Records, require_degrees
-
-#: The radius in radians below which a triangle round the points resolves more than the sphere.
-_SMALL_REGION = 0.1
-
-
-class Where(NamedTuple):
-    """What the user has said of the region. Any part may be open."""
-
-    name: str | None
-    #: The number of coordinates, unless they are directions.
-    ambient: int | None
-    box: Floats | None
-    space: Callable[..., Any]
 
 
 def require_directions(found: Records) -> None:
@@ -63,18 +47,12 @@ def _likely_region(found: Records) -> str:
     return "sphere"
 
 
-def _corners_round(points: Floats) -> Floats | None:
-    """A triangle round points that cover only a small region."""
-    centre = points[:: len(points) // 10_000 + 1].mean(axis=0)
-    if len(points) < 10 or np.linalg.norm(centre) < 0.9:
-        return None
-    centre /= np.linalg.norm(centre)
-    radius = math.acos(min((points @ centre).min(), 1.0))
-    if not 1e-7 < radius < _SMALL_REGION:
-        return None
-    u, v = np.linalg.svd(centre[None])[2][1:]
-    angles = 2 * np.pi / 3 * np.arange(3)[:, None]
-    return centre + 2.02 * math.tan(radius) * (np.cos(angles) * u + np.sin(angles) * v)
+def require_inside(found: Records, box: Floats, advice: str = "") -> None:
+    ends = box + 4e-15 * np.abs(box).max(axis=1, keepdims=True) * [-1, 1]  # For rounding.
+    outside = [
+        (x < low) | (x > high) for x, (low, high) in zip(found.coordinates, ends, strict=True)
+    ]
+    found.refuse(np.any(outside, axis=0), f"the point is outside the box {box.tolist()}{advice}")
 
 
 def _box(found: Records, box: Floats | None) -> Region:
@@ -88,43 +66,31 @@ def _box(found: Records, box: Floats | None) -> Region:
         box = extent if fits or is_own else np.array([[-1.0, 1.0]] * len(extent))
     if not is_own:
         wider = np.c_[np.minimum(box, extent)[:, 0], np.maximum(box, extent)[:, 1]]
-        advice = f"give --box {' '.join(f'{end:.17g}' for end in wider.flat)}"
-        outside = ((points < box[:, 0]) | (points > box[:, 1])).any(axis=1)
-        found.refuse(outside, f"the point is outside the box {box.tolist()}; {advice}")
+        require_inside(found, box, f"; give --box {' '.join(f'{end:.17g}' for end in wider.flat)}")
     kind = Cube if name == "cube" else Box
     return Region(name, cube.Box(box), lambda degree, rule: kind(degree, box, rule))
 
 
 def of_rows(found: Records) -> Places:
     """The coordinates as they stand, which show where places repeat."""
-    first, last, is_flat = found.coordinates[0], found.coordinates[-1], found.axes[0] != "lat"
-    points = found.points() if is_flat else None
-    return Places(
-        (found.axes[0], found.axes[-1]), ("row",), first, last, None, None, is_flat, points
+    rows = Places(
+        (found.axes[0], found.axes[-1]), ("row",), found.coordinates[0], found.coordinates[-1]
     )
+    return rows if found.axes[0] == "lat" else replace(rows, is_flat=True, points=found.points())
 
 
-def located(found: Records, where: Where, small: bool) -> Places:
-    """With their region. If that may be ``small``, points close together get a triangle."""
-    name, rows = where.name or _likely_region(found), of_rows(found)
+def located(found: Records, where: Any, is_open: bool) -> Places:
+    """In the region that the options name, or else in the likely one. If the choice ``is_open``,
+    the sphere is just "anywhere", and a smaller region may serve."""
+    name, rows = where.name or _likely_region(found), replace(of_rows(found), areas=found.weights)
     if name in ("cube", "box"):
-        return replace(rows, region=_box(found, where.box), areas=found.weights)
+        return replace(rows, region=_box(found, where.ends))
     if name != "sphere":
         domain = where.space(0).sampling.basis.domain
         points = directions(found) if domain.spherical else found.points()
         found.refuse(domain.outside(points) > grids.ROUNDING, f"the point is outside the {name}")
-        region = Region(name, domain, where.space)
-        return replace(rows, is_flat=True, points=points, region=region, areas=found.weights)
+        return replace(rows, is_flat=True, points=points, region=Region(name, domain, where.space))
     require_degrees(found)
     lat, lon = found.coordinates if found.axes[0] == "lat" else to_latlon(directions(found))
-    region = Region(name, None, Sphere)
-    rows = Places(
-        ("lat", "lon"), ("row",), lat.clip(-90, 90), lon, region=region, areas=found.weights
-    )
-    corners = _corners_round(points := directions(found)) if small else None
-    if corners is None or grids.on_rings(rows.lat, lon) is not None:
-        return rows
-    region = Region(
-        "triangle", Triangle.checked(corners), lambda n, rule: SphericalTriangle(n, corners, rule)
-    )
-    return replace(rows, points=points, region=region)
+    region = Region("anywhere" if is_open and where.name is None else name, None, Sphere)
+    return Places(("lat", "lon"), ("row",), lat.clip(-90, 90), lon, region=region, areas=rows.areas)

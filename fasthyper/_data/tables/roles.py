@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._support.types import AXES, Floats
 from ...errors import warn
-from ..describe.vocabulary import evidence
+from ..describe.vocabulary import AXIS_NAMES, evidence
 from . import names
-from .cells import Column, Table
+from .cells import Table
 
 #: From a role to the index of its column.
 Roles = dict[str, int]
@@ -30,8 +30,8 @@ class ColumnRequest:
     #: If set, the points are Cartesian with so many coordinates.
     ambient: int | None = None
     columns: str | Sequence[str] | None = None
-    values: Sequence[str] = ()
-    uncertainty: str | None = None
+    #: The columns that the user has named as values or uncertainties, whatever they are called.
+    measured: Sequence[str] = ()
     lat: str | None = None
     lon: str | None = None
     #: Whether a row with a blank coordinate is left out, and not refused.
@@ -112,57 +112,21 @@ def _unnamed(table: Table, request: ColumnRequest) -> list[str]:
     return list((axes + extras)[:width])
 
 
-def _index(table: Table, header: Sequence[str], name: str, flag: str) -> int:
+def index_of(table: Table, header: Sequence[str], name: str, flag: str = "") -> int:
     for matches in (str.__eq__, lambda a, b: names.plain(a) == names.plain(b)):
         if len(found := [i for i, title in enumerate(header) if matches(title, name)]) == 1:
             return found[0]
-    raise table.error(
-        f"no column is named {name!r} alone, for {flag}; found {', '.join(header)}", None
-    )
+    problem = f"no column is named {name!r} alone{flag and ', for '}{flag}"
+    raise table.error(f"{problem}; found {', '.join(header)}", None)
 
 
-def _counts_rows(column: Column) -> bool:
-    return len(column.values) > 2 and bool((np.diff(column.values) == 1).all())
+def choose(name: str, flag: str = "--value") -> str:
+    quoted = name if re.fullmatch(r"[\w/]+", name) else repr(name)
+    return f"choose with an option such as {flag} {quoted}"
 
 
-def _choose_value(table: Table, header: Sequence[str], roles: list[str]) -> None:
-    """Mark the one column of measurements that has no other role, or several as "spare"."""
-    if any(
-        role == "value" and names.plain(name) != "f"
-        for role, name in zip(roles, header, strict=True)
-    ):
-        for i in (i for i, name in enumerate(header) if names.plain(name) == "f"):
-            roles[i] = ""
-        return
-    spare = [
-        i
-        for i, role in enumerate(roles)
-        if role in ("", "value", "label", "sigma") and header[i] not in ("", "-")
-    ]
-    numeric = [i for i in spare if table.columns[i].is_numeric and not table.columns[i].is_empty]
-    labels = [
-        i
-        for i in numeric
-        if roles[i] == "label" or (roles[i] != "value" and _counts_rows(table.columns[i]))
-    ]
-    measured = [i for i in numeric if i not in labels]
-    choice = [i for i in measured if roles[i] != "sigma"] or measured
-    if len(choice) == 1 or (len(spare) == 1 and not numeric):
-        for i in spare:
-            roles[i] = "value" if i == (choice or spare)[0] else roles[i] * (roles[i] != "value")
-        return
-    if not numeric:
-        raise table.error("there is no column of values beside the coordinates", None)
-    if not choice:
-        listed, first = ", ".join(header[i] for i in labels), quoted(header[labels[0]])
-        advice = f"choose with an option such as --value {first}"
-        raise table.error(f"the only other numbers, {listed}, look like labels; {advice}", None)
-    for i in choice:
-        roles[i] = f"spare{i}"
-
-
-def quoted(name: str) -> str:
-    return name if re.fullmatch(r"[\w/]+", name) else repr(name)
+def several(fields: Sequence[str]) -> str:
+    return f"the values may be in any of {', '.join(fields)}; {choose(fields[0])}"
 
 
 def _guessed_names(table: Table, header: Sequence[str], request: ColumnRequest) -> list[str]:
@@ -230,17 +194,14 @@ def _coordinates(
         _as_a_raster(table, roles)
 
 
-def _by_evidence(table: Table, header: Sequence[str], role: str) -> str | None:
-    """The one column that its unit, or a model's name for it, makes a latitude or a longitude."""
-    described = (name_and_units(table, header, i) for i in range(len(header)))
+def _by_evidence(table: Table, header: Sequence[str]) -> tuple[str, ...]:
+    """The latitude and the longitude by their units or a model's names, if those leave no doubt."""
+    said = [name_and_units(table, header, i) for i in range(len(header))]
     scores = [
-        evidence(role, name, {"units": units}) * ("rad" not in units) for name, units in described
+        [evidence(role, k, {"units": u}) * ("rad" not in u) for k, u in said] for role in AXIS_NAMES
     ]
-    return (
-        header[scores.index(max(scores))]
-        if max(scores) and scores.count(max(scores)) == 1
-        else None
-    )
+    is_clear = all(max(own) > 0 and own.count(max(own)) == 1 for own in scores)
+    return tuple(header[own.index(max(own))] if is_clear else "" for own in scores)
 
 
 def name_and_units(table: Table, header: Sequence[str], index: int) -> tuple[str, str]:
@@ -258,13 +219,12 @@ def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[
         numbered = {f"x{i}": axis for i, axis in enumerate(AXES, 1)}
         roles = [numbered.get(name, role) for name, role in zip(plain, roles, strict=True)]
     skies = [pair for pair in names.SKIES if set(pair) <= set(plain) and "lat" not in roles]
-    lat, lon = skies[0] if len(skies) == 1 and not request.ambient else (None, None)
-    if "lat" not in roles and lat is None and not (request.ambient or table.is_commented):
-        lat, lon = (_by_evidence(table, header, role) for role in names.AXIS_OF.values())
-        lat, lon = (lat, lon) if lat and lon else (None, None)
+    lat, lon = skies[0] if len(skies) == 1 and not request.ambient else ("", "")
+    if "lat" not in roles and not (lat or request.ambient or table.is_commented):
+        lat, lon = _by_evidence(table, header)
     for role, name in ("lat", request.lat or lat), ("lon", request.lon or lon):
-        if name is not None:
-            chosen = _index(table, header, name, f"--{role}")
+        if name:
+            chosen = index_of(table, header, name, f"--{role}")
             roles = [
                 role if i == chosen else "skip" if r == role else r for i, r in enumerate(roles)
             ]
@@ -287,48 +247,16 @@ def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[
             or (request.needs_value and (column.values < 0).any())
         ):
             roles[plain.index("w")] = ""
-    asked = [
-        (f"value{i + 1}" if i else "value", own, "--value")
-        for i, own in enumerate(dict.fromkeys(request.values))
-    ]
-    for role, name, flag in *asked, ("sigma", request.uncertainty, "--uncertainty"):
-        if name is not None:
-            chosen = _index(table, header, name, flag)
-            roles = [role if i == chosen else own * (own != role) for i, own in enumerate(roles)]
-    if request.needs_value and not request.values:
-        _choose_value(table, header, roles)
-    if request.needs_value and request.uncertainty is None and ("value" not in roles or asked[1:]):
-        roles = [role * (role != "sigma") for role in roles]  # They could be those of any.
-    elif request.needs_value and request.uncertainty is None:
-        # The errors of some other column are not those of the values.
-        value = plain[roles.index("value")]
-        others = [
-            name
-            for i, name in enumerate(plain)
-            if not roles[i] and name and table.columns[i].is_numeric
-        ]
-        for i in (i for i, role in enumerate(roles) if role == "sigma"):
-            if not table.columns[i].is_numeric or (
-                any(name in plain[i].split("_") for name in others)
-                and value not in plain[i].split("_")
-            ):
-                roles[i] = ""
-    for role in (
-        *names.COORDINATES,
-        *AXES[3:],
-        "value",
-        "weight",
-        *["sigma"] * request.needs_value,
-    ):
+    for name in request.measured:
+        roles[index_of(table, header, name)] = ""
+    for role in *names.COORDINATES, *AXES[3:], "weight":
         if roles.count(role) > 1:
-            first = header[roles.index(role)]
-            advice = f"; choose with --uncertainty {quoted(first)}" if role == "sigma" else ""
-            raise table.error(f"{roles.count(role)} columns are named as the {role}{advice}", None)
+            raise table.error(f"{roles.count(role)} columns are named as the {role}", None)
     return roles
 
 
-def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str] | None]:
-    """The column of each role, and the names that stand for the header."""
+def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str]]:
+    """The columns of the coordinates and the weight, and the names that stand for the header."""
     header: Sequence[str] | None = table.header
     if (given := request.columns) is not None:
         header = given.replace(",", " ").split() if isinstance(given, str) else given
@@ -338,11 +266,11 @@ def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str] |
             )
     if header is not None:
         roles = _named(table, header, request)
-    elif request.values or request.uncertainty is not None:
-        name = [*request.values, request.uncertainty][0]
+    elif request.measured:
+        name = request.measured[0]
         raise table.error(f"no column is named {name!r}: there is no header, and no --columns")
     else:
-        roles = _unnamed(table, request)
+        header = roles = _unnamed(table, request)
         if table.doubtful:
             warn(
                 f"{table.source}, line {table.doubtful[0]}: "
@@ -350,5 +278,8 @@ def settle(table: Table, request: ColumnRequest) -> tuple[Roles, Sequence[str] |
                 f"for a header; the columns are read as with {option(table, roles)}",
                 UserWarning,
             )
-    idle = "", "skip", "label", "angle"
-    return {role: index for index, role in enumerate(roles) if role not in idle}, header
+    found = {role: i for i, role in enumerate(roles) if role in (*AXES, "lat", "lon", "weight")}
+    titles = ["-" if role == "skip" else own for own, role in zip(header, roles, strict=True)]
+    if "value" in roles and names.role(titles[index := roles.index("value")]) != "value":
+        titles[index] = "value"  # A raster's z.
+    return found, titles
