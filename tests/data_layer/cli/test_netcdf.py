@@ -139,7 +139,9 @@ def test_fit_then_evaluate_keeps_names_times_and_empty_steps(cli):
 def test_sigterm_leaves_no_file(cli, monkeypatch):
     with create() as file:
         file.createVariable("t", "f8", ("lat", "lon"))[:] = TRUTH
-    monkeypatch.setattr(jobs.Denoising, "__call__", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(
+        jobs.Denoising, "__call__", lambda *_, **__: signal.raise_signal(signal.SIGTERM)
+    )
     with pytest.raises(SystemExit, match="143"):
         cli("denoise in.nc")
     assert os.listdir() == ["in.nc"]
