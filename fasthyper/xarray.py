@@ -117,9 +117,7 @@ class _Chooser:
         """It is made anew for each call, since coordinates can be reassigned."""
         given = self._given
         variables = given.variables if hasattr(given, "data_vars") else given.coords.variables
-        return Catalogue(
-            variables, self._chosen, coordinates=set(given.coords), pooled=self._pooled
-        )
+        return Catalogue(variables, self._chosen, coordinates=given.coords, pooled=self._pooled)
 
 
 class Accessor(_Chooser):
@@ -289,7 +287,6 @@ class Accessor(_Chooser):
             With the same dimensions, coordinates and attributes.
         """
         bound = self._bound()
-        bound.plan.warn_if_lone()
         values = bound.run(jobs.truncating(bound.plan.globe.space(degree).degree))["values"]
         return described_like(bound.in_place(values)[0], self._given)
 
@@ -328,7 +325,6 @@ class Accessor(_Chooser):
             With the dimension ``degree`` in place of latitude and longitude.
         """
         bound = self._bound()
-        bound.plan.warn_if_lone()
         values = bound.run(jobs.spectra(bound.plan, degree))["energy"]
         attributes = {"long_name": "energy per degree"}
         if "units" in self._given.attrs:

@@ -18,13 +18,11 @@ def _reordering(given: Any, wanted: Any, dim: Any, name: str) -> Any:
         if c.dims == (dim,) and key in given.coords and given.coords[key].dims == (dim,)
     ]  # fmt: skip
     shared = [dim] if dim in shared else shared
-    if not shared and given.sizes[dim] == wanted.sizes[dim]:
-        return slice(None)
+    if not shared:
+        return slice(None)  # With no labels, positions serve.
     both = [np.asarray(one.coords[key]) for one in (given, wanted) for key in shared]
     if any(labels.dtype == np.float32 for labels in both):  # They are the same ones, rounded.
         both = [v.astype(np.float32) if v.dtype.kind == "f" else v for v in both]
-    if not shared:
-        raise ValueError(f"{name} and the samples differ in their length along {dim!r}")
     index = pandas.MultiIndex.from_arrays
     return _order(index(both[: len(shared)]), index(both[len(shared) :]), f"{name} along {dim!r}")
 
@@ -51,9 +49,8 @@ def like(argument: Any, samples: Any, name: str) -> Any:
         if extra := [dim for dim in argument.dims if dim not in samples.dims]:
             lacking = f"{name} has the dimensions {extra}, which the samples lack"
             raise ValueError(f"{lacking}; {_IGNORE}")
-        own = argument.isel(
-            {dim: _reordering(argument, samples, dim, name) for dim in argument.dims}
-        )
+        orders = {dim: _reordering(argument, samples, dim, name) for dim in argument.dims}
+        own = argument.isel(orders)
         for key in own.coords.keys() & samples.coords.keys():
             theirs, ours = own.coords[key].variable, samples.coords[key].variable
             is_map = ours.ndim > 1 and ours.dtype.kind == "f" and {*theirs.dims} == {*ours.dims}

@@ -1,6 +1,6 @@
 """What a file is, by its first bytes."""
 
-_NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n"
+NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n"
 #: Formats that people bring and we do not read, and what to do about each.
 _UNREAD = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "an archive or a workbook; save the table as text",
@@ -11,12 +11,8 @@ _UNREAD = {
     (b"PAR1\x15",): "Parquet, which we do not read; save the table as text",
     (b"MATLAB ",): "a MATLAB file, which we do not read; save the table as text",
     (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed, but not by gzip; unpack it",
-    _NETCDF: "NetCDF, where a table was expected; only a plain file of samples may be NetCDF",
+    NETCDF: "NetCDF, where a table was expected; only a plain file of samples may be NetCDF",
 }
-
-
-def is_netcdf(start: bytes) -> bool:
-    return start.startswith(_NETCDF)
 
 
 def refuse_unread(name: str, start: bytes) -> None:

@@ -134,14 +134,21 @@ def in_window(lat: Floats, lon: Floats) -> tuple[tuple[int, int], Floats, Ints] 
     return shape, sizes, indices[0] * shape[1] + indices[1]
 
 
-def nodes_of(rule: Rule, points: Floats, scale: Floats | float) -> Ints | None:
-    """The node of each point, if the points are the rule's nodes."""
+def matching(labels: Floats, nodes: Floats, tolerance: float = ROUNDING) -> Ints | None:
+    """Which node each label has, or None if they do not pair off. Both are ``(M, s)``."""
     from scipy.spatial import KDTree
 
-    if len(rule) != len(points):
+    if labels.shape != nodes.shape:
         return None
-    nodes = KDTree(rule.nodes / scale).query(points / scale, distance_upper_bound=ROUNDING)[1]
-    return nodes if np.array_equal(np.sort(nodes), np.arange(len(nodes))) else None
+    if np.abs(labels - nodes).max() <= min(tolerance, ROUNDING):
+        return np.arange(len(nodes))
+    # Nodes that coincide, as on a seam, go by one name and pair off in their order.
+    distinct, wanted = np.unique(nodes.round(9) + 0.0, axis=0, return_inverse=True)
+    given = KDTree(distinct).query(labels, distance_upper_bound=tolerance)[1]
+    by_label, by_node = np.argsort(given, kind="stable"), np.argsort(wanted.ravel(), kind="stable")
+    if not np.array_equal(given[by_label], wanted.ravel()[by_node]):
+        return np.arange(len(nodes)) if np.abs(labels - nodes).max() <= tolerance else None
+    return by_node[np.argsort(by_label)]
 
 
 def extent(points: Floats) -> Floats:
@@ -156,7 +163,8 @@ def box_nodes(points: Floats, box: Floats | None = None) -> tuple[int, Rule, Int
     if node_count(degree, s) != count or not np.ptp(points, axis=0).all():
         return None
     box = extent(points) if box is None else box
-    nodes = nodes_of(rule := Box(box).rule(2 * degree), points, np.ptp(box, axis=1) / 2)
+    rule, scale = Box(box).rule(2 * degree), np.ptp(box, axis=1) / 2
+    nodes = matching(points / scale, rule.nodes / scale)
     return None if nodes is None else (degree, rule, nodes)
 
 

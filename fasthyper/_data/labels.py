@@ -1,7 +1,6 @@
 """Samples that say where they are, put in the order of a rule's nodes."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,36 +18,22 @@ from .describe import cf, components, places
 from .describe.layouts import ticks
 from .describe.places import Places
 from .describe.record import Catalogue, Subject
+from .grids import matching
 from .jobs import conversions
 from .rule_files import read_rule as read_rule
 
 #: A label may be off by this share of the spacing of the nodes, or by rounding to two decimals.
 _DRIFT, _ROUNDING = 0.1, 0.011
+#: Components lie on the sphere, whatever their rule.
+_ANY_SPHERE = Rule(np.eye(3), np.ones(3))
 _MISMATCH = "the samples' latitudes and longitudes are not the rule's"
 _ADVICE = "make the rule from these coordinates, or pass .values to ignore them"
-
-
-def _matching(labels: Floats, nodes: Floats, tolerance: float) -> Ints | None:
-    """Which node each label has, or None if they do not pair off. Both are ``(M, s)``."""
-    from scipy.spatial import KDTree
-
-    if labels.shape != nodes.shape:
-        return None
-    if np.abs(labels - nodes).max() <= min(tolerance, math.radians(_ROUNDING)):
-        return np.arange(len(nodes))
-    # Nodes that coincide, as on a seam, go by one name and pair off in their order.
-    distinct, wanted = np.unique(nodes.round(9) + 0.0, axis=0, return_inverse=True)
-    given = KDTree(distinct).query(labels, distance_upper_bound=tolerance)[1]
-    by_label, by_node = np.argsort(given, kind="stable"), np.argsort(wanted.ravel(), kind="stable")
-    if not np.array_equal(given[by_label], wanted.ravel()[by_node]):
-        return np.arange(len(nodes)) if np.abs(labels - nodes).max() <= tolerance else None
-    return by_node[np.argsort(by_label)]
 
 
 def _along(labels: Floats, nodes: Floats, name: str) -> Ints:
     step = np.median(np.abs((np.diff(nodes) + 180) % 360 - 180)) if len(nodes) > 1 else 0.0
     tolerance = math.radians(max(_DRIFT * step, min(_ROUNDING, 0.4 * step), 1e-6))
-    order = _matching(from_latlon(0, labels), from_latlon(0, nodes), tolerance)
+    order = matching(from_latlon(0, labels), from_latlon(0, nodes), tolerance)
     if order is None:
         ours, theirs = (f"{len(v)} from {v[0]:g} to {v[-1]:g}" for v in (nodes, labels))
         raise ValueError(f"{_MISMATCH}: their {name} are {theirs}, and its are {ours}; {_ADVICE}")
@@ -65,7 +50,7 @@ def _nodes(rule: Rule, lat: Floats, lon: Floats) -> Ints:
         raise ValueError(f"{_MISMATCH}: some are missing or beyond a pole; {_ADVICE}")
     points = from_latlon(lat.clip(-90, 90), lon).reshape(-1, 3)
     spacing = min(math.sqrt(4 * math.pi / len(rule)), 0.1)
-    nodes = _matching(points, rule.nodes, max(_DRIFT * spacing, math.radians(_ROUNDING)))
+    nodes = matching(points, rule.nodes, max(_DRIFT * spacing, math.radians(_ROUNDING)))
     if nodes is None:
         first = ", ".join(f"{angle:g}" for angle in to_latlon(rule.nodes[0]))
         raise ValueError(
@@ -80,7 +65,7 @@ def _on_axes(rule: TensorRule, samples: Any, dims: Any) -> Ints:
     orders = []
     for dim, wanted in zip(dims, rule.vectors, strict=True):
         given = np.asarray(samples.coords[dim], float) if dim in samples.coords else wanted
-        order = _matching(given[:, None], wanted[:, None], 1e-6 * np.abs(wanted).max() + 1e-300)
+        order = matching(given[:, None], wanted[:, None], 1e-6 * np.abs(wanted).max() + 1e-300)
         if order is None or samples.sizes[dim] != len(wanted):
             raise ValueError(f"the coordinates along {dim!r} are not the rule's; {_ADVICE}")
         orders.append(order)
@@ -99,11 +84,9 @@ def _subject(rule: Rule, samples: Any, markers: Any = ()) -> Subject:
         if not subject.places.is_flat:
             return subject
     dims = samples.dims[-1 if samples.shape[-1:] == (len(rule),) else -len(rule.shape) :]
-    is_named = (
-        isinstance(rule, TensorRule)
-        and sum(a in axes for a in "xyz"[: rule.ambient]) == rule.ambient
-    )
-    dims = tuple(axes[name] for name in "xyz"[: rule.ambient]) if is_named else dims
+    named = [axes[name] for name in "xyz"[: rule.ambient] if name in axes]
+    is_named = isinstance(rule, TensorRule) and len(named) == rule.ambient
+    dims = tuple(named) if is_named else dims
     nowhere = np.broadcast_to(0.0, [samples.sizes[dim] for dim in dims])
     rows = Places(("y", "x") if is_named else (None, None), dims, nowhere, nowhere, is_flat=True)
     return catalogue(rows=rows).scalar(samples.name, samples.variable)
@@ -163,16 +146,9 @@ def _is_pair(value: Any) -> bool:
 def as_components(samples: Any, weights: Any = None) -> tuple[Any, Any]:
     """Two DataArrays, such as ``[u, v]``, as one whose last axis of the batch tells them apart, and
     which points east and north. Their weights, if those are a pair too, are joined likewise."""
-    if not _is_pair(samples):
+    if not _is_pair(samples) or (found := _subject(_ANY_SPHERE, samples[0]).places).is_flat:
         return samples, weights
-    given = samples[0]
-    catalogue = Catalogue(given.coords.variables, pooled=list(given.coords), markers=())
-    if not catalogue.is_placed(given.variable):
-        return samples, weights
-    subject = catalogue.scalar(given.name, given.variable)
-    if (found := subject.places).is_flat:
-        return samples, weights
-    first, second = (_decoded(replace(subject, codings=(cf.Coding.of(a),)), a) for a in samples)
+    first, second = (_decoded(_subject(_ANY_SPHERE, one), one) for one in samples)
     batch = [size for dim, size in first.sizes.items() if dim not in found.dims]
     if first.name == second.name and batch[-1:] == [2] and not _is_pair(weights):
         return samples, weights  # Two fields, each with its components.
@@ -198,15 +174,9 @@ def as_components(samples: Any, weights: Any = None) -> tuple[Any, Any]:
 def _fields(rule: Rule, samples: Any, axes: int) -> Any:
     """One sample of each field along the first ``axes`` of the batch, for its labels."""
     if not is_xarray(samples):
-        return (
-            samples.iloc[:, 0]
-            if has_labels(samples) and axes
-            else np.zeros(np.shape(samples)[:axes])
-        )
-    subject = _subject(rule, samples)
-    return samples.isel(
-        dict.fromkeys([*subject.samples, *list(subject.batch)[axes:]], 0), drop=True
-    )
+        return samples.iloc[:, 0] if has_labels(samples) and axes else None
+    kept = list(_subject(rule, samples).batch)[:axes]
+    return samples.isel({dim: 0 for dim in samples.dims if dim not in kept}, drop=True)
 
 
 def options(space: Any, samples: Any, batch: Any, sigma: Any, noise: Any, along: Any) -> Any:
@@ -222,9 +192,7 @@ def options(space: Any, samples: Any, batch: Any, sigma: Any, noise: Any, along:
         sigma = np.reshape([spread(*pair, "sigma") for pair in pairs], batch)
     if has_labels(noise) and not isinstance(noise, list | tuple):
         rows = [spectra(noise, own) for own in fields]
-        noise = (
-            np.stack(rows) if is_stack and is_xarray(noise) and is_xarray(fields[0]) else rows[0]
-        )
+        noise = np.stack(rows) if is_stack and rows[0].ndim >= len(batch) else rows[0]
         lacks_components = space.components and noise.ndim == len(batch) + 1 and has_labels(fields)
         noise = noise[..., None, :] if lacks_components else noise
     if along is None or not is_xarray(fields[0]):

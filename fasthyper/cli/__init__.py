@@ -140,7 +140,7 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     _add_region_options(parser)
     _add_table_options(parser)
     add("--value", metavar="NAME", action="append",
-        help="the column or variable to fit; for NetCDF, several and group/name")  # fmt: skip
+        help="the column or variable to fit; may be repeated, and be group/name")  # fmt: skip
     add("--vector", nargs=2, metavar=("U", "V"),
         help="the eastward and the northward component, to be fitted as one field")  # fmt: skip
     add("--lat", metavar="NAME", help="the latitude, where more than one would do")

@@ -1,7 +1,6 @@
 """The command that writes the values of a saved expansion."""
 
 import math
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +22,6 @@ from . import paths
 from .progress import stage
 
 _MOST_GRID_POINTS, _BLOCK = 1 << 28, 1 << 21
-
-
-def _is_kept(keep: list[str | None], title: str) -> bool:
-    """Whether ``--keep`` names this column, or has no names and so takes all."""
-    return None in keep or names.plain(title) in map(names.plain, _kept_names(keep))
-
-
-def _kept_names(keep: list[str | None]) -> list[str]:
-    return [name.strip() for text in keep if text for name in text.split(",")]
 
 
 def _at_table(p: Expansion, found: Records, spherical: bool) -> Any:
@@ -148,7 +138,12 @@ def evaluate(
         _on_grid(p, grid or 0.0, output, labels, empty)
         return
     paths.refuse_for_a_table(output)
-    spherical, kept = p.space.sampling.basis.is_spherical, partial(_is_kept, keep or [])
+    spherical = p.space.sampling.basis.is_spherical
+    named = {names.plain(name): name for text in keep or () if text for name in text.split(",")}
+
+    def kept(title: str) -> bool:  # With no names, --keep takes all.
+        return None in (keep or ()) or names.plain(title) in named
+
     with stage(f"reading {points}"):
         request = ColumnRequest(
             ambient=None if spherical else p.space.ambient, columns=columns, blanks=True
@@ -156,11 +151,9 @@ def evaluate(
         found = records(cells.read(points, decimal, kept), request)
     table = found.table
     every = table.header or [str(i + 1) for i in range(len(table.columns))]
-    for name in _kept_names(keep or []):
-        if names.plain(name) not in map(names.plain, every):
-            raise table.error(
-                f"no column is named {name!r}, for --keep; found {', '.join(every)}", None
-            )
+    for name in sorted(named.keys() - set(map(names.plain, every))):
+        problem = f"no column is named {named[name]!r}, for --keep"
+        raise table.error(f"{problem}; found {', '.join(every)}", None)
     chosen = [i for i, title in enumerate(every) if kept(title) and i not in found.roles.values()]
     titles, others = [every[i] for i in chosen], [table.columns[i].cells for i in chosen]
     with stage("evaluating"):

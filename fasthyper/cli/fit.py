@@ -61,10 +61,8 @@ def _driven(options: Options, source: Source, job: Job, write: Write | None, sta
     subject, data, log = source.plan.subject, source.data, Log(True, write is None)
     if options.sigma is not None:
         data = data | {"sigma": np.full([*subject.batch.values()], options.sigma)}
-    source.plan.warn_if_lone()
-    doing = status.doing = (
-        f"{'denoising' if _denoising_flag(options) else 'fitting'} {subject.title}"
-    )
+    doing = "denoising" if _denoising_flag(options) else "fitting"
+    doing = status.doing = f"{doing} {subject.title}"
     for part, results in driver.parts(source.plan, job, data, log):
         status.doing = f"{doing}, {len(log.done)} of {math.prod(subject.axes.values())} fields done"
         each = {k: subject.each(a, len(part)) for k, a in results.items() if k != "noise"}
@@ -77,7 +75,7 @@ def _driven(options: Options, source: Source, job: Job, write: Write | None, sta
 
 
 def _save(output: Path, sources: list[Source], logs: list[Log], batch: tuple[int, ...]) -> None:
-    each = [saved.labels(own.plan.subject, own.members, own.others) for own in sources]
+    each = [saved.labels(own.plan.subject, own.members) for own in sources]
     labels = each[0] | {"variables": {k: v for own in each for k, v in own["variables"].items()}}
     fits = [log.fits.get(i) for log in logs for i in range(math.prod(batch) // len(logs))]
     p = saved.stacked(fits, batch, sources[0].plan.subject.places.rotation)
@@ -99,18 +97,15 @@ def _run(options: Options, output: Any, saves: bool) -> None:
             blocks = [report.planned(plan, options.degree, saves, is_plain) for plan in plans]
         else:
             batch = saved.batch_of([plan.subject for plan in plans]) if saves else ()
-            with (
-                contextlib.nullcontext() if saves else door.writing(output, options.error) as write
-            ):
+            writing = contextlib.nullcontext() if saves else door.writing(output, options.error)
+            with writing as write:
                 logs = [_driven(options, *own, write, status) for own in work]
             if saves:
                 _save(output, door.sources, logs, batch)
             blocks = [report.done(*own, door.unplaced) for own in zip(plans, logs, strict=True)]
     said = door.notes if len(blocks) == 1 else {}
-    rows = [
-        *door.notes.items(),
-        *(row for own in blocks for row in own.items() if row[0] not in said),
-    ]
+    rows = [*door.notes.items()]
+    rows += [row for own in blocks for row in own.items() if row[0] not in said]
     if door.left:
         rows.append(("left alone", "; ".join(f"{name} ({why})" for name, why in door.left.items())))
     if not options.dry_run and output is not None:
@@ -123,9 +118,8 @@ def _run(options: Options, output: Any, saves: bool) -> None:
 def fit(**arguments: Any) -> None:
     """Fit the samples in a table or a NetCDF file, and save the expansion."""
     options = Options(**arguments)
-    if (flag := _denoising_flag(options)) and {options.hard, options.lasso, options.smoothing} != {
-        None
-    }:
+    shrinkage = options.hard, options.lasso, options.smoothing
+    if (flag := _denoising_flag(options)) and shrinkage != (None, None, None):
         joined = "goes with --denoise," if options.denoise is None else "stands alone,"
         raise ValueError(f"{flag} {joined} not with --hard, --lasso or --smoothing")
     _run(options, options.output or options.file.with_suffix(".npz"), True)

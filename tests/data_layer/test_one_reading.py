@@ -89,9 +89,13 @@ def stations(rng, **columns):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"pressure (hPa)": [850, 300]}, {"valid_time": ["2020-01-01", "2020-01-02"]}, {"model": ["a", "b"]},
-     {"year": [2019, 2020], "month": [12, 1]}],
-)  # fmt: skip
+    [
+        {"pressure (hPa)": [850, 300]},
+        {"valid_time": ["2020-01-01", "2020-01-02"]},
+        {"model": ["a", "b"]},
+        {"year": [2019, 2020], "month": [12, 1]},
+    ],
+)
 def test_a_column_under_which_places_repeat_parts_the_rows(run, rng, columns):
     table = stations(rng, **{name: np.repeat(pair, 100) for name, pair in columns.items()})
     table.assign(flag=rng.integers(0, 2, 200)).to_csv("in.csv", index=False)
@@ -126,7 +130,7 @@ def test_gaps_are_judged_field_by_field(markers):
     data = xarray.concat([5 + 5 * HEIGHT, 2 + 2 * HEIGHT], "time").assign_attrs(markers)
     data[1, 3, 3], space = 9999, fh.Sphere(1, RULE)
     rows = data.assign_coords(time=[0, 1]).stack(obs=data.dims, create_index=False)
-    with pytest.warns(UserWarning, match="valid range|9999"):
+    with pytest.warns(UserWarning, match=r"valid range|9999"):
         for p in (
             space.least_squares(data, nan_policy="omit"),
             data.fasthyper.fit(1),
@@ -158,7 +162,7 @@ def test_sigma_and_noise_go_by_their_labels(rng, door):
         assert found == pytest.approx(sigma(noise=noise))
         assert found / found[1] == pytest.approx(times.values)
     for options in {"noise": noise[:, 1:]}, {"noise": times}, {"sigma": times[:2]}:
-        with pytest.raises(ValueError, match="degree|labels"):
+        with pytest.raises(ValueError, match=r"degree|labels"):
             sigma(**options)
 
 

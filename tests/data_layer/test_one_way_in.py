@@ -217,15 +217,14 @@ def check_every_door(job, seed, kind, on_grid, extra, has_gaps, is_packed, layou
         drawn.check(through_a_file(drawn, "csv", job), expected, "a table")
 
 
-def drawing(examples):
-    strategies = (
-        st.integers(0, 9999), st.sampled_from(list(KINDS)), st.booleans(),
-        st.lists(st.sampled_from(list(EXTRA)), max_size=2, unique=True), st.booleans(), st.booleans(),
-    )  # fmt: skip
-    checks = [HealthCheck.function_scoped_fixture]
-    return lambda test: settings(max_examples=examples, suppress_health_check=checks)(
-        given(st.tuples(*strategies))(test)
-    )
+CASES = st.tuples(
+    st.integers(0, 9999),
+    st.sampled_from(list(KINDS)),
+    st.booleans(),
+    st.lists(st.sampled_from(list(EXTRA)), max_size=2, unique=True),
+    st.booleans(),
+    st.booleans(),
+)
 
 
 @pytest.fixture(autouse=True)
@@ -248,7 +247,8 @@ def test_some_doors(job, case, layouts):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
-@drawing(4)
+@settings(max_examples=5, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(case=CASES)
 def test_every_door(job, case):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "dropped, since")

@@ -4,6 +4,7 @@ A ragged array or a mesh gives its samples' coordinates by reference, so those a
 Then each time or depth among the samples is a field of its own, on all the places.
 """
 
+import contextlib
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -198,15 +199,10 @@ def _spread(values: np.ndarray, own: tuple[Any, ...], sizes: Mapping[Any, int]) 
 
 def _rising(labels: np.ndarray) -> Ints | None:
     """The order of numbers, or of dates in numbers from the year down; None for other labels."""
-    if labels.dtype.kind != "U":
-        return np.argsort(labels)
-    try:
-        parts = np.array(
-            [re.split(r"(?<=\d)[-: T]", a.rstrip("Z")) for a in labels.tolist()], float
-        )
-    except ValueError:
-        return None
-    return np.lexsort(parts.T[::-1])
+    parts = [re.split(r"(?<=\d)[-: T]", str(label).rstrip("Z")) for label in labels.tolist()]
+    with contextlib.suppress(ValueError):
+        return np.lexsort(np.array(parts, float).T[::-1])
+    return None
 
 
 def _coded(variable: Any, is_column: bool, is_series: bool) -> tuple[np.ndarray, Ints]:
@@ -246,9 +242,7 @@ class Parting:
     columns: Collection[Any] = ()
     along: Any = None
 
-    def candidates(
-        self, data: Any, others: Any, places: Places, coordinates: Any
-    ) -> dict[Any, str]:
+    def candidates(self, data: Any, others: Any, places: Places, declared: Any) -> dict[Any, str]:
         """Each with its kind."""
         is_list, found = len(places.dims) == 1 and not attribute(data, "mesh"), {}
         for name, own in others.items():
@@ -256,7 +250,7 @@ class Parting:
                 continue
             if name in (*places.names, *self.pooled) or own is data:
                 continue
-            kind, is_coordinate = kind_of(name, own), name in (*coordinates, *self.columns)
+            kind, is_coordinate = kind_of(name, own), name in (*declared, *self.columns)
             is_axis = attribute(own, "axis") or attribute(own, "standard_name") == "depth"
             if kind == "time":
                 is_taken = is_coordinate or is_list

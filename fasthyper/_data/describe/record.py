@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Floats, Values
+from ..._support.types import Values
 from . import cf, components, layouts, places, roles, vocabulary
 from .cf import attribute
 from .places import Places
@@ -37,8 +37,8 @@ class Subject:
     is_lone: bool = False
     #: Whether nothing but its place says that it is a field.
     is_presumed: bool = False
-    #: For each dimension of the batch that has them, as ``layouts.ticks`` gives them.
-    ticks: Mapping[Any, Floats | None] = field(default_factory=dict)
+    #: The values and the attributes of each of its ``axes`` that has any.
+    labels: Mapping[Any, tuple[np.ndarray, Mapping[str, Any]]] = field(default_factory=dict)
     #: The markers of a gap that the user names, or None to look for the usual ones.
     markers: Sequence[float] | None = None
 
@@ -53,8 +53,7 @@ class Subject:
     @property
     def axes(self) -> dict[Any, int]:
         """The sizes of the axes that count the fields: the batch's, and then the split's."""
-        keys = {} if self.split is None else self.split.keys
-        return self.batch | {name: len(values) for name, (values, _) in keys.items()}
+        return self.batch | {name: len(values) for name, (values, _) in self.labels.items()}
 
     @property
     def components(self) -> tuple[int, ...]:
@@ -75,12 +74,6 @@ class Subject:
         if output == "samples" or (output == "number" and self.split is not None):
             return self.components * (output == "samples") + tuple(self.samples.values())
         return (() if self.split is None else self.split.shape) + self.shape_of_field(output)
-
-    def ticks_along(self, axis: int) -> Floats | None:
-        name = list(self.axes)[axis]
-        if self.split is None or name in self.batch:
-            return self.ticks.get(name)
-        return layouts.ticks(self.split.keys[name][0])
 
     def axis_of(self, along: Any) -> int | None:
         if along is not None and along not in self.axes:
@@ -107,7 +100,7 @@ class Catalogue(layouts.Parting):
         seen = layouts.looked_up(variable, self.variables)
         return self.rows is not None or places.is_placed(variable, seen, self.chosen)
 
-    def _locate(self, name: Any, variable: Any) -> tuple[tuple[Any, ...], Places, Any]:
+    def locate(self, name: Any, variable: Any) -> tuple[tuple[Any, ...], Places, Any]:
         named = [
             attribute(variable, k) for k in ("coordinates", "grid_mapping", "mesh", "location")
         ]
@@ -124,21 +117,16 @@ class Catalogue(layouts.Parting):
             self._located[key] = self.split(variable, others, found, coordinates)
         return self._located[key]
 
-    def parting(self) -> list[Any]:
-        """The columns that part the rows of a table into fields."""
-        assert self.rows is not None
-        split = self._locate(None, layouts.Derived(self.rows.dims, self.rows.lat, {}, {}))[2]
-        return [] if split is None else list(split.keys)
-
     def _subject(self, names: Any, members: Any, role: str, reason: str, **more: Any) -> Subject:
-        dims, found, split = self._locate(names[0], members[0])
+        dims, found, split = self.locate(names[0], members[0])
         sizes = dict(zip(members[0].dims, members[0].shape, strict=True))
         batch = {d: n for d, n in sizes.items() if d not in dims}
-        axes = {d: v.values for d, v in self.variables.items() if d in batch and v.dims == (d,)}
+        axes = {d: v for d, v in self.variables.items() if d in batch and v.dims == (d,)}
+        labels = {d: (v.values, v.attrs) for d, v in axes.items()} | (split.keys if split else {})
         return Subject(
             tuple(names), role, reason, batch, {dim: sizes[dim] for dim in dims}, found, split,
             tuple(map(cf.Coding.of, members)), cf.gaps_in_words(members[0]), markers=self.markers,
-            ticks={dim: layouts.ticks(labels) for dim, labels in axes.items()}, **more,
+            labels=labels, **more,
         )  # fmt: skip
 
     def scalar(self, name: Any, variable: Any, named: bool = True) -> Subject:
@@ -155,7 +143,7 @@ class Catalogue(layouts.Parting):
 
     def are_together(self, names: Any, pair: Any) -> bool:
         sizes = [dict(zip(v.dims, v.shape, strict=True)) for v in pair]
-        found = (self._locate(name, v)[1] for name, v in zip(names, pair, strict=True))
+        found = (self.locate(name, v)[1] for name, v in zip(names, pair, strict=True))
         return sizes[0] == sizes[1] and places.is_same(*found)
 
     def vector(self, names: Any, reason: str = "they were asked for") -> Subject:
@@ -167,7 +155,7 @@ class Catalogue(layouts.Parting):
                 f"{names[0]} and {names[1]} lie on different grids, as staggered components do; "
                 "interpolate them to the same places first"
             )
-        frame = components.frame(names, pair, self._locate(names[0], pair[0])[1], self.variables)
+        frame = components.frame(names, pair, self.locate(names[0], pair[0])[1], self.variables)
         if frame is not None:
             reason += ", and are turned from the axes that they follow"
         return self._subject(names, pair, "vector", reason, frame=frame)
@@ -198,7 +186,7 @@ class Catalogue(layouts.Parting):
 
     def _is_frame_known(self, name: Any, variable: Any) -> bool:
         own = components.component(name, variable)
-        found = self._locate(name, variable)[1]
+        found = self.locate(name, variable)[1]
         return (own is not None and own.along_grid is not None) or not components.is_rotated(
             variable, found, self.variables
         )

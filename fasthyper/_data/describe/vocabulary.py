@@ -5,7 +5,7 @@ Words match whole. A stated unit or standard name outranks any guess from a name
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 AXIS_NAMES = {
@@ -72,7 +72,7 @@ _PHYSICAL = re.compile(
 )
 _ANGULAR = re.compile(r"(deg(ree)?s?|°)($|[ _]?(t\b|true|clockwise|cw|from|\())|rad(ian)?s?$")
 _DIRECTION = re.compile(r"(w|wind|wave|swell|mw|curr?|current|d)?dir(n|ections?)?\d*")
-_ROUND = {"azimuth", "bearing", "heading", "orientation", "course", "phase", "aspect"}
+_ROUND = re.compile(r"(azimuth|bearing|heading|orientation|course|phase|aspect)\d*")
 #: Beside these, a direction's word stands for a width, or for direct sunlight.
 _NOT_ROUND = {"spread", "spreading", "width", "sw", "lw", "flux", "radiation", "irradiance", "beam"}
 _NOT_ROUND |= {"alb", "albedo"}
@@ -97,10 +97,8 @@ class Label(NamedTuple):
     @staticmethod
     def of(name: Any, attrs: Mapping[str, Any]) -> "Label":
         own = str(name).rpartition("/")[2]
-        long_name, standard, units = (
-            str(attrs.get(key, "")).strip().lower()
-            for key in ("long_name", "standard_name", "units")
-        )
+        keys = "long_name", "standard_name", "units"
+        long_name, standard, units = (str(attrs.get(key, "")).strip().lower() for key in keys)
         standard = "" if standard == "unknown" else standard
         joined = re.sub(r"\W+", "_", own.lower()).strip("_")
         return Label(joined, words(own), long_name, standard, "" if units in _NO_UNITS else units)
@@ -114,10 +112,6 @@ class Label(NamedTuple):
         parts = re.findall(r"[^\W\d_]+", self.units)
         is_bare = bool(self.units) and not parts  # A scale, such as 1e-3, or a sign, such as %.
         return is_bare or parts == ["e"] or any(map(_PHYSICAL.fullmatch, parts))
-
-
-def _any(pattern: re.Pattern[str], among: Iterable[str]) -> bool:
-    return any(map(pattern.fullmatch, among))
 
 
 def evidence(role: str, name: Any, attrs: Mapping[str, Any]) -> int:
@@ -180,16 +174,14 @@ def full_turn(name: Any, attrs: Mapping[str, Any]) -> float | None:
     if not units and not label.standard:
         if str(attrs.get("units", "")).strip() == "1":
             return None
-        units = "".join((DEGREES | RADIANS) - {"dd", "dec", "decimal"} & set(label.words[1:][-1:]))
+        units = "".join(filter(_ANGULAR.match, label.words[1:][-1:]))  # As in bearing_deg.
     if units and not _ANGULAR.match(units):
         return None
     if units:
-        is_round = _any(_DIRECTION, own) or bool(
-            _ROUND & {word.rstrip("0123456789") for word in own}
-        )
+        is_round = any(_DIRECTION.fullmatch(word) or _ROUND.fullmatch(word) for word in own)
         is_round |= not label.standard and label.name in ("wd", "mwd", "dd")
     else:
-        is_round = _any(_DIRECTION, words(label.standard) or label.words)
+        is_round = any(map(_DIRECTION.fullmatch, words(label.standard) or label.words))
     if (is_round and not _NOT_ROUND & set(own)) or re.search("true|_t$", units):
         return 2 * math.pi if units.startswith("rad") else 360.0
     return None

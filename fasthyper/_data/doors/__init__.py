@@ -13,9 +13,8 @@ class Source(NamedTuple):
 
     plan: Plan
     data: Data
-    #: Its variables by the names to save them under, and the variables that they can see.
+    #: Its variables by the names to save them under.
     members: Mapping[str, Any]
-    others: Mapping[Any, Any]
 
 
 #: It takes a part of a source's batch, the name of one variable, and its results there.

@@ -31,7 +31,7 @@ def is_netcdf(path: Path) -> bool:
     if not path.is_file():  # A pipe can be read only once.
         return False
     with open(path, "rb") as file:
-        return formats.is_netcdf(file.read(8))
+        return file.read(8).startswith(formats.NETCDF)
 
 
 class _Fields:
@@ -62,15 +62,13 @@ class _Fields:
 
 
 class _Uncertainty(_Fields):
-    """In real units, and with the shape of the samples."""
+    """In real units, and with an axis for any components."""
 
     def __getitem__(self, part: Part) -> Any:
-        own, subject = self._variable, self._subject
+        own, batch = self._variable, len(self._subject.batch)
         sigmas = cf.decoded(Derived((), super().__getitem__(part), own.attrs, own.encoding))
         sigmas[~(np.abs(sigmas) < UNSUSPECTED)] = np.nan
-        batch = [len(range(n)[span]) for n, span in zip(subject.batch.values(), part, strict=False)]
-        sigmas = np.expand_dims(sigmas, len(batch)) if subject.components else sigmas
-        return np.broadcast_to(sigmas, (*batch, *subject.shape_of("samples")))
+        return np.expand_dims(sigmas, batch) if self._subject.components else sigmas
 
 
 def _named(name: str, among: Sequence[str], path: Path) -> str:
@@ -88,14 +86,12 @@ def _named(name: str, among: Sequence[str], path: Path) -> str:
 
 def _catalogues(variables: dict[str, netcdf.Variable], options: Any) -> dict[str, Catalogue]:
     """For each variable, the nearest others that say where it lies, under their own names."""
-    found, shared = {}, dict[Any, Catalogue]()
+    found, shared, chosen = {}, dict[Any, Catalogue](), (options.lat, options.lon)
     for name, variable in variables.items():
         for everywhere in False, True:
             others = variable.sees(variables, everywhere)
             key = tuple((k, v.name) for k, v in others.items())
-            own = Catalogue(
-                others, (options.lat, options.lon), options.missing, pooled=options.pool or ()
-            )
+            own = Catalogue(others, chosen, options.missing, pooled=options.pool or ())
             found[name] = shared.setdefault(key, own)
             if found[name].is_placed(variable):
                 break
@@ -113,7 +109,7 @@ def _source(
         if not set(sigmas.dims) <= {*subject.batch, *subject.samples}:
             raise ValueError(f"{options.uncertainty} has dimensions that {subject.title} lacks")
         data["uncertainty"] = _Uncertainty(sigmas, subject)
-    return Source(Plan(subject), data, members, catalogue.variables)
+    return Source(Plan(subject), data, members)
 
 
 def opened(dataset: Any, options: Any) -> Door:

@@ -60,16 +60,15 @@ def _source(found: Records, subject: Subject, catalogue: Catalogue, denoises: bo
         sigmas = np.where(weights > 0, sigmas, np.inf)
     if (sigmas != 1).any():
         advice = f"to leave the uncertainties out, give {found.option({'sigma': '-'})}"
-        found.refuse(
-            (sigmas <= 0) & ~np.isnan(values), f"the uncertainty is not positive; {advice}"
-        )
+        bad = (sigmas <= 0) & ~np.isnan(values)
+        found.refuse(bad, f"the uncertainty is not positive; {advice}")
         values[~np.isfinite(sigmas)] = np.nan
-        data["uncertainty"] = np.broadcast_to(sigmas, subject.shape_of("samples"))
+        data["uncertainty"] = sigmas
     if np.isnan(values).all():
         raise found.table.error("no row has a value", None)
     _warn_of_repeats(found, plan := Plan(subject), values)
     members = members if "value2" in found.roles else {"value": members[subject.names[0]]}
-    return Source(plan, data, members, catalogue.variables)
+    return Source(plan, data, members)
 
 
 @contextlib.contextmanager
@@ -77,18 +76,12 @@ def _writing(
     found: Records, asked: dict[str, int], output: Path | None, errors: bool
 ) -> Iterator[Write]:
     table, roles = found.table, {index: role for role, index in found.roles.items()}
-    as_array, header, columns = (
-        output is not None and output.suffix.lower() == ".npy",
-        [],
-        list[Any](),
-    )
+    header = [*(table.header or (roles.get(i, f"column{i + 1}") for i in range(len(found.titles))))]
+    as_array, columns = output is not None and output.suffix.lower() == ".npy", list[Any]()
     for index, column in enumerate(table.columns):
         is_number = column.is_numeric and index in roles
         if as_array and column.is_numeric and not column.text:  # Unless a float would change it.
             is_number |= not np.nanmax(np.abs(column.values), initial=0) > 2**53
-        header.append(
-            table.header[index] if table.header else roles.get(index, f"column{index + 1}")
-        )
         columns.append(column.values if is_number else column.cells)
     added = {name: f"{header[index]}_standard_error" for name, index in asked.items() if errors}
     for title in set(added.values()) & set(header):
@@ -115,12 +108,9 @@ def opened(options: Any, region: Any, denoises: bool, saves: bool) -> Door:
         lat=options.lat, lon=options.lon, measured=[name for name in named if name is not None],
     )  # fmt: skip
     found = records(table, request, ["weight"])
-    catalogue, asked, left = variables.described(found, options)
-    subjects = (
-        [catalogue.vector([*asked])]
-        if options.vector
-        else catalogue.record([*asked], True).subjects
-    )
+    catalogue, asked, left = variables.described(found, options, request.measured)
+    pair = [catalogue.vector(list(asked))] if options.vector else None
+    subjects = pair or catalogue.record(list(asked), named=True).subjects
     split, is_open = subjects[0].split, saves and options.degree is None and len(asked) == 1
     where = places.located(found if split is None else found.at(split.firsts), region, is_open)
     if where.is_flat and any(subject.components for subject in subjects):

@@ -45,13 +45,9 @@ def described_like(result: Any, data: Any) -> Any:
 def _labelled(values: Any, dims: list[Any], coordinates: Any) -> Any:
     """Lazy coordinates take the result's chunks, which xarray expects to agree."""
     result = xarray.DataArray(values, dims=dims)
-    plain, chunks = (
-        {k: getattr(c, "variable", c) for k, c in coordinates.items()},
-        result.chunksizes,
-    )
-    plain |= {
-        k: c.chunk({d: chunks.get(d, -1) for d in c.dims}) for k, c in plain.items() if c.chunks
-    }
+    plain = {name: getattr(own, "variable", own) for name, own in coordinates.items()}
+    sizes = dict.fromkeys(dims, -1) | dict(result.chunksizes)
+    plain |= {k: c.chunk({d: sizes[d] for d in c.dims}) for k, c in plain.items() if c.chunks}
     return result.assign_coords(plain)
 
 
@@ -109,9 +105,9 @@ class Bound:
 
     def elsewhere(self, values: Any, dims: list[Any]) -> list[Any]:
         """The same for an output whose last dimensions take the place of the samples'."""
-        axes, split = self.subject.axes, self.subject.split
+        axes, labels = self.subject.axes, self.subject.labels
         kept = {k: c for k, c in self.data.coords.items() if not set(c.dims) & set(self.dims)}
-        kept |= {k: xarray.Variable(k, *key) for k, key in (split.keys if split else {}).items()}
+        kept |= {k: xarray.Variable(k, *labels[k]) for k in axes if k not in self.batch}
         return [
             _labelled(own, [*axes, *dims], kept) for own in self.subject.each(values, len(axes))
         ]
@@ -139,7 +135,6 @@ def denoising(
     if "sigma" in given and not lazy.is_lazy(given["sigma"]):
         checks.finite(checks.non_negative(np.asarray(given["sigma"]), "sigma"), "sigma")
     bound.plan.site.space(degree)
-    bound.plan.warn_if_lone()
     return jobs.Denoising(degree, **options, has_spectrum="noise" in given), along, given
 
 

@@ -55,11 +55,12 @@ def parting(subject: Subject, job: Job, data: Data, log: Log) -> Undo:
         return None
     batch, keys, known = data["field"].shape, split.shape, split.fields >= 0
     count, parts, slots = math.prod(batch), math.prod(subject.components), len(split.firsts)
+    shape = data["values"].shape
     lost = ~np.isnan(data["values"].reshape(count, parts, len(known))[..., ~known])
     log.gaps[f"no {' or '.join(map(str, split.keys))}"] += int(lost.sum())
     for name, array in data.items():
         if name in _ABSENT:
-            rows = array.reshape(count, parts, len(known))
+            rows = np.broadcast_to(array, shape).reshape(count, parts, len(known))
             out = np.full((count, parts, math.prod(keys), slots), _ABSENT[name], rows.dtype)
             out[:, :, split.fields[known], split.slots[known]] = rows[..., known]
             array = np.ascontiguousarray(out.swapaxes(1, 2))

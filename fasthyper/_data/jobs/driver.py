@@ -5,6 +5,7 @@ and "sigma" and "noise" for each field. Each need only be sliced like an array, 
 The windows of a series are faded as the job gave them, and the conversions are undone last.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -14,6 +15,7 @@ import numpy as np
 
 from ..._estimation import windows
 from ...spaces import lazy
+from ..describe import layouts
 from . import conversions
 from .job import MEMBERS, Data, Job, Log
 from .plan import Plan
@@ -59,7 +61,8 @@ def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
         for rows in routes.values():
             attempt(slice(None) if len(rows) == count else rows)
     elif good.any():
-        if (ticks := subject.ticks_along(job.along)) is not None:
+        labels = subject.labels.get(list(subject.axes)[job.along])
+        if labels is not None and (ticks := layouts.ticks(labels[0])) is not None:
             given["ticks"] = ticks[np.unravel_index(numbers, [*subject.axes.values()])[job.along]]
         fields = np.where(good.reshape(-1, *[1] * (fields.ndim - 1)), fields, np.nan)
         lines = np.moveaxis(np.arange(count).reshape(batch), job.along, -1)
@@ -154,10 +157,8 @@ def _staged(stage: _Stage, plan: Plan, job: Job, data: Data, log: Log) -> Data:
     task, whole = partial(_on_block, stage, job, list(data)), job.along if stage is _there else None
     rows = lazy.map_fields(task, plan, len(batch), ends[-1], list(data.values()), whole)
     rows = rows.astype(complex) if stage is _there and subject.turn is not None else rows
-    results = {
-        name: rows[..., a:b].reshape(batch + shape)
-        for (name, shape), a, b in zip(shapes.items(), ends, ends[1:], strict=False)
-    }
+    pieces = zip(shapes.items(), itertools.pairwise(ends), strict=True)
+    results = {name: rows[..., a:b].reshape(batch + shape) for (name, shape), (a, b) in pieces}
     return {name: a.real if name in _REAL else a for name, a in results.items()}
 
 
@@ -174,6 +175,11 @@ def parts(
     batch, axis = tuple(plan.subject.batch.values()), job.along
     data = data | {"field": np.arange(math.prod(batch)).reshape(batch)}
     whole = [(slice(None),) * len(batch)]
+    if plan.subject.is_lone and getattr(plan.site, "is_near_a_pole", False):
+        log.remarks.add(
+            f"{plan.subject.title} is one component of a vector, and is not smooth near a pole; "
+            "give both components, in a Dataset or as --vector, to be taken together"
+        )
     if job.keep_gaps == "common":
         common: Any = True
         for part in _lines(batch, None) if piecewise else whole:
@@ -199,9 +205,7 @@ def parts(
 def run(plan: Plan, job: Job, data: Data) -> Data:
     """The results for the whole batch. Those of a lazy series have even chunks, as Zarr needs."""
     ((_, results),) = parts(plan, job, data, Log(), piecewise=False)
-    if job.along is None or job.along >= len(plan.subject.batch):
+    if (axis := job.along) is None or axis >= len(plan.subject.batch):
         return results
-    return {
-        name: a.rechunk({job.along: max(a.chunks[job.along])}) if lazy.is_lazy(a) else a
-        for name, a in results.items()
-    }
+    chunked = {name: a for name, a in results.items() if lazy.is_lazy(a)}
+    return results | {name: a.rechunk({axis: max(a.chunks[axis])}) for name, a in chunked.items()}

@@ -37,15 +37,11 @@ def fitted(degree: int | None, site: Site, samples: Values) -> Expansion:
     return p
 
 
-def _facts(plan: Plan, site: Site, seen: Observations, way: str, shrinkage: str = "") -> Data:
+def _facts(site: Site, seen: Observations) -> Data:
     """What a report says of a fit, beside what the expansion itself knows."""
     has_gaps = seen.weights is not None and isinstance(site.rule, RingRule)
-    return {
-        "region": site.region if site is plan.site else "region alone",
-        "way": way,
-        "shrinkage": shrinkage,
-        "absent": np.count_nonzero(seen.weights == 0, axis=1).max() if has_gaps else 0,
-    }
+    absent = np.count_nonzero(seen.weights == 0, axis=1).max() if has_gaps else 0
+    return {"region": site.region, "absent": absent}
 
 
 @dataclass(frozen=True)
@@ -61,9 +57,9 @@ class Fitting:
         return Job(self, {"values": "samples"}, expands=True)
 
     def __call__(self, plan: Plan, samples: Values, note: Any, weights: Any = None) -> Data:
-        site, degree = plan.site, self.degree
+        site, degree, region = plan.site, self.degree, plan.subject.places.region
         seen: Any = site.observe(samples, weights)  # A space takes observations for samples.
-        plain = plan.subject.places.region and regions.plain_degree(site, seen.weights)
+        plain = region and regions.plain_degree(site, seen.weights, weights is None)
         space = site.space(plain if degree is None else degree)
         if self.smoothing:
             p = site.space(degree).least_squares(seen, smoothing=self.smoothing)
@@ -81,7 +77,7 @@ class Fitting:
             p, shrinkage = p.hard(self.hard), f"hard at lambda {self.hard:g}"
         if self.lasso is not None:
             p, shrinkage = p.lasso(self.lasso), f"Lasso at lambda {self.lasso:g}"
-        note(p, **_facts(plan, site, seen, way, shrinkage))
+        note(p, way=way, shrinkage=shrinkage, **_facts(site, seen))
         return {"values": site.placed(seen, p.values())}
 
 
@@ -159,17 +155,15 @@ class Denoising:
         p, seen, outputs = self.expanded(site, degree, samples, **given)
         if note is not None:
             is_whole = seen.weights is None and p.space.sampling.projection is not None
-            note(
-                p, **_facts(plan, site, seen, "hyperinterpolation" if is_whole else "least squares")
-            )
+            way = "hyperinterpolation" if is_whole else "least squares"
+            note(p, way=way, shrinkage="", **_facts(site, seen))
         return outputs
 
 
 def _truncated(degree: int, plan: Plan, samples: Values) -> Data:
     site, seen = plan.globe, plan.globe.observe(samples)
-    return {
-        "values": site.placed(seen, site.space(degree).synthesize(site.truncated(seen, degree)))
-    }
+    coefficients = site.truncated(seen, degree)
+    return {"values": site.placed(seen, site.space(degree).synthesize(coefficients))}
 
 
 def _apart_if_gappy(plan: Plan, field: Values) -> object:
@@ -180,7 +174,8 @@ def truncating(degree: int) -> Job:
     return Job(partial(_truncated, degree), {"values": "samples"}, route=_apart_if_gappy)
 
 
-def _regridded(degree: int | None, lat: Floats, lon: Floats, plan: Plan, samples: Values) -> Data:
+def on_grid(degree: int | None, lat: Floats, lon: Floats, plan: Plan, samples: Values) -> Data:
+    """The values on another grid, where components point east and north."""
     site, rotation = plan.globe, plan.subject.places.rotation
     own, p = _resolved(degree, site, samples)
     is_stretched = own is not site
@@ -196,12 +191,6 @@ def _regridded(degree: int | None, lat: Floats, lon: Floats, plan: Plan, samples
     lat, lon = to_latlon(points)
     factor = as_factor(east, lat, np.where(np.abs(lat) == 90, 0, lon)).conj()
     return {"values": winds.times(p(from_latlon(lat, lon)), factor)}
-
-
-def regridding(plan: Plan, degree: int | None, lat: Floats, lon: Floats) -> Job:
-    """Components come out pointing east and north."""
-    shape = *plan.subject.components, len(lat), len(lon)
-    return Job(partial(_regridded, degree, lat, lon), {"values": shape})
 
 
 def _spectrum(degree: int | None, plan: Plan, samples: Values) -> Data:

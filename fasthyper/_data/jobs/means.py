@@ -62,8 +62,6 @@ def job(plan: Plan, denoising: Denoising, over: Any, along: int | None) -> Job:
         outline = Outline.of(over)  # A bad one is refused now, not later.
         if plan.globe.is_regional:
             _check_cover(plan, outline)
-    denoising.job(along)
-    own = replace(denoising, expands=True, is_series=along is not None)
-    return Job(
-        partial(_means, own, over), {"values": ()} | ({"error": ()} if own.draws else {}), along
-    )
+    asked = replace(denoising, expands=True).job(along)
+    outputs: Any = {name: () for name in asked.outputs if name != "noise"}
+    return Job(partial(_means, asked.run, over), outputs, along)  # type: ignore[arg-type]

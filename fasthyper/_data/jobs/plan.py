@@ -5,7 +5,6 @@ from typing import Any
 
 from ..._support.cached import cached
 from ..._support.types import Values
-from ...errors import warn
 from ..describe.record import Subject
 from . import conversions, regions
 from .sites import Globe, Image, Site
@@ -41,14 +40,6 @@ class Plan:
                 "only be denoised; add its latitudes and longitudes"
             )
         return self.site
-
-    def warn_if_lone(self) -> None:
-        if self.subject.is_lone and isinstance(self.site, Globe) and self.site.is_near_a_pole:
-            warn(
-                f"{self.subject.title} is one component of a vector, and is not smooth near a "
-                "pole; put both components in a Dataset, to be taken together",
-                UserWarning,
-            )
 
     def decoded(self, stored: Sequence[Any], expands: bool = False) -> Values:
         """The samples in real units with NaN at the gaps, from each member's stored numbers."""

@@ -69,15 +69,13 @@ def _on_sphere(region: Region, places: Places) -> Site:
     if region.name == "anywhere" and radius < _SMALL_REGION and len(rule) >= _OVERSAMPLING:
         angles, sides = 2 * np.pi / 3 * np.arange(3), np.linalg.svd(centre[None])[2][1:]
         corners = centre + 2.02 * math.tan(radius) * np.c_[np.cos(angles), np.sin(angles)] @ sides
-        region = Region(
-            "triangle", Triangle.checked(corners), lambda n, own: SphericalTriangle(n, corners, own)
-        )
+        shape = Triangle.checked(corners)
+        region = Region("triangle", shape, lambda n, own: SphericalTriangle(n, corners, own))
         return site(replace(places, points=rule.nodes, region=region))
     if areas is not None:
         rule = _as_a_rule(from_latlon(places.lat, places.lon), areas, 4 * math.pi)
-    if (exact := _strength(rule)) // 2 >= max(
-        _supported(rule, _SPHERE_DEFAULT, len(rule) / _OVERSAMPLING), 1
-    ):
+    exact, plain = _strength(rule), _supported(rule, _SPHERE_DEFAULT, len(rule) / _OVERSAMPLING)
+    if exact // 2 >= max(plain, 1):
         words = f"a rule on the sphere, exact to degree {exact}"
         words = words if np.ptp(rule.weights) else f"a spherical {exact}-design"
         return Site(rule, None, Sphere, exact // 2, words, "sphere")
@@ -102,30 +100,29 @@ def site(places: Places) -> Site:
         degrees = range(61 if name == "triangle" else domain.max_degree)
         degree = bisect.bisect_left(degrees, len(points), key=lambda n: len(domain.rule(2 * n)))
         scale = 1.0 if domain.spherical else np.ptp(domain.outline(), axis=0).max() / 2
-        nodes = grids.nodes_of(rule := domain.rule(2 * degree), points, scale)
+        nodes = grids.matching(points / scale, (rule := domain.rule(2 * degree)).nodes / scale)
         own = None if nodes is None else (degree, rule, nodes)
     if own is not None and _agree(areas, *own[1:]):
         return Site(*own[1:], make, own[0], f"the {name}'s nodes for degree {own[0]}", name)
     voxels = grids.voxels(points) if isinstance(domain, Box) else None
     if voxels is not None and _agree(areas, *voxels):
-        side, words = min(voxels[0].shape), " x ".join(map(str, voxels[0].shape))
-        return Site(
-            *voxels, make, min(int(2 * side**0.5), side - 1), f"a {words} tensor grid", name
-        )
+        side, words = min(voxels[0].shape), f"a {' x '.join(map(str, voxels[0].shape))} tensor grid"
+        return Site(*voxels, make, min(int(2 * side**0.5), side - 1), words, name)
     rule = _as_a_rule(points, areas, domain.rule(40 * domain.spherical).weights.sum())
     words = f"{'points on' if domain.spherical else 'scattered points in'} the {name}"
     plain, most = _DEFAULTS[2 if name in ("cap", "radial-triangle") else domain.ambient]
     return Site(rule, None, make, _supported(rule, most, len(points)), words, name, plain)
 
 
-def plain_degree(site: Site, weights: Floats | None = None) -> int:
-    """The degree of a table's plain fit, which needs no smoothing with these weights of nodes."""
-    limit, is_even = site.plain, weights is None or not np.ptp(weights)
-    if isinstance(site, Globe):
-        limit = _SPHERE_DEFAULT
+def plain_degree(site: Site, weights: Floats | None = None, is_even: bool = True) -> int:
+    """The degree of a table's plain fit, which needs no smoothing.
+
+    ``weights`` are 0 at the nodes with no sample, and the noise ``is_even`` at the others.
+    """
+    limit = _SPHERE_DEFAULT if isinstance(site, Globe) else site.plain
     if isinstance(rule := site.rule, RingRule):
         is_exact = rule.exactness is not None or not isinstance(rule.base, GridRule)
-        is_whole = is_exact and is_even and rule.domain is not None
+        is_whole = is_exact and is_even and rule.domain and (weights is None or weights.all())
         limit = None if is_whole else min(site.finest, _SPHERE_DEFAULT)
     used = len(rule) if weights is None else np.count_nonzero(weights, axis=-1).max()
     return site.finest if limit is None else _supported(rule, limit, used / _OVERSAMPLING)

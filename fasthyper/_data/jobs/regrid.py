@@ -1,6 +1,5 @@
 """A regridded DataArray: its new coordinates, its gaps, and what is still true of it."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ from ...errors import warn
 from ..describe import cf, components
 from . import jobs
 from .arrays import Bound, described_like
+from .job import Job
 from .plan import Plan
 
 
@@ -35,12 +35,9 @@ def warn_of_dropped(variables: Any, bounds: list[Bound], kept: Any) -> None:
     old = {dim for bound in bounds for dim in bound.dims}
     grid = {*old, *(name for bound in bounds for name in bound.subject.places.names)}
     grid |= {cf.attribute(variables[name], "bounds") for name in grid if name in variables}
-    lost = [str(k) for k, v in variables.items() if old & {*v.dims} and k not in grid | {*kept}]
-    if lost:
-        warn(
-            f"dropped, since they lie on the old grid and were not regridded: {', '.join(lost)}",
-            UserWarning,
-        )
+    on_grid = (k for k, v in variables.items() if old & set(v.dims) and k not in grid)
+    if lost := ", ".join(str(name) for name in on_grid if name not in kept):
+        warn(f"dropped, since they lie on the old grid and were not regridded: {lost}", UserWarning)
 
 
 def regridded(bound: Bound, lat: Any, lon: Any, degree: int | None, keep_gaps: Any) -> list[Any]:
@@ -53,17 +50,16 @@ def regridded(bound: Bound, lat: Any, lon: Any, degree: int | None, keep_gaps: A
     names = ("lat", "lon") if is_rotated else found.names
     dims = list(found.dims if keeps_dims else names)
     bound.plan.globe.space(degree)  # A bad degree is refused now, not later.
-    bound.plan.warn_if_lone()
-    job, shape = jobs.regridding(bound.plan, degree, *vectors), tuple(map(len, vectors))
+    shape = tuple(map(len, vectors))
+    carry: Any = None
     is_mask = type(keep_gaps) is np.ndarray and keep_gaps.dtype == bool
     if is_mask and keep_gaps.shape == shape != tuple(bound.subject.samples.values()):  # A new one.
-        values = np.where(keep_gaps, np.nan, bound.run(job)["values"])
-    else:
-        if np.ndim(keep_gaps) or keep_gaps:
-            carry = partial(_carried, _nearest(bound.plan, *vectors), len(found.shape))
-            job = replace(job, carry=carry)
-        values = bound.run(job, keep_gaps)["values"]
-    arrays = bound.elsewhere(values, dims)
+        carry, keep_gaps = (lambda _, mask=keep_gaps: mask), True
+    elif np.ndim(keep_gaps) or keep_gaps:
+        carry = partial(_carried, _nearest(bound.plan, *vectors), len(found.shape))
+    outputs = {"values": bound.subject.components + shape}
+    job = Job(partial(jobs.on_grid, degree, *vectors), outputs, carry=carry)
+    arrays = bound.elsewhere(bound.run(job, keep_gaps)["values"], dims)
     results = []
     for array, member in zip(arrays, bound.members, strict=True):
         result = described_like(array, member)

@@ -54,12 +54,12 @@ def done(plan: Plan, log: Log, unplaced: dict[str, int]) -> dict[str, str]:
     """The lines that say what was done. The reader has left out the ``unplaced`` samples."""
     subject, found = plan.subject, _read(plan.subject, log.turned)
     facts = {name: np.concatenate(list(own.values())) for name, own in log.facts.items()}
-    noun = "row" if list(subject.samples) == ["row"] else "cell"
+    nouns = ("row", "rows") if list(subject.samples) == ["row"] else ("cell", "cells")
+    if "row" in nouns and subject.role == "field":
+        del found["role"]  # The table's reader has said which column it is.
     advice = dict.fromkeys(log.undeclared, " (--missing none takes it as data)")
     if gaps := {why: count for why, count in (unplaced | log.gaps).items() if count}:
-        reasons = (
-            f"{n} {noun}{'s' * (n > 1)} with {why}{advice.get(why, '')}" for why, n in gaps.items()
-        )
+        reasons = (f"{n} {nouns[n > 1]} with {k}{advice.get(k, '')}" for k, n in gaps.items())
         total = subject.count * math.prod(subject.shape_of("samples")) + sum(unplaced.values())
         found["left out"] = f"{sum(gaps.values())} of {total} values: {'; '.join(reasons)}"
     if empty := len(log.empty - log.done):

@@ -24,11 +24,8 @@ def batch_of(subjects: list[Subject]) -> tuple[int, ...]:
     """The shape of their fields together. Several subjects become the first axis."""
     first = subjects[0]
     for other in subjects[1:]:
-        is_alike = [*other.axes.items(), other.components] == [
-            *first.axes.items(),
-            first.components,
-        ]
-        if not (is_alike and places.is_same(other.places, first.places)):
+        axes = [[*own.axes.items(), own.components] for own in (first, other)]
+        if not (axes[0] == axes[1] and places.is_same(other.places, first.places)):
             raise ValueError(
                 f"{first.title} and {other.title} differ in their grids or other dimensions; fit "
                 f"each on its own"
@@ -61,14 +58,12 @@ def _plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return {k: np.asarray(v).tolist() for k, v in attrs.items() if k not in lost}
 
 
-def labels(subject: Subject, members: Mapping[str, Any], others: Mapping[Any, Any]) -> Any:
+def labels(subject: Subject, members: Mapping[str, Any]) -> Any:
     """What ``evaluate`` needs to describe the fields as their file does."""
-    axes: dict[str, Any] = dict.fromkeys(subject.batch)
-    for dim in subject.batch:
-        if (axis := others.get(dim)) is not None and axis.dims == (dim,) and axis.dtype.kind != "S":
-            axes[dim] = {"values": axis.values.tolist(), "attrs": _plain(axis.attrs)}
-    for name, (values, attrs) in subject.split.keys.items() if subject.split else ():
-        axes[name] = {"values": values.tolist(), "attrs": _plain(attrs)}
+    axes: dict[str, Any] = dict.fromkeys(subject.axes)
+    for name, (values, attrs) in subject.labels.items():
+        if values.dtype.kind != "S":
+            axes[name] = {"values": values.tolist(), "attrs": _plain(attrs)}
     variables = {name: _plain(cf.still_true(member)) for name, member in members.items()}
     if subject.components:
         variables = {k: components.turned_to_east(k, members[k], v) for k, v in variables.items()}

@@ -122,19 +122,16 @@ class Winds(Globe):
         lat, lon, factor = self.mapped(*self._angles)
         known = np.isfinite(self._places[0] + self._places[1])
         factor = factor if self._frame is None else factor * self._frame
-        return _Stretched(np.where(known, lat, np.nan), lon, None, factor)
+        site = _Stretched(np.where(known, lat, np.nan), lon, None, factor)
+        site.region = "region alone"
+        return site
 
     def for_detail(self, share: float) -> tuple[Site, int]:
         """Away from a pole, each component of a fine grid is as smooth as a scalar."""
-        has_image = self.is_too_fine and self.image is not None
-        if (
-            has_image
-            and self.is_near_a_pole
-            and (self._frame is None or np.ptp(np.angle(self._frame)) < 1)
-        ):
-            return self.stretched, self.stretched.finest
-        if has_image and self.resolved <= self.finest:
-            return self.stretched, self.stretched.finest
+        if self.is_too_fine and self.image is not None:
+            is_steady = self._frame is None or np.ptp(np.angle(self._frame)) < 1
+            if (self.is_near_a_pole and is_steady) or self.resolved <= self.finest:
+                return self.stretched, self.stretched.finest
         return super().for_detail(share)
 
     def parts(self, p: Expansion, seen: Observations, radius: float) -> Values:

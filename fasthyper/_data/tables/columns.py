@@ -70,9 +70,8 @@ class Records:
     def at(self, rows: Ints) -> "Records":
         weights = None if self.weights is None else self.weights[rows]
         own = rows if isinstance(self.rows, slice) else self.rows[rows]
-        return replace(
-            self, coordinates=[c[rows] for c in self.coordinates], rows=own, weights=weights
-        )
+        coordinates = [column[rows] for column in self.coordinates]
+        return replace(self, coordinates=coordinates, rows=own, weights=weights)
 
     def option(self, changes: dict[str, str]) -> str:
         """The ``--columns`` that reads the table as now, but for these roles."""
@@ -91,9 +90,11 @@ def records(table: Table, request: ColumnRequest, wanted: Sequence[str] = ()) ->
     cartesian = tuple(axis for axis in AXES if axis in settled)
     axes = ("lat", "lon") if {"lat", "lon"} <= settled.keys() else cartesian
     expected = AXES[: request.ambient or len(axes)]
-    if axes != expected and (request.ambient or axes != ("lat", "lon")):
+    if not axes or (axes != expected and (request.ambient or axes != ("lat", "lon"))):
         wanted_axes = " ".join(expected) if request.ambient else "x, x y or x y z"
-        raise table.error(f"the coordinates are {' '.join(axes)}; expected {wanted_axes}", None)
+        raise table.error(
+            f"the coordinates are {' '.join(axes) or 'incomplete'}; expected {wanted_axes}", None
+        )
     used = {role: settled[role] for role in (*axes, *wanted) if role in settled}
     if not request.needs_value:  # Otherwise the values have a say in it.
         table.check_decimal_mark(list(used.values()))

@@ -47,9 +47,8 @@ def plain(name: str) -> str:
 
 def parted(title: str) -> tuple[str, str]:
     """The name and the unit in ``sw_dir (W/m2)``. A unit that is not stated is empty."""
-    units = [
-        text for found in UNITS.findall(title) if not _REMARK.match(text := found[1:-1].strip())
-    ]
+    texts = [found[1:-1].strip() for found in UNITS.findall(title)]
+    units = [text for text in texts if not _REMARK.match(text)]
     return UNITS.sub("", title).strip("\"' \t"), units[-1] if units else ""
 
 

@@ -49,9 +49,7 @@ def _likely_region(found: Records) -> str:
 
 def require_inside(found: Records, box: Floats, advice: str = "") -> None:
     ends = box + 4e-15 * np.abs(box).max(axis=1, keepdims=True) * [-1, 1]  # For rounding.
-    outside = [
-        (x < low) | (x > high) for x, (low, high) in zip(found.coordinates, ends, strict=True)
-    ]
+    outside = [(x < own[0]) | (x > own[1]) for x, own in zip(found.coordinates, ends, strict=True)]
     found.refuse(np.any(outside, axis=0), f"the point is outside the box {box.tolist()}{advice}")
 
 
@@ -73,9 +71,8 @@ def _box(found: Records, box: Floats | None) -> Region:
 
 def of_rows(found: Records) -> Places:
     """The coordinates as they stand, which show where places repeat."""
-    rows = Places(
-        (found.axes[0], found.axes[-1]), ("row",), found.coordinates[0], found.coordinates[-1]
-    )
+    names = found.axes[0], found.axes[-1]
+    rows = Places(names, ("row",), found.coordinates[0], found.coordinates[-1])
     return rows if found.axes[0] == "lat" else replace(rows, is_flat=True, points=found.points())
 
 

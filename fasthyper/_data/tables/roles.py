@@ -196,10 +196,9 @@ def _coordinates(
 
 def _by_evidence(table: Table, header: Sequence[str]) -> tuple[str, ...]:
     """The latitude and the longitude by their units or a model's names, if those leave no doubt."""
-    said = [name_and_units(table, header, i) for i in range(len(header))]
-    scores = [
-        [evidence(role, k, {"units": u}) * ("rad" not in u) for k, u in said] for role in AXIS_NAMES
-    ]
+    both = [name_and_units(table, header, i) for i in range(len(header))]
+    said = [(name, {"units": units}) if "rad" not in units else ("", {}) for name, units in both]
+    scores = [[evidence(role, *own) for own in said] for role in AXIS_NAMES]
     is_clear = all(max(own) > 0 and own.count(max(own)) == 1 for own in scores)
     return tuple(header[own.index(max(own))] if is_clear else "" for own in scores)
 

@@ -68,24 +68,20 @@ def _uncertainties(value: str, numeric: dict[str, Derived]) -> list[str]:
     return found
 
 
-def described(found: Records, options: Any) -> tuple[Catalogue, dict[str, int], dict[str, str]]:
+def described(found: Records, options: Any, measured: Any) -> tuple[Catalogue, Any, Any]:
     """The catalogue, the column of each variable to fit, and why each other is left alone.
 
-    The columns of the values and of their uncertainty join the ``roles`` that were found.
+    The user has named the ``measured`` columns. Those of the values and of their uncertainty
+    join the ``roles`` that were found.
     """
     table, variables = found.table, _variables(found)
     columns = {name: own.encoding["column"] for name, own in variables.items()}
     names_of = {index: name for name, index in columns.items()}
-    asked = [
-        names_of[roles.index_of(table, found.titles, k)]
-        for k in options.vector or options.value or ()
-    ]
-    sigmas = [names_of[roles.index_of(table, found.titles, k)] for k in [options.uncertainty] if k]
-    numeric = {
-        k: v
-        for k, v in variables.items()
-        if v.dtype == float and not table.columns[columns[k]].is_empty and k not in sigmas
-    }
+    named = {k: names_of[roles.index_of(table, found.titles, k)] for k in measured}
+    asked = [named[name] for name in options.vector or options.value or ()]
+    sigmas = [named[options.uncertainty]] if options.uncertainty else []
+    used = [k for k in variables if k not in sigmas and not table.columns[columns[k]].is_empty]
+    numeric = {name: variables[name] for name in used if variables[name].dtype == float}
     spare = asked or _measured(found, numeric) or list(variables) * (len(variables) == 1)
     if not spare:
         raise table.error("there is no column of values beside the coordinates", None)
@@ -93,14 +89,13 @@ def described(found: Records, options: Any) -> tuple[Catalogue, dict[str, int], 
     pooled = {names.plain(name) for name in (*(options.pool or ()), *asked, *sigmas)}
     keys = _keys({name: own for name, own in variables.items() if names.plain(name) not in pooled})
     parts = {key: own.encoding.get("parts", [key]) for key, own in keys.items()}
-    meant = (
-        k for k in keys if names.plain(options.along or "") in map(names.plain, [k, *parts[k]])
-    )
+    meant = (k for k in keys if names.plain(options.along or "") in map(str.lower, [k, *parts[k]]))
     catalogue = Catalogue(
         keys | variables, pooled=variables.keys() - keys.keys(), columns=list(keys),
         along=next(meant, options.along), markers=options.missing, rows=places.of_rows(found),
     )  # fmt: skip
-    parting = [part for key in catalogue.parting() for part in parts[key]]
+    split = catalogue.locate(None, Derived(("row",), found.coordinates[0], {}, {}))[2]
+    parting = [part for key in (split.keys if split else ()) for part in parts[key]]
     left = {name: "not asked for" for name in variables if name not in parting}
     if not asked:  # The record tells the fields among several columns of numbers.
         record = catalogue.record([name for name in spare if name in left])
@@ -114,5 +109,6 @@ def described(found: Records, options: Any) -> tuple[Catalogue, dict[str, int], 
         role = "sigma" if name in sigmas else f"value{number if number > 1 else ''}"
         found.roles[role], _ = columns[name], left.pop(name, None)
         table.numbers(columns[name], gaps=True)  # It refuses text.
+    found.roles = dict(sorted(found.roles.items(), key=lambda own: own[0] in ("weight", "sigma")))
     table.check_decimal_mark(list(found.roles.values()))
     return catalogue, {name: columns[name] for name in asked}, left
