@@ -186,8 +186,10 @@ def options(space: Any, samples: Any, batch: Any, sigma: Any, noise: Any, along:
     is_stack = isinstance(samples, list | tuple) and has_labels(samples) and bool(batch)
     members = samples if is_stack else [samples]
     fields = [_fields(space.rule, one, len(batch) - is_stack) for one in members]
-    if has_labels(sigma) and has_labels(fields):
-        each = sigma if isinstance(sigma, list | tuple) else [sigma] * len(fields)
+    if is_stack:  # A list has no labels, so an argument that has none goes by position.
+        sigma, noise = (a.values if is_xarray(a) and not a.coords else a for a in (sigma, noise))
+    each = sigma if isinstance(sigma, list | tuple) else [sigma] * len(fields)
+    if has_labels(sigma) and has_labels(fields) and len(each) == len(fields):
         pairs = zip(each, fields, strict=True)
         sigma = np.reshape([spread(*pair, "sigma") for pair in pairs], batch)
     if has_labels(noise) and not isinstance(noise, list | tuple):

@@ -47,7 +47,8 @@ def _job(options: Options, source: Source, along: str | None, saves: bool) -> Jo
     if saves and source.plan.subject.places.region is None:
         source.plan.globe.space(options.degree)  # The pixels of a projection cannot be saved.
     if not _denoising_flag(options):
-        return jobs.Fitting(options.degree, options.smoothing, options.hard, options.lasso).job()
+        fitting = jobs.Fitting(options.degree, options.smoothing, options.hard, options.lasso)
+        return Job(fitting, {"values": "samples"}, expands=True)
     drawing, axis = jobs.DRAWING if options.error else {}, source.plan.subject.axis_of(along)
     asked = jobs.Denoising(options.degree, options.denoise or "auto", options.robust, **drawing)
     if saves:

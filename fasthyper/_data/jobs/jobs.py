@@ -53,9 +53,6 @@ class Fitting:
     hard: float | None
     lasso: float | None
 
-    def job(self) -> Job:
-        return Job(self, {"values": "samples"}, expands=True)
-
     def __call__(self, plan: Plan, samples: Values, note: Any, weights: Any = None) -> Data:
         site, degree, region = plan.site, self.degree, plan.subject.places.region
         seen: Any = site.observe(samples, weights)  # A space takes observations for samples.
@@ -143,7 +140,7 @@ class Denoising:
                 errors[index] = np.minimum(np.hypot(errors[index], detail.error), detail.ceiling)
         sigmas = np.hypot.reduce(np.reshape(p.sigma, (count, -1)), axis=1) / each**0.5
         outputs = {"values": site.placed(seen, values), "noise": sigmas}
-        outputs |= {} if errors is None else {"error": site.placed_errors(seen, errors)}
+        outputs |= {} if errors is None else {"error": site.placed(seen, errors, are_errors=True)}
         return p, seen, outputs
 
     def __call__(self, plan: Plan, samples: Values, note: Any = None, **given: Any) -> Data:

@@ -81,12 +81,9 @@ class Site:
     def observe(self, samples: Any, weights: Any = None) -> Observations:
         return observe(self.rule, samples, weights, "omit", self.nodes, may_be_empty=True)
 
-    def placed(self, seen: Observations, values: Values) -> Values:
-        """A field's values at the nodes, as its samples came."""
+    def placed(self, seen: Observations, values: Values, are_errors: bool = False) -> Values:
+        """A field's values at the nodes, or their standard errors, as its samples came."""
         return seen.layout.back(values)
-
-    def placed_errors(self, seen: Observations, errors: Floats) -> Floats:
-        return seen.layout.back(errors)
 
     def for_detail(self, share: float) -> tuple[Site, int]:
         """The site and the degree that best resolve this share of the samples, if only values at

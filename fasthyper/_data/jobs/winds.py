@@ -94,15 +94,11 @@ class Winds(Globe):
             )
         return Site.observe(self, times(samples, self._factor), weights)
 
-    def placed(self, seen: Observations, values: Values) -> Values:
-        return times(seen.layout.back(values), None if self._factor is None else 1 / self._factor)
-
-    def placed_errors(self, seen: Observations, errors: Floats) -> Floats:
-        errors, axis = seen.layout.back(errors), -1 - len(self.shape)
-        if self._factor is None:
-            return errors
-        back = 1 / self._factor
-        return np.hypot(errors * back.real, np.flip(errors, axis) * back.imag)
+    def placed(self, seen: Observations, values: Values, are_errors: bool = False) -> Values:
+        values, back = seen.layout.back(values), None if self._factor is None else 1 / self._factor
+        if back is None or not are_errors:
+            return times(values, back)
+        return np.hypot(values * back.real, np.flip(values, -1 - len(self.shape)) * back.imag)
 
     def mapped(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats, Values]:
         """Where ``stretch`` takes places, and the factor that takes ``u + iv`` with them.
