@@ -1,6 +1,6 @@
 """Hyperinterpolation and thresholding on the sphere, the cube and other regions."""
 
-import importlib
+import importlib.util
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -68,11 +68,15 @@ __all__ = [
     "threshold_path",
     "to_latlon",
 ]
+#: Modules that are imported on first use. A copy of the package may leave any of them out.
 _EDGES = "healpy", "interop", "jax", "jit", "plot", "torch"
+_ABSENT = {name for name in _EDGES if not importlib.util.find_spec(f"{__name__}.{name}")}
+for _name in _ABSENT.intersection(__all__):
+    __all__.remove(_name)
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in _EDGES:
+    if name in _EDGES and name not in _ABSENT:
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

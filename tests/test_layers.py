@@ -41,6 +41,7 @@ check(space.least_squares(z, weights=1 + z * z), 1e-10)
 assert abs(space.bounds().operator_norm - 13) < 1e-9
 assert abs(space.fit(z).maximum().value - 1) < 1e-9
 assert fh.VectorSphere(3).fit(np.zeros((2, len(fh.VectorSphere(3).rule)))).norm() == 0
+assert not hasattr(fh, "plot") and all(hasattr(fh, name) for name in fh.__all__)
 with pytest.raises(ImportError, match="_data"):
     fh.rules.read("nodes.csv")
 """

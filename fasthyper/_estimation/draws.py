@@ -13,6 +13,7 @@ import numpy as np
 from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
 from .._support.types import Floats
+from ..errors import AccuracyWarning, warn
 from . import roughness
 from .estimate import Candidate
 from .model import Model
@@ -26,7 +27,8 @@ _FAINT_TERMS = 4
 _MOST_SAVED = 0.8
 #: A term that was kept has a prior of this multiple of its square, which is as good as none.
 _KEPT = 100
-#: In quiet data, more terms than this can match the samples and yet be wrong in a hole.
+#: In quiet data, more terms than this can match the samples and yet be wrong in a hole. So can
+#: a few that leave far less than the noise for which they were chosen.
 _VOUCHING = 300
 
 
@@ -88,14 +90,13 @@ def _of_sparse(model: Model, found: Candidate, count: int, rng: np.random.Genera
     return errors + _white(model, count, rng) * np.sqrt(missed)
 
 
-def errors(
+def _within_degree(
     model: Model, first: Candidate, found: Candidate, count: int, rng: np.random.Generator
 ) -> Floats:
-    """``(count, parts, dim)``, for a result that was ``found`` from the ``first``, global one."""
     solver, c = model.solver, first.coefficients
     shape, terms = (count, *c.shape), np.count_nonzero(c.any(axis=0))
-    is_sparse = first.is_better
-    if is_sparse and isinstance(solver, Tied) and terms > _VOUCHING:
+    is_sparse, is_unsure = first.is_better, terms > _VOUCHING or 2 * model.noise < model.fit_noise
+    if is_sparse and isinstance(solver, Tied) and is_unsure:
         is_sparse = solver.quietness(solver.penalty(model.prior)) == 1
     if is_sparse:
         return _of_sparse(model, first, count, rng).reshape(shape) / math.sqrt(len(c))
@@ -106,10 +107,23 @@ def errors(
         signal, white = _power_beyond(model, first, model.sampling.scalar)
         noise = max(model.fit_noise, noise)
         unevenness = np.resize((1 + signal / white) * (model.noise / noise), model.sampling.count)
-    noise *= 1 - min(found.risk_reduction / risk, _MOST_SAVED)
+    if model.coloured is None:
+        noise *= 1 - min(found.risk_reduction / risk, _MOST_SAVED)
     drawn = _of_mean(model, noise, unevenness, count, rng).reshape(shape) / math.sqrt(len(c))
     bias = model.signal_of(model.whole_mean) - c
     return drawn + rng.choice([-1.0, 1.0], (count, 1, 1)) * bias
+
+
+def errors(
+    model: Model, first: Candidate, found: Candidate, count: int, rng: np.random.Generator
+) -> Floats:
+    """``(count, parts, dim)``, for a result that was ``found`` from the ``first``, global one."""
+    if model.given is None and np.count_nonzero(model.design.weights) < 2:
+        warn("one sample shows nothing of its error, so the draws are all alike", AccuracyWarning)
+    drawn = _within_degree(model, first, found, count, rng)
+    if model.has_signal_above_degree and not model.keeps_detail:
+        drawn += _stand_ins(model, first, count, rng)
+    return drawn
 
 
 def _power_beyond(model: Model, found: Candidate, scalar: Sampling) -> tuple[Floats, Floats]:
@@ -129,7 +143,7 @@ def beyond_degree(model: Model, found: Candidate) -> Floats:
     return np.sqrt(np.where(model.design.weights > 0, signal * noise / (signal + noise), signal))
 
 
-def stand_ins(model: Model, found: Candidate, count: int, rng: np.random.Generator) -> Floats:
+def _stand_ins(model: Model, found: Candidate, count: int, rng: np.random.Generator) -> Floats:
     """Draws for that signal within the degree: the highest terms, with its power at each place."""
     sampling, parts = model.sampling, len(model.samples)
     grid = sampling.coarse(sampling.degree)

@@ -15,56 +15,66 @@ from .._kernels.transform import synthesized
 from .._solvers import overshoot
 from .._support.types import Floats, Values
 from ..errors import AccuracyWarning, warn
-from . import draws, judge, local, outliers, roughness, selection
+from . import draws, local, outliers, selection
 from .estimate import Candidate, Detail, Estimate, Request
 from .model import Design, Model
 
 #: A fit that misses the samples by this multiple of their noise has lost something: for a noise
 #: that was given, which may be a guess, and for one that was found.
-_CLEAR_GIVEN, _CLEAR_FOUND = 1.5, 1.3
+_CLEAR_GIVEN, _CLEAR_FOUND = 1.5, 1.4
 #: Unless that is below this share of the field's size, likewise.
 _NEGLIGIBLE_GIVEN, _NEGLIGIBLE_FOUND = 1e-6, 0.02
 
 
 def refined(model: Model, first: Candidate, method: str) -> Candidate:
     """A global estimate with whatever local shrinkage and detail the method allows."""
-    may_win = local.has_tiles(model) or (model.keeps_detail and model.has_signal_above_degree)
-    if method == "auto" and not may_win and model.coloured is None:
-        may_win = roughness.is_uneven(model.sampling, first.coefficients, *model.term_noise)
-    if (
-        model.fit_noise <= 1e-24 * model.solver.size
-        and model.coloured is None
-        and not model.has_signal_above_degree
-    ):
-        return first
-    if method == "local" or (method == "auto" and may_win):
-        return local.mixed(model, first, is_forced=method == "local")
+    if method == "local" and model.is_noisy:
+        return local.mixed(model, first, is_forced=True)
+    if method == "auto" and model.is_noisy and local.may_win(model, first):
+        return local.mixed(model, first, is_forced=False)
     return local.with_detail(model, first) if model.keeps_detail else first
 
 
-def _warn_of_miss(model: Model, found: Candidate, sigma: float, unit: float) -> None:
-    """``sigma`` is the noise, in units that ``unit`` takes back to the user's."""
-    design, sampling = model.design, model.sampling
-    spare = max(abs(sampling.used - sampling.dim), 1)
-    miss = math.sqrt(model.residual) / (1 + judge.MARGIN / math.sqrt(2 * spare))
+def _warn_of_miss(model: Model, found: Candidate, unit: float) -> None:
+    """``unit`` takes the noise back to the user's units."""
+    sampling, sigma = model.sampling, math.sqrt(model.noise)
+    miss = math.sqrt(model.residual / model.chance)
     if model.keeps_detail and miss > sigma:
         left = model.samples - synthesized(sampling.transform, found.coefficients)
         left -= 0 if found.beyond is None else found.beyond
-        squares = np.square(left).sum(axis=0) * design.precisions
-        miss = min(miss, math.sqrt(squares.mean(where=design.weights > 0)))
-    clear, share = _CLEAR_FOUND, _NEGLIGIBLE_FOUND
+        squares = np.square(left).sum(axis=0) * model.design.precisions
+        miss = min(miss, math.sqrt(squares.mean(where=model.design.weights > 0)))
+    clear, share, said = _CLEAR_FOUND, _NEGLIGIBLE_FOUND, "their neighbours show a noise of"
     if model.is_told:
-        clear, share = _CLEAR_GIVEN, _NEGLIGIBLE_GIVEN
-    elif model.keeps_detail:  # The judge has had the samples themselves among its candidates.
-        return
+        clear, share, said = _CLEAR_GIVEN, _NEGLIGIBLE_GIVEN, "sigma is"
     if miss > max(clear * sigma, share * math.sqrt(model.solver.power)):
-        said = "sigma is" if model.is_told else "their neighbours show a noise of"
         warn(
             f"the samples differ from any polynomial of degree {sampling.degree} by about "
             f"{math.sqrt(model.residual) * unit:.3g}, though {said} {sigma * unit:.3g}; they hold "
             "more noise than that, or this degree loses signal, which a higher degree would keep",
             AccuracyWarning,
         )
+
+
+def _check(model: Model, found: Candidate, unit: float) -> None:
+    """Warn if the result runs away from the samples, or misses them."""
+    fit = model.sampling, model.design.weights, model.samples, found.coefficients
+    if model.design.projection is None and overshoot.check_gaps(*fit) and not model.keeps_detail:
+        overshoot.check_between(*fit)
+    # Where detail is kept, the samples themselves were among the judge's candidates.
+    if model.coloured is None and (model.is_told or not model.keeps_detail):
+        _warn_of_miss(model, found, unit)
+
+
+def _detail(model: Model, first: Candidate, found: Candidate, has_error: bool) -> Detail | None:
+    """What the samples hold beyond the terms, if anything."""
+    is_lossy = has_error and model.has_signal_above_degree
+    if found.beyond is None and not is_lossy:
+        return None
+    values = np.zeros_like(model.samples) if found.beyond is None else found.beyond
+    error = draws.beyond_degree(model, first) if is_lossy else np.zeros(model.sampling.count)
+    noise = model.noise * np.maximum(model.unevenness, 1)
+    return Detail(values, error, np.sqrt(noise / np.maximum(model.design.precisions, 1e-100)))
 
 
 def _cutoffs(model: Model, found: Candidate) -> Floats | None:
@@ -95,59 +105,40 @@ def denoised(
         sizes = np.diff(basis.groups)
         coloured = (asked.noise / unit / unit / np.maximum(sizes, 1)).repeat(sizes)
 
-    levels = None
-    if (
-        asked.detail
-        and sigma is None
-        and len(samples) == 1
-        and rows.min() >= 0
-        and design.sampling.grid is not None
-    ):
-        levels = rows[0, 0]
-    model = Model(design, samples, sigma, coloured, asked.detail, levels)
+    # Counts and rain start at 0, and their noise may grow with their level.
+    may_grow = asked.detail and sigma is None and len(samples) == 1 and rows.min() >= 0
+    model = Model(design, samples, sigma, coloured, asked.detail, rows[0, 0] if may_grow else None)
     if asked.robust:
         model, left_out = outliers.without_outliers(model, asked.method)
+
     model = model.steadier()
     first = selection.first_choice(model, "auto" if asked.method == "local" else asked.method)
-    noise = selection.noise_left_by(model, first)
+    selection.measure_noise_with(model, first)
     found = refined(model, first, asked.method)
-    c = found.coefficients
+    _check(model, found, noise_unit)
 
-    if (
-        design.projection is None
-        and overshoot.check_gaps(design.sampling, design.weights, model.samples, c)
-        and not asked.detail
-    ):
-        overshoot.check_between(design.sampling, design.weights, model.samples, c)
-    if coloured is None:
-        _warn_of_miss(model, found, math.sqrt(noise), noise_unit)
-
-    drawn = detail = None
-    is_lossy = bool(asked.draws) and model.has_signal_above_degree
-    if asked.draws and sigma is None and np.count_nonzero(design.weights) < 2:
-        warn("one sample shows nothing of its error, so the draws are all alike", AccuracyWarning)
-    if asked.draws:
-        drawn = draws.errors(model, first, found, asked.draws, rng := asked.generator())
-        if is_lossy and not asked.detail:
-            drawn += draws.stand_ins(model, first, asked.draws, rng)
-    if asked.detail and (found.beyond is not None or is_lossy):
-        values = np.zeros_like(samples) if found.beyond is None else found.beyond
-        error = draws.beyond_degree(model, first) if is_lossy else np.zeros(len(field))
-        with np.errstate(divide="ignore"):
-            ceiling = np.sqrt(noise * np.maximum(model.unevenness, 1) / design.precisions)
-        detail = Detail(joined(values, unit), error * unit, np.minimum(ceiling * unit, 1e300))
-
-    cutoffs = _cutoffs(model, found)
+    c, drawn = found.coefficients, None
     if np.ndim(centre):
-        c = c.copy()
-        c[:, :1] += centre * (basis.constant or 0)
-    size = math.sqrt(noise) * noise_unit if asked.sigma is None else asked.sigma
+        c = c + np.eye(1, basis.dim) * centre * (basis.constant or 0)
+    if asked.draws:
+        drawn = draws.errors(model, first, found, asked.draws, asked.generator())
+        drawn = joined(np.add(drawn, c, out=drawn), unit)
+    detail = _detail(model, first, found, bool(asked.draws)) if asked.detail else None
+    if detail is not None:
+        with np.errstate(over="ignore"):
+            detail = Detail(joined(detail.values, unit), detail.error * unit, detail.ceiling * unit)
+    size = math.sqrt(model.noise) * noise_unit if asked.sigma is None else asked.sigma
     if coloured is not None:
         size = math.hypot(math.sqrt(coloured.sum() / basis.volume) * unit, asked.sigma or 0)
+    cutoffs = _cutoffs(model, found)
     return Estimate(
-        joined(c, unit), size, found.method, float(np.max(found.levels)), left_out,
-        draws=None if drawn is None else joined(np.add(drawn, c, out=drawn), unit),
+        joined(c, unit),
+        size,
+        found.method,
+        threshold=float(np.max(found.levels)),
+        outliers=left_out,
+        draws=drawn,
         residual_sigma=math.sqrt(model.residual) * noise_unit,
         detail=detail,
         cutoffs=None if cutoffs is None else cutoffs * unit,
-    )  # fmt: skip
+    )

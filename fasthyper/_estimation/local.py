@@ -97,6 +97,16 @@ def has_tiles(model: Model) -> bool:
     return can_hold and model.coloured is None and sampling.grid is not None
 
 
+def may_win(model: Model, first: Candidate) -> bool:
+    """Whether local shrinkage is worth a try. Where it is slow beside the fit, a cheap test
+    says."""
+    if model.coloured is not None:
+        return False
+    if has_tiles(model) or (model.keeps_detail and model.has_signal_above_degree):
+        return True
+    return roughness.is_uneven(model.sampling, first.coefficients, *model.term_noise)
+
+
 def _residual_band(model: Model, left: Floats) -> list[Floats]:
     """What is signal in a residual: all, by Wiener's gain, and with the caution of a first pass."""
     copies = model.sampling.count // len(model.sampling.rule)

@@ -30,6 +30,8 @@ _SPANNED = 0.05
 _WHITE = 0.01
 #: With few samples, the noise is at least what so many spare ones would have shown.
 _SPARE = 3
+#: Noise that follows the level keeps this share of its mean variance where the level is 0.
+_QUIETEST = 1e-4
 #: A fit swings if it leaves the range of the samples by this share of its width.
 _SWING = 0.5
 #: With nothing else to go by, the noise is about this share of the samples' variance.
@@ -109,12 +111,13 @@ class Model:
         self.unevenness: Floats | float = 1.0
         if coloured is not None:
             self._separate_white(coloured)
-        elif (
-            levels is not None
-            and (found := design.neighbours.by_level(samples, levels)) is not None
-        ):
-            mean = found.mean(where=design.weights > 0)
-            self.given, self.unevenness = math.sqrt(mean), np.maximum(found / mean, _WHITE**2)
+        elif levels is not None and self.sampling.grid is not None:
+            self._follow_levels(levels)
+
+    def _follow_levels(self, levels: Floats) -> None:
+        if (variances := self.design.neighbours.by_level(self.samples, levels)) is not None:
+            mean = variances.mean(where=self.design.weights > 0)
+            self.given, self.unevenness = math.sqrt(mean), np.maximum(variances / mean, _QUIETEST)
 
     def of(self, samples: Floats, sigma: float | None = None) -> "Model":
         """The same for other samples, and for a noise that was found for them."""
@@ -257,11 +260,10 @@ class Model:
             variance = max(variance, error * min(_SPARE / self.solver.gram.used, 1))
         return float(variance / self.design.trust)
 
-    def learn_from_residual(self, misfit: float, dof: float) -> float:
-        """The noise, after taking the residual of a better fit than the posterior mean."""
+    def take_residual(self, misfit: float, dof: float) -> None:
+        """Find the noise anew, from the residual of a better fit than the posterior mean."""
         self.residual = self._of_misfit(misfit, dof)
         self.noise = self._within(self.residual)
-        return self.noise
 
     @cached
     def noise(self) -> float:
@@ -271,11 +273,21 @@ class Model:
         return self._within(self.residual)
 
     @property
+    def chance(self) -> float:
+        """The factor by which the residual may show too much noise."""
+        return 1 + judge.MARGIN * math.sqrt(2 / max(abs(self.sampling.used - self.sampling.dim), 1))
+
+    @property
     def has_signal_above_degree(self) -> bool:
         """Whether the residual clearly holds more than the noise, and a blur can say where."""
-        spare = max(abs(self.sampling.used - self.sampling.dim), 1)
-        is_more = self.residual > self.noise * (1 + judge.MARGIN * math.sqrt(2 / spare))
+        is_more = self.residual > self.noise * self.chance
         return is_more and self.coloured is None and self.sampling.can_blur
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the samples differ from a polynomial by clearly more than their rounding."""
+        is_clear = max(self.fit_noise, self.residual) > 1e-24 * self.solver.size
+        return is_clear or self.coloured is not None
 
 
 def cells_of(sampling: Sampling) -> Callable[[bool], Cells]:

@@ -23,6 +23,8 @@ _NEIGHBOURS, _BAND = 25, 5
 _MOST, _FEWEST = 600, 6
 #: Of more nodes than this, only so many stretches are searched for neighbours.
 _SEARCHED, _STRETCHES = 1 << 16, 8
+#: The decimals to which two samples lie at one place.
+_DIGITS = 9
 #: The most of a calm window's finest band that may be signal.
 _MOST_SIGNAL = 0.9
 #: The doubt of a noise that only the fit can tell.
@@ -105,7 +107,7 @@ def _windows(sampling: Sampling, used: Ints, most: int) -> tuple[Ints, Floats]:
     points = sampling.rule.nodes[used]
     if not sampling.basis.is_spherical:
         points = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300)
-    points = points.round(9)
+    points = points.round(_DIGITS)
     order = np.lexsort(points.T)
     order = order[np.append(True, np.diff(points[order], axis=0).any(axis=1))]  # One at each place.
     used, points = used[order], points[order]

@@ -123,10 +123,9 @@ def first_choice(model: Model, method: str) -> Candidate:
     return found
 
 
-def noise_left_by(model: Model, found: Candidate) -> float:
-    """The noise's variance. A few terms leave only noise, and show it better than the mean does."""
+def measure_noise_with(model: Model, found: Candidate) -> None:
+    """A few terms that win leave only noise, and show it better than the posterior mean does."""
     solver = model.solver
-    if not (found.is_better and isinstance(solver, Tied) and model.given is None):
-        return model.noise
-    spare = solver.gram.used - int(np.count_nonzero(found.coefficients.any(axis=0)))
-    return model.learn_from_residual(solver.field.misfit(found.coefficients), spare)
+    if found.is_better and isinstance(solver, Tied) and model.given is None:
+        spare = solver.gram.used - int(np.count_nonzero(found.coefficients.any(axis=0)))
+        model.take_residual(solver.field.misfit(found.coefficients), spare)
