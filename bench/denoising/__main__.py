@@ -3,24 +3,21 @@
 import argparse
 from functools import partial
 
-from . import errors, hunt, regional, series, tables, trust
+from . import errors, hunt, league, series, tables, trust
 
 TABLES = {
     "dozen": tables.dozen,
     "tuning": partial(tables.dozen, held_out=False),
     "noise": tables.noise,
-    "gaps": tables.gaps,
+    "league": league.table,
     "errors": errors.calibration,
     "errors-tuning": partial(errors.calibration, held_out=False),
     "errors-high": errors.high_degree,
     "correlated": errors.correlated,
-    "regional": regional.table,
-    "detail": trust.detail,
     "few": trust.few,
     "coverage": trust.coverage,
     "series": series.table,
     "hunt": hunt.table,
-    "regional-tuning": partial(regional.table, held_out=False),
 }
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def attempt(seed):
     return Outcome(problem, error / trivial, error / (rms(p.std(targets)) + 1e-6), bool(said))
 
 
-def table(count=3000):
+def table(count=1000):
     yield "error over", "median", "99%", "worst with no warning", "where"
     outcomes = [attempt(seed) for seed in range(count)]
     for column, name in (1, "the better of the mean and a plane"), (2, "`std`"):

@@ -1,11 +1,7 @@
-"""Three tables of docs/denoising.md. Each function yields rows, its header first."""
-
-import time
+"""Two tables of docs/evidence.md. Each function yields rows, its header first."""
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
@@ -44,13 +40,6 @@ class Spline:
         rest = samples.T - self.kernel @ terms - smoothing * terms
         planes = np.linalg.lstsq(self.linear, rest, rcond=None)[0]
         return (self.at_targets[0] @ terms + self.at_targets[1] @ planes).T
-
-
-def best_spline(points, samples, targets, truth):
-    """The error at the smoothing that is best for the truth."""
-    spline = Spline(points, targets)
-    options = {"bounds": (-7, 3), "options": {"xatol": 0.2}}
-    return minimize_scalar(lambda power: rms(spline(samples, 10**power) - truth), **options).fun
 
 
 def gaussian(fit, truth):
@@ -208,89 +197,3 @@ def noise():
         '`"local"` over `"auto"`',
         compare(every, (0.1, 1), plain("local"), plain()),
     )
-
-
-def _hide_caps(points, rng, count=25):
-    centres = points[rng.choice(len(points), count)]
-    return (points @ centres.T).max(axis=1) > np.cos(np.radians(6))
-
-
-def gappy_cases():
-    """Name, rule, samples with NaN at the hidden ones, targets, and the truth at those."""
-    import xarray
-
-    rng, earth = np.random.default_rng(0), fields.earth()
-    sst = xarray.load_dataset(fields.REFERENCE / "sst.nc", decode_times=False).TEMP[0, 0, :, :-1]
-    basins = xarray.load_dataset(fields.REFERENCE / "basin_mask.nc", decode_times=False).basin
-    sea = basins[0][1::2, ::2]
-    coast = fh.rules.scattered(fh.from_latlon(sea.Y.values[:, None], sea.X.values))
-    sky = np.load(fields.REFERENCE / "wmap_masked.npy")
-    import healpy
-
-    data = {
-        "sea temperature": (
-            fh.rules.scattered(fh.from_latlon(sst.LAT.values[:, None], sst.LON.values)),
-            sst.values.ravel(),
-        ),
-        "sea floor": (coast, np.where(sea.notnull().values.ravel(), earth(coast.nodes), np.nan)),
-        "WMAP": (
-            fh.rules.scattered(np.stack(healpy.pix2vec(32, np.arange(12288)), 1)),
-            np.where(sky < -1e30, np.nan, sky),
-        ),
-    }
-    for name, (rule, values) in data.items():
-        present = np.isfinite(values)
-        for how, hidden in (
-            ("caps", _hide_caps(rule.nodes, rng)),
-            ("random", rng.random(len(rule)) < 0.1),
-        ):
-            hidden = hidden | (rng.random(len(rule)) > 7000 / (present & ~hidden).sum()) * (
-                how == "random"
-            )
-            samples = np.where(
-                hidden | (rng.random(len(rule)) > 7000 / (present & ~hidden).sum()), np.nan, values
-            )
-            yield (
-                f"{name}, {how}",
-                rule,
-                samples,
-                rule.nodes[hidden & present],
-                values[hidden & present],
-            )
-        if name == "sea floor":
-            yield (
-                "land, from the sea floor",
-                rule,
-                samples,
-                rule.nodes[~present],
-                earth(rule.nodes[~present]),
-            )
-    towns = rng.standard_normal((60, 3))
-    towns /= np.linalg.norm(towns, axis=1, keepdims=True)
-    stations = fh.rules.scattered(
-        towns[rng.integers(60, size=8000)] + rng.normal(0, 0.12, (8000, 3))
-    )
-    smooth = fields.random_field(lambda l: (1 + l) ** -4.0, 9, 150)
-    for name, field, sigma in ("topography", earth, 100), ("a smooth field", smooth, 0.003):
-        truth = field(stations.nodes)
-        samples = np.where(np.arange(8000) < 7000, truth + rng.normal(0, sigma, 8000), np.nan)
-        yield f"clustered stations, {name}", stations, samples, stations.nodes[7000:], truth[7000:]
-
-
-def gaps(degree=100):
-    """Errors on hidden samples over the best spline's, and times over that of one spline."""
-    yield "data, hidden", "samples", "`denoise`", "its time", '`smoothing="auto"`', "its time"
-    for name, rule, samples, targets, truth in gappy_cases():
-        used = np.isfinite(samples)
-        best = best_spline(rule.nodes[used], samples[used], targets, truth)
-        start = time.perf_counter()
-        RBFInterpolator(rule.nodes[used], samples[used], smoothing=1e-3)
-        seconds, cells = time.perf_counter() - start, []
-        time.sleep(0.5)  # Until the threads of BLAS have stopped spinning.
-        for method, options in ("denoise", {}), ("least_squares", {"smoothing": "auto"}):
-            for _ in range(2):  # The first run loads the kernels.
-                start = time.perf_counter()
-                p = getattr(fh.Sphere(degree, rule), method)(samples, nan_policy="omit", **options)
-            elapsed = time.perf_counter() - start
-            cells += [rms(p(targets) - truth) / best, elapsed / seconds]
-        yield name, f"{used.sum():,}", *(f"{cell:.2f}" for cell in cells)

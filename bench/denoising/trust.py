@@ -12,51 +12,6 @@ from . import fields
 from .tables import rms
 
 
-def detail():
-    """Errors in metres through the accessor, and the share that the 95% intervals hold."""
-    yield (
-        "field",
-        "noise",
-        "`sigma` given",
-        "not given",
-        "noise found",
-        "a tenth missing",
-        "held",
-        "in the roughest tenth",
-    )
-    rng, earth = np.random.default_rng(0), fields.earth()
-    smooth = 3000 * fields.random_field(lambda l: np.exp(-l / 4), 1, 300)
-    for name, field, step in (
-        ("topography", earth, 1),
-        ("topography", earth, 1.5),
-        ("a smooth field", smooth, 1.5),
-    ):
-        axes = {"lat": np.arange(step / 2 - 90, 90, step), "lon": np.arange(step / 2, 360, step)}
-        truth = field.on_grid(*axes.values())
-        rough = gaussian_filter((truth - gaussian_filter(truth, 1)) ** 2, 2)
-        for noise in 30, 100, 300:
-            data, seen = (
-                xarray.DataArray(rng.normal(truth, noise), axes),
-                rng.random(truth.shape) > 0.1,
-            )
-            given, found = data.fasthyper.denoise(sigma=noise), data.fasthyper.denoise_with_error()
-            gappy = data.where(seen).fasthyper.denoise(sigma=noise)
-            held = (abs(found.value - truth) < 1.96 * found.value_standard_error).values
-            errors = (
-                rms(given - truth),
-                rms(found.value - truth),
-                float(found.noise_sigma),
-                rms((gappy.values - truth)[seen]),
-            )
-            shares = held.mean(), held[rough > np.quantile(rough, 0.9)].mean()
-            yield (
-                f"{name}, {step}°",
-                str(noise),
-                *(f"{e:.0f}" for e in errors),
-                *(f"{s:.0%}" for s in shares),
-            )
-
-
 def ishigami(x):
     return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
 

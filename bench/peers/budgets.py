@@ -102,12 +102,15 @@ def _analysis_over_synthesis(n: int) -> float:
 
 
 def _denoise_with_gaps() -> float:
-    """A quarter of the grid is missing, in patches."""
+    """A field like the geoid, with 1 m of noise and a quarter of the grid in two wide holes."""
     space = fh.Sphere(360, fh.rules.latlon_grid(np.linspace(90, -90, 721), np.arange(1440) / 4))
-    (x, y, z), c = space.nodes.T, random(space.dim) / (1 + space.degrees) ** 1.5
-    truth, patches = space.synthesize(c), np.sin(7 * x + 1) * np.cos(6 * y) + 0.5 * np.sin(9 * z)
-    noisy = truth + np.random.default_rng(1).normal(0, 0.3 * truth.std(), len(truth))
-    noisy[patches > np.quantile(patches, 0.75)] = np.nan
+    # Kaula's rule, in metres, with detail that is larger in some places than in others.
+    (x, y, z), c = space.nodes.T, 226 * random(space.dim) / np.maximum(space.degrees, 2) ** 2
+    detail = space.synthesize(c * (space.degrees > 20))
+    truth = space.synthesize(c) + detail * np.sin(5 * x + 1) * np.cos(4 * y + 3 * z)
+    noisy = truth + np.random.default_rng(1).normal(0, 1, len(truth))
+    heights = space.nodes @ fh.from_latlon([10, -20], [20, -140]).T
+    noisy[heights.max(axis=1) > np.cos(np.radians(49))] = np.nan
     job = partial(space.denoise, noisy, nan_policy="omit")
     return _ratio(job, lambda: space.analyze(space.synthesize(c)), 5)
 

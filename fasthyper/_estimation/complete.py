@@ -126,7 +126,7 @@ class Complete(Solver):
         if self.sampling.homogeneous and not np.ndim(unevenness):
             errors = rng.standard_normal(white.shape) * np.sqrt(noise * self.variances)
         else:  # Uneven weights tie the terms' errors together.
-            rows = rng.normal(0, math.sqrt(noise), (len(white), self.sampling.count))
+            rows = math.sqrt(noise) * np.array([self.sampling.normal(rng) for _ in white])
             errors = self._shared.project(rows * np.sqrt(unevenness * self.weights))
         ratios = noise * self.variances / variances
         errors -= white * np.sqrt(noise * self.variances * ratios)

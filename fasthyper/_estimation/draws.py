@@ -23,8 +23,6 @@ from .tied import Tied
 _PILOTS = 3
 #: A field is just too faint to be seen if about so many terms are as large as their noise.
 _FAINT_TERMS = 4
-#: Local shrinkage is credited with removing no more than this share of the noise.
-_MOST_SAVED = 0.8
 #: A term that was kept has a prior of this multiple of its square, which is as good as none.
 _KEPT = 100
 #: In quiet data, more terms than this can match the samples and yet be wrong in a hole. So can
@@ -102,13 +100,13 @@ def _within_degree(
         return _of_sparse(model, first, count, rng).reshape(shape) / math.sqrt(len(c))
     # Near the samples local shrinkage beats the mean, as if there were less noise.
     risk = model.fit_noise * max(solver.freedom(model.prior).sum(), 1)
-    noise, unevenness = model.noise, model.unevenness
+    noise, unevenness = model.noise * model.caution, model.unevenness
     if isinstance(solver, Tied) and model.has_signal_above_degree:  # To the fit, that is noise too.
         signal, white = _power_beyond(model, first, model.sampling.scalar)
         noise = max(model.fit_noise, noise)
         unevenness = np.resize((1 + signal / white) * (model.noise / noise), model.sampling.count)
     if model.coloured is None:
-        noise *= 1 - min(found.risk_reduction / risk, _MOST_SAVED)
+        noise *= risk / (risk + found.risk_reduction)
     drawn = _of_mean(model, noise, unevenness, count, rng).reshape(shape) / math.sqrt(len(c))
     bias = model.signal_of(model.whole_mean) - c
     return drawn + rng.choice([-1.0, 1.0], (count, 1, 1)) * bias

@@ -73,7 +73,7 @@ def _detail(model: Model, first: Candidate, found: Candidate, has_error: bool) -
         return None
     values = np.zeros_like(model.samples) if found.beyond is None else found.beyond
     error = draws.beyond_degree(model, first) if is_lossy else np.zeros(model.sampling.count)
-    noise = model.noise * np.maximum(model.unevenness, 1)
+    noise = model.noise * np.maximum(model.unevenness, model.caution if has_error else 1)
     return Detail(values, error, np.sqrt(noise / np.maximum(model.design.precisions, 1e-100)))
 
 

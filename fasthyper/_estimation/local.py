@@ -35,6 +35,8 @@ _SPLITS = 1, 3
 _ROOM = 1.25
 #: Standard deviations by which a mix must beat a sparse estimate, which has so little error.
 _SPARSE_MARGIN = 7
+#: The most by which a candidate may magnify the power of the noise.
+_MAGNIFIED = 1.5
 
 
 def _by_bands(sampling: Sampling, split: int, variances: Floats, c: Floats) -> Floats:
@@ -187,10 +189,14 @@ def mixed(model: Model, first: Candidate, is_forced: bool) -> Candidate:
     areas = sampling.weights / sampling.weights.mean()
     weights = areas if model.design.projection else model.design.weights
     weights = model.design.precisions if model.keeps_detail else weights  # Then every node counts.
-    freedoms = [
-        dots(new - old, probe * weights).sum() / judge.NUDGE
-        for old, new in zip(values, nudged, strict=True)
-    ]
+    responses = [(new - old) / judge.NUDGE for old, new in zip(values, nudged, strict=True)]
+    freedoms = [dots(response, probe * weights).sum() for response in responses]
+    # Stein's estimate is worthless for a candidate that magnifies noise, as bands do where the
+    # samples are too few or too crowded to tell one term from another.
+    most = _MAGNIFIED * dots(probe, probe * weights).sum()
+    for i, response in enumerate(responses):
+        if freedoms[i] < 0 or dots(response, response * weights).sum() > most:
+            terms[i], values[i], freedoms[i] = terms[0], values[0], freedoms[0]
     margin = 0 if is_forced and not is_sparse else _SPARSE_MARGIN if is_sparse else judge.MARGIN
     deviation = math.sqrt(dots(probe**2, weights**2).mean() / weights.sum())
     shares, gain = judge.mix(model.samples, weights, values, freedoms, margin * deviation)

@@ -187,7 +187,9 @@ class Model:
 
     @cached
     def first_guess(self) -> Prior:
-        return self.solver.start(self.cells, self.expected.variance)
+        """A prior can take up noise that is thought too small, so that begins at its largest."""
+        variance, doubt, _ = self.expected
+        return self.solver.start(self.cells, variance * math.exp(doubt * self._is_spanned))
 
     @cached
     def prior(self) -> Prior:
@@ -271,6 +273,15 @@ class Model:
         if self.given is not None or isinstance(self.solver, Complete):
             return self.fit_noise
         return self._within(self.residual)
+
+    @cached
+    def caution(self) -> float:
+        """The factor on that for error bars. What calm places show may all be noise after all."""
+        if self.given is not None or not (self._is_spanned or self.noise < self.residual):
+            return 1.0
+        calm = self.design.neighbours.expected(self.samples)
+        most = calm.variance * math.exp(calm.doubt) if calm else 0.0
+        return float(np.clip(math.sqrt(most / self.noise), 1, 2))
 
     @property
     def chance(self) -> float:

@@ -173,7 +173,7 @@ class Neighbours:
         last = np.argmin(bounds)
         # If signal falls by a steady factor from band to band, this much is left in the finest.
         first, second = np.diff([band[order[: last + 1]].mean() for band in (fine, middle, coarse)])
-        first = max(first - doubts[last] * means[last], 1e-300)
+        first = max(first - 2 * doubts[last] * means[last], 1e-300)
         signal = first * min(first / max(second - first, 1e-300), 2) / means[last]
         return _Calm(means[last], doubts[last], min(signal, _MOST_SIGNAL))
 

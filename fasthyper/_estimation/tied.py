@@ -256,9 +256,7 @@ class Tied(Solver):
         """
         penalty, root = noise / variances, np.sqrt(self.weights * unevenness)
         truths, transform = np.sqrt(penalty) * white, self.sampling.transform
-        noises = np.array(
-            [transposed(transform, root * rng.standard_normal(len(root))) for _ in white]
-        )
+        noises = np.array([transposed(transform, root * self.sampling.normal(rng)) for _ in white])
         if not (
             is_smooth or self.system.is_direct
         ):  # The usual preconditioner needs a smooth prior.

@@ -163,6 +163,12 @@ class Sampling:
         out[:, places] = np.random.default_rng(0).integers(0, 2, (count, len(places))) * 2.0 - 1
         return out
 
+    def normal(self, rng: np.random.Generator) -> Floats:
+        """Unit noise at the nodes, whatever order they came in."""
+        out = np.empty(self.count)
+        out[self.order] = rng.standard_normal(self.count)
+        return out
+
     def gram(self, coefficients: Floats) -> Floats:
         """A'WA c."""
         return analyzed(self.transform, synthesized(self.transform, coefficients))
