@@ -40,10 +40,11 @@ _GLANCE, _LOW_FIFTH = 150, 0.36
 #: Noise that is largest where the weights are gives the top terms up to this multiple of its power.
 _REACHING = 1.3
 #: A spectrum has a floor if these quantiles of its power differ by less than this factor.
-_PLATEAU, _LEVEL = (0.1, 0.5), 1.15
+_PLATEAU, _LEVEL = (0.1, 0.5), 1.4
 #: Noise grows with the level if a law holds within this factor and explains this many times as much
-#: as even noise does, and if at most this share of what it explains may be signal.
-_GROWING, _MOSTLY_NOISE = 1.4, 0.7
+#: as even noise does; and if, at high levels, coarse contrasts have under this multiple of the power
+#: of the finest. Rough fields with no noise have 3.3 to 12, and counts and speckle 1.6 to 3.
+_GROWING, _WHITISH = 1.4, 3.0
 
 
 class Noise(NamedTuple):
@@ -190,13 +191,18 @@ class Neighbours:
         is_low = (means := levels[self._nodes].mean(axis=1)) <= np.median(
             means[means > 0] if means.any() else 0
         )
+        fine, coarse = (
+            self._power(samples, b) for b in (slice(_BAND), slice(2 * _BAND, -_BAND + 1))
+        )
+        if not (~is_low).any() or np.median((coarse - _WHITISH * fine)[~is_low]) >= 0:
+            return None
         for power in 1, 2:
             scales = (levels[self._nodes] ** power).mean(axis=1) + 1e-300
             # The law must hold at both ends. A window of infinite scale is left out.
             low, high = (
                 self._calm(samples, np.where(h, scales, np.inf)) for h in (is_low, ~is_low)
             )
-            if not (low and high and low.power and high.power and high.signal < _MOSTLY_NOISE):
+            if not (low and high and low.power and high.power):
                 continue
             disagreement = abs(math.log(high.power / low.power)) - low.doubt - high.doubt
             variances = high.noise * levels**power
