@@ -18,9 +18,17 @@ from ._input import checks
 from ._kernels.elementwise import is_moderate
 from ._questions import answers, roots
 from ._support.types import Floats, State, Values
+from .errors import AccuracyWarning, warn
 
 if TYPE_CHECKING:
     from .spaces import Space
+
+
+#: What an expansion may know of its own accuracy. It lacks each of these until it is set.
+#: ``_known_errors`` is behind ``_errors``. ``_measured`` is ``(..., 2)``, the ``error_estimate``
+#: that ``approximate`` found. ``_shrunk`` says that terms were thresholded or filtered.
+_ACCURACY = "_known_errors", "_measured", "_shrunk"
+_SHRUNK = {"_shrunk": True}
 
 
 class Extremum(NamedTuple):
@@ -64,7 +72,7 @@ class Expansion:
     (2, 5.0)
     """
 
-    __slots__ = ("_coefficients", "_known_errors", "_space")
+    __slots__ = ("_coefficients", "_space", *_ACCURACY)
     __array_ufunc__ = None  # So that a NumPy scalar on the left defers to __rmul__.
 
     def __init__(self, space: Space, coefficients: ArrayLike) -> None:
@@ -111,16 +119,44 @@ class Expansion:
         self._known_errors = np.array(errors, float)
         return self
 
+    def _accuracy(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _ACCURACY if hasattr(self, name)}
+
+    def _knowing(self, **accuracy: Any) -> Expansion:
+        """This new expansion, with these parts of ``_ACCURACY``."""
+        for name, value in accuracy.items():
+            setattr(self, name, value)
+        return self
+
+    def _after(self, *sources: Expansion) -> Expansion:
+        """This new expansion, which is shrunk if any of its sources is."""
+        return self._knowing(_shrunk=True) if any(p._is_shrunk for p in sources) else self
+
     def _like(self, source: Expansion, factors: Any = 1.0) -> Expansion:
-        """This new expansion, with any errors of its source times these factors."""
+        """This new expansion, with any errors of its source times these factors.
+
+        One factor means a plain multiple, which alone keeps what was measured.
+        """
+        self._after(source)
+        if np.ndim(factors) == 0 and (measured := getattr(source, "_measured", None)) is not None:
+            self._knowing(_measured=measured * factors)
         return self._off_by(source._errors * factors) if source._has_errors else self
+
+    def _shrunk_to(self, coefficients: Values) -> Expansion:
+        """A new expansion, of what a threshold left of this one."""
+        return self._adopt(self._space, coefficients)._knowing(**self._accuracy() | _SHRUNK)
+
+    @property
+    def _is_shrunk(self) -> bool:
+        """A result of ``denoise``, which has a ``threshold``, is so from the start."""
+        return hasattr(self, "_shrunk") or hasattr(self, "threshold")
 
     @property
     def _has_errors(self) -> bool:
         return hasattr(self, "_known_errors")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        slots = (None, {"_known_errors": self._errors}) if self._has_errors else None
+        slots = (None, known) if (known := self._accuracy()) else None
         return Expansion, (self._space, self._coefficients), slots
 
     def __repr__(self) -> str:
@@ -173,7 +209,9 @@ class Expansion:
     def __getitem__(self, key: Any) -> Expansion:
         """Some fields of a batch, picked as from a NumPy array of its shape."""
         rows = self._coefficients.reshape(-1, *self._shape)
-        p = self._adopt(self._space, rows[taken := self._taken(key)].copy())
+        p = self._adopt(self._space, rows[taken := self._taken(key)].copy())._after(self)
+        if (measured := getattr(self, "_measured", None)) is not None:
+            p._knowing(_measured=measured.reshape(-1, 2)[taken])
         return p._off_by(self._errors.reshape(-1, 2)[taken]) if self._has_errors else p
 
     def __call__(self, points: ArrayLike) -> Values:
@@ -266,7 +304,7 @@ class Expansion:
         Expansion
             On the same nodes. On the sphere it has one degree more.
         """
-        slope = self._adopt(*self._space.differentiate(self._coefficients, axis))
+        slope = self._adopt(*self._space.differentiate(self._coefficients, axis))._after(self)
         return slope._like(self, roots.slope_factors(self._basis)) if self._has_errors else slope
 
     def laplacian(self) -> Expansion:
@@ -276,7 +314,7 @@ class Expansion:
         -------
         Expansion
         """
-        return self._adopt(self._space, self._space.laplacian(self._coefficients))
+        return self._adopt(self._space, self._space.laplacian(self._coefficients))._after(self)
 
     def rotate(self, rotation: Any) -> Expansion:
         """The field on the sphere, turned so that ``p.rotate(R)(R @ x) == p(x)``.
@@ -289,7 +327,9 @@ class Expansion:
         -------
         Expansion
         """
-        return self._adopt(self._space, self._space.rotate(self._coefficients, rotation))
+        return self._adopt(self._space, self._space.rotate(self._coefficients, rotation))._like(
+            self
+        )
 
     def _part(self, index: int, name: str) -> Expansion:
         if not self._space.components:
@@ -297,7 +337,7 @@ class Expansion:
                 f"{name} is for vector and spin fields, not one on {self._space!r}"
             )
         scalar = self._space.scalar  # type: ignore[attr-defined]
-        return self._adopt(scalar, self._coefficients[..., index, :].copy())
+        return self._adopt(scalar, self._coefficients[..., index, :].copy())._after(self)
 
     @property
     def e(self) -> Expansion:
@@ -351,7 +391,7 @@ class Expansion:
         >>> p.hard(1).coefficients
         array([ 3.,  0., -4.,  0.])
         """
-        return self._adopt(self._space, thresholds.hard(self._coefficients, lam))
+        return self._shrunk_to(thresholds.hard(self._coefficients, lam))
 
     def lasso(self, lam: ArrayLike, mu: ArrayLike = 1) -> Expansion:
         """Soft thresholding: move each coefficient ``lam * mu`` towards 0, and no further.
@@ -374,7 +414,7 @@ class Expansion:
         >>> p.lasso(1).coefficients
         array([ 2.,  0., -3.,  0.])
         """
-        return self._adopt(self._space, thresholds.lasso(self._coefficients, lam, mu))
+        return self._shrunk_to(thresholds.lasso(self._coefficients, lam, mu))
 
     def sparsify(self, tol: ArrayLike, norm: float = np.inf) -> Expansion:
         """``hard(lam)``, for about the largest ``lam`` that changes the field by at most ``tol``.
@@ -418,15 +458,15 @@ class Expansion:
         Parameters
         ----------
         h : function or (degree + 1,) array_like, optional
-            A function of each degree over the highest, ``t``, or one factor for each degree. By
-            default 1 up to 1/2, then ``sin(pi t)**2``.
+            A function of each degree over the highest, ``t``, or one factor for each degree, of
+            which any spare ones are ignored. By default 1 up to 1/2, then ``sin(pi t)**2``.
 
         Returns
         -------
         Expansion
         """
         gains = thresholds.filter_gains(self._space.degree, h)
-        return self._scaled(self._basis.by_term(gains), "h")
+        return self._scaled(self._basis.by_term(gains), "h")._knowing(**_SHRUNK)
 
     def hybrid(
         self, lam: ArrayLike, mu: ArrayLike = 1, h: Callable[[Any], Any] | ArrayLike | None = None
@@ -440,8 +480,8 @@ class Expansion:
         mu : float or (..., dim) array_like
             A factor on the threshold.
         h : function or (degree + 1,) array_like, optional
-            A function of each degree over the highest, ``t``, or one factor for each degree. By
-            default 1 up to 1/2, then ``sin(pi t)**2``.
+            A function of each degree over the highest, ``t``, or one factor for each degree, of
+            which any spare ones are ignored. By default 1 up to 1/2, then ``sin(pi t)**2``.
 
         Returns
         -------
@@ -463,7 +503,7 @@ class Expansion:
         -------
         Expansion
         """
-        return self._adopt(self._space, thresholds.springback(self._coefficients, lam, alpha))
+        return self._shrunk_to(thresholds.springback(self._coefficients, lam, alpha))
 
     def norm(self, ord: float = 2) -> Any:
         """The L2 norm over the region, or the largest modulus on it.
@@ -496,7 +536,8 @@ class Expansion:
         """How far a plain fit of clean samples lies from their function, from its terms' decay.
 
         It is an estimate and no bound: usually a few times the true error, and seldom below it.
-        Ask it before any thresholding or filtering, which changes that decay.
+        A result of ``approximate`` gives twice the error that was measured on it. Ask before any
+        thresholding or filtering, since what those remove is not counted.
 
         Returns
         -------
@@ -506,7 +547,8 @@ class Expansion:
         Warns
         -----
         AccuracyWarning
-            If the terms do not decay, as with noise or too low a degree.
+            If the terms do not decay, as with noise or too low a degree. Also if they were
+            thresholded, filtered or denoised.
 
         Examples
         --------
@@ -515,6 +557,14 @@ class Expansion:
         >>> print(f"{p.error_estimate().uniform:.0e}")  # The true error is 2e-07.
         5e-07
         """
+        if self._is_shrunk:
+            warn(
+                "the terms were thresholded or filtered, so the error may be far above this "
+                "estimate; ask the plain fit p, and add (p - this).norm(np.inf) or .norm()",
+                AccuracyWarning,
+            )
+        if (measured := getattr(self, "_measured", None)) is not None:
+            return ErrorEstimate(*map(_plain, np.moveaxis(measured.copy(), -1, 0)))
         found = answers.error_estimates(self._space.sampling, self._coefficients)
         return ErrorEstimate(*map(_plain, found))
 
@@ -624,7 +674,8 @@ class Expansion:
         """The real roots on an interval, ascending.
 
         A multiple root stands once, and so does a stretch on which the field is 0 to its own
-        accuracy: that of rounding, or the error that ``approximate`` left.
+        accuracy: that of rounding, or the error that ``approximate`` left. A long such stretch
+        that reaches an end is a tail, and no root.
 
         Returns
         -------
@@ -659,7 +710,7 @@ class Expansion:
         kind: Any = type(self._space)
         space = kind(basis.degree + 1, basis.box, self._space.rule).astype(self._space.dtype)
         terms = answers.antiderivative(basis, self._coefficients, index)
-        return self._adopt(space, terms)._like(self, np.ptp(basis.box[index] / 2))
+        return self._adopt(space, terms)._like(self, np.full(2, np.ptp(basis.box[index] / 2)))
 
     def spectrum(self) -> Floats:
         """The energy of each degree.
@@ -701,10 +752,7 @@ class Expansion:
         """
         if not isinstance(q, Expansion):
             raise TypeError(f"q must be an Expansion, got {type(q).__name__}")
-        if not self._space.shares_basis(q._space):
-            raise ValueError(
-                f"cannot compare expansions in different bases: {self._space!r} and {q._space!r}"
-            )
+        _require_one_basis(self._space, q._space, "compare")
         offsets = max(self._space.offsets, q._space.offsets, key=len)
         return arithmetic.inner_products(
             offsets, self._coefficients, q._coefficients, len(self._shape)
@@ -724,7 +772,8 @@ class Expansion:
         """
         degree = min(checks.integer(degree, "degree", 1 << 62), self._space.degree)
         space = self._space.restricted(degree)
-        return self._adopt(space, self._coefficients[..., : space.dim].copy())
+        p = self._adopt(space, self._coefficients[..., : space.dim].copy())
+        return p._like(self, 1.0 if degree == self._space.degree else np.ones(2))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` file that ``fasthyper.load`` reads.
@@ -737,11 +786,21 @@ class Expansion:
         archive.write(path, self._state())
 
     def _state(self) -> State:
-        return {"coefficients": self._coefficients, "space": self._space.__getstate__()}
+        state = {"coefficients": self._coefficients, "space": self._space.__getstate__()}
+        return state | {"accuracy": {name[1:]: v for name, v in self._accuracy().items()}}
+
+    def _restore_accuracy(self, saved: State) -> None:
+        for name, value in saved.items():
+            if name != "shrunk":
+                value = np.broadcast_to(checks.non_negative(value, name), (*self._batch, 2))
+            setattr(self, f"_{name}", value)
 
     def _scaled(self, factor: Any, name: str) -> Expansion:
         p = self._adopt(self._space, arithmetic.scaled(self._coefficients, factor, name))
-        return p._like(self, np.abs(factor).max()) if self._has_errors else p
+        if not self._accuracy():
+            return p._after(self)
+        largest = np.abs(factor).max()
+        return p._like(self, np.full(2, largest) if np.ndim(factor) else largest)
 
     def __add__(self, other: Expansion | complex) -> Expansion:
         """The sum with a number, or with an expansion of the same basis in the higher degree."""
@@ -749,13 +808,13 @@ class Expansion:
             other = self._constant(other)
         if not isinstance(other, Expansion):
             return NotImplemented
-        if not self._space.shares_basis(other._space):
-            raise ValueError(
-                f"cannot add expansions in different bases: {self._space!r} and {other._space!r}"
-            )
+        _require_one_basis(self._space, other._space, "add")
         long, short = (self, other) if self._space.dim >= other._space.dim else (other, self)
         terms = arithmetic.added(long._coefficients, short._coefficients, len(long._shape))
-        p = self._adopt(long._space.astype(terms.real.dtype), terms)
+        p = self._adopt(long._space.astype(terms.real.dtype), terms)._after(self, other)
+        first, second = (getattr(own, "_measured", None) for own in (self, other))
+        if first is not None and second is not None:
+            p._knowing(_measured=first + second)
         return (
             p._off_by(long._errors + short._errors) if long._has_errors or short._has_errors else p
         )
@@ -768,7 +827,7 @@ class Expansion:
         value = checks.finite(value, "the number", True)
         coefficients = np.zeros(self._space.dim, value.dtype)
         coefficients[0] = value * first
-        return Expansion(self._space, coefficients)
+        return Expansion(self._space, coefficients)._knowing(_measured=np.zeros(2))
 
     def __sub__(self, other: Expansion | complex) -> Expansion:
         if isinstance(other, Expansion):
@@ -785,7 +844,7 @@ class Expansion:
         """The product with a number, or exactly with an expansion: its degree is the sum."""
         if isinstance(factor, Expansion):
             second, first = sorted((factor, self), key=lambda p: (p.space.components, p.space.dim))
-            p = first._space.multiply(first, second)
+            p = first._space.multiply(first, second)._after(first, second)
             if first._has_errors or second._has_errors:
                 a, b = (roots.size_bound(own._coefficients) for own in (first, second))
                 return p._off_by(a * second._errors + b * first._errors)
@@ -815,6 +874,14 @@ class Expansion:
 
     def __truediv__(self, divisor: complex) -> Expansion:
         return self * (1 / np.asarray(divisor).item()) if _is_scalar(divisor) else NotImplemented
+
+
+def _require_one_basis(first: Space, second: Space, verb: str) -> None:
+    if not first.shares_basis(second):
+        why = ", whose regions or measures differ" if type(first) is type(second) else ""
+        raise ValueError(
+            f"cannot {verb} expansions in different bases: {first!r} and {second!r}{why}"
+        )
 
 
 def _is_scalar(value: Any) -> bool:

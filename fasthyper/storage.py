@@ -57,6 +57,7 @@ def load_labelled(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, An
             p: Expansion = denoised
         else:
             p = Expansion(space, given)
+            p._restore_accuracy(state.get("accuracy", {}))
         labels = dict(json.loads(state["labels"].tobytes())) if "labels" in state else {}
         return p, labels, np.broadcast_to(state.get("empty", False), p._batch).astype(bool)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:

@@ -73,12 +73,12 @@ def filter_gains(degree: int, h: Callable[[Any], Any] | ArrayLike | None) -> Flo
                 f"h must be a function of degree / n, or one factor for each degree; got "
                 f"{type(h).__name__}"
             )
-        if (gains := checks.finite(h, "h")).shape != t.shape:
+        if (gains := checks.finite(h, "h")).ndim != 1 or len(gains) < len(t):
             raise ValueError(
                 f"h must have one factor for each degree from 0 to {degree}, shape {t.shape}, got "
                 f"{gains.shape}"
             )
-        return gains
+        return gains[: len(t)]
     try:
         result = h(t.copy())
     except (TypeError, ValueError):  # Written for one number at a time.

@@ -57,6 +57,9 @@ _LIMITS = {
         "space.bits": 1,
         "labels": 1 << 27,
         "empty": 1 << 40,
+        "accuracy.known_errors": 1 << 40,
+        "accuracy.measured": 1 << 40,
+        "accuracy.shrunk": 1,
     },
     **{f"space.basis.{name}": most for name, most in _BASIS.items()},
 }

@@ -22,6 +22,9 @@ _DEGREES, _POINTS = 12, 52
 _CONVERGED, _CONVERGED_ERROR = 1e-8, 1e-12
 #: A larger relative error may move a multiple root far off the real line, so turning points count.
 _WIDE = 1e-8
+#: A stretch of zeros at an end is a tail if it spans so many half waves of the highest term, and
+#: this share of the interval. A root there of a multiplicity up to about 12 spans less.
+_TAIL_WAVES, _TAIL_SHARE = 3, 0.02
 
 
 def _candidates(series: Floats, noise: float, error: float) -> Floats:
@@ -121,4 +124,11 @@ def _on_unit_interval(
     # Roots with nothing but error between them are one. Two places tell that from a third root.
     between = function((x[:-1] + np.outer([0.38, 0.5], np.diff(x))).ravel()).reshape(2, -1)
     group = np.append(0, np.cumsum(np.abs(between).max(axis=0) > np.minimum(slack[:-1], slack[1:])))
-    return np.bincount(group, x) / np.bincount(group)
+    kept = np.ones(group[-1] + 1, bool)
+    for end, own in (-1, group[0]), (1, group[-1]):
+        gaps = np.abs(x[group == own] - end)
+        is_long = gaps.max() > max(
+            2 * _TAIL_SHARE, 1 - math.cos(_TAIL_WAVES * np.pi / max(degree, 1))
+        )
+        kept[own] &= not (gaps.min() < 1e-12 and degree > _TAIL_WAVES and is_long)
+    return (np.bincount(group, x) / np.bincount(group))[kept]

@@ -34,6 +34,10 @@ _STALLED = 0.7
 #: From scattered calls, terms are chosen among so many for each call, or so many in all and two for
 #: each call. More cost time, and find nothing.
 _TERMS_PER_CALL, _TERMS = 8, 600
+#: So many probes are asked together, more than a point has coordinates, and so many of them alone.
+_TOGETHER, _ALONE = 7, 4
+#: A share of a value by which its company may change it, as in a solver with one step for all.
+_COMPANY = 1e-3
 
 
 def _tails(p: Expansion) -> Floats:
@@ -107,6 +111,33 @@ class _Search:
             with suppress(ArithmeticError, ValueError):
                 self.function(landmarks)
 
+    def require_pointwise(self) -> None:
+        """Refuse a function whose value at a point depends on the others in the call."""
+        points = self.probes[:_ALONE]
+
+        def alone() -> Values:
+            nonlocal points
+            points = np.nextafter(points, 0)  # No point is asked twice.
+            return np.concatenate([self.function(point[None]) for point in points], axis=-1)
+
+        is_mixed = False
+        # What f makes of bad input, or of a single point, is not the question here.
+        with (
+            suppress(ArithmeticError, LookupError, TypeError, ValueError),
+            np.errstate(all="ignore"),
+        ):
+            together = self.function(self.probes[:_TOGETHER])[..., :_ALONE]
+            change = np.abs((first := alone()) - together)
+            if np.sum(change > _COMPANY * _largest(together)[..., None]) > _ALONE // 2:
+                # Noise would differ from one single call to the next too.
+                noise = max(np.abs(alone() - first).max() for _ in range(2))
+                is_mixed = noise < _COMPANY**2 * change.max()
+        if is_mixed:
+            raise ValueError(
+                "f's value at a point depends on the other points in the call; it must take shape "
+                f"(M, {points.shape[1]}) and treat each row alone, so give sums and norms axis=-1"
+            )
+
     def is_affordable(self, space: Space) -> bool:
         checking = len(self.probes[self.probed : max(len(space.rule), self.fewest)])
         return self.function.calls + len(space.rule) + checking <= self.budget
@@ -148,12 +179,19 @@ class _Search:
         return _relative(p(points) - values, np.maximum(scale, _largest(values)))
 
     def cut(self, p: Expansion, error: float) -> Expansion:
-        """At the lowest degree that drops at most this share, and on an interval with its error."""
+        """At the lowest degree that drops at most this share, with the error that is left."""
         space = self.make(max(int(np.argmax(_tails(p) <= error)), self.least))
         short = Expansion(space, p.coefficients[..., : space.dim])
+        points, values = self.function.spread(_RECHECKED)
+        misses, rest = short(points) - values, p - short
+        misses = np.where(np.isfinite(misses), np.abs(misses), 0)
+        rounding = math.ulp(1) * _largest(values)
+        mean = np.hypot.reduce(misses, axis=-1) / len(points) ** 0.5 + rounding
+        l2 = np.maximum(mean * space.volume**0.5, rest.norm())
+        uniform = np.maximum(_largest(misses), _largest(rest.values())) + rounding
+        short._knowing(_measured=2 * np.stack([l2, uniform], axis=-1))  # The points miss the worst.
         if space.ambient > 1:
             return short
-        points, values = self.function.spread(_RECHECKED)
         seen = _largest(p(points) - values)
         dropped = math.sqrt(2) * np.abs(p.coefficients[..., space.dim :]).sum(axis=-1)
         return short._off_by((dropped + 2 * seen)[..., None])  # The probes miss the worst.
@@ -184,13 +222,15 @@ class _Search:
                         AccuracyWarning,
                     )
                 return self.cut(p, max(0.5 * goal, min(2 * left, goal)))
+            miss = max(miss, self.recheck(p, scale)) if last else miss
             error = f"about {max(miss, min(left, 1)):.1e}, not {tol:g}"
             if last:
                 reason = limit if degree == self.most else f"max_calls={self.budget}"
                 doubt = "a pole, since it is not finite at some nodes"
                 doubt = doubt if self.has_gaps else "a kink, a jump, a narrow peak or noise"
                 warn(
-                    f"at {reason} the error is still {error}; f needs more, or may have {doubt}",
+                    f"at {reason} the error is still {error}, at the points that were checked, "
+                    f"and may be far larger between them; f needs more, or may have {doubt}",
                     AccuracyWarning,
                 )
                 return p
@@ -270,5 +310,7 @@ def approximate(
     search = _Search(make, given, probes, tol, max_calls, least, most)
     if design is not None and search.is_short_of_calls():
         return search.at_scattered(design)
+    if search.budget > _PROBES:  # A small budget has no calls to spare.
+        search.require_pointwise()
     search.visit(domain.landmarks())
     return search.on_grids(limit)

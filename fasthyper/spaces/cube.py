@@ -104,7 +104,8 @@ class Box(Space, kind="box"):
         box : (s, 2) array_like
             On a ``Cube`` it is optional.
         tol : float
-            In the L2 norm. The result is also checked at points that are not nodes.
+            In the L2 norm, relative to that of ``f``. At a peak the error may be tens of times
+            larger; the result's ``error_estimate`` tells.
         max_degree : int, optional
             In one to six dimensions, by default 65535, 2047, 255, 63, 31 or 19.
         max_calls : int, optional

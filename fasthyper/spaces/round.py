@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._bases.round import RoundBasis
 from .._input import checks
 from .._sampling.radial import RoundSampling
+from .._support import hooks
 from .._support.types import Floats, Function, Ints, State
 from ..errors import warn
 from ..expansion import Expansion
@@ -170,6 +171,13 @@ class Disk(_RoundSpace, kind="disk"):
         pupil = np.asarray(~gaps.reshape(-1, rows, columns).all(axis=0))
         # An image has empty corners, but for a stray pixel.
         corners = np.count_nonzero(pupil[:: rows - 1, :: columns - 1])
+        is_image = corners > 1 and not could_be_samples and not hooks.has_labels(data)
+        if is_image and not np.asarray(data)[..., :: rows - 1, :: columns - 1].any():
+            raise ValueError(
+                f"samples must have shape (..., {len(self._rule)}), got {np.shape(data)}; if "
+                "this is an image with zeros outside its pupil, make those NaN, or give "
+                "least_squares or denoise the pupil's mask as weights"
+            )
         if not pupil.any() or corners > (0 if could_be_samples else 1):
             return self
         return self.restricted(rule=pupils.of_image(self._basis.domain, pupil))

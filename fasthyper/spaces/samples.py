@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._kernels.transform import Step
 from .._observations.layout import Layout, as_rows, batch_shape, require_components
 from .._observations.observed import Observations, laid_out, observe, refuse_gaps
 from .._support import hooks
-from .._support.types import Function, Values
+from .._support.types import Floats, Function, Values
 from ..expansion import Expansion
 from . import arrays, lazy
 
@@ -27,6 +28,21 @@ def _paired(space: Space, data: Any, weights: Any = None) -> tuple[Any, Any]:
     return data, weights
 
 
+def _aligned(space: Space, function: Function) -> Function:
+    """The function, with a result put in the nodes' order if its labels name just those nodes."""
+
+    def aligned(nodes: Floats) -> Any:
+        result = function(nodes)
+        if hooks.has_labels(result) and len(nodes) == len(space.rule):
+            with suppress(ValueError):  # Other labels, as of the nearest cells, say nothing.
+                values, layout = laid_out(space.rule, result)
+                if layout is not None and layout.pairs_off:
+                    return layout.there(np.asarray(values))
+        return result
+
+    return aligned
+
+
 def sampled(space: Space, data: Function | ArrayLike) -> ArrayLike:
     """Samples as they came, or those of a function."""
     if not callable(data):
@@ -36,7 +52,8 @@ def sampled(space: Space, data: Function | ArrayLike) -> ArrayLike:
     blocks = [space.nodes] if isinstance(data, Expansion) else space.rule.node_blocks()
     if space.components:  # The sign of a zero must not tell a function a pole's longitude.
         blocks = (checks.frozen(block + 0.0) for block in blocks)
-    return space.sampling.basis.in_own_frames(arrays.of_function(data, blocks), space.rule)
+    values = arrays.of_function(_aligned(space, data), blocks)
+    return space.sampling.basis.in_own_frames(values, space.rule)
 
 
 def observed(

@@ -61,7 +61,8 @@ class Sphere(Space, kind="sphere"):
         f : function
             Of ``(M, 3)`` unit vectors.
         tol : float
-            In the L2 norm. The result is also checked at points that are not nodes.
+            In the L2 norm, relative to that of ``f``. At a peak the error may be tens of times
+            larger; the result's ``error_estimate`` tells.
         max_degree : int, optional
             By default 2047.
         max_calls : int, optional

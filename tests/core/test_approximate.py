@@ -141,7 +141,7 @@ def test_roots_of_a_converged_fit_and_of_a_flat_tail(tmp_path):
     assert fh.load(tmp_path / "p.npz").roots() == pytest.approx([0, np.pi, 2 * np.pi], abs=1e-5)
     for tol in 1e-13, 1e-7:
         found = fh.Box.approximate(lambda x: special.airy(x)[0], [[-10, 30]], tol).roots()
-        assert len(found) <= 7
+        assert len(found) == 6
         assert found[:6] == pytest.approx(special.ai_zeros(6)[0][::-1], abs=1e-5)
 
 
