@@ -253,4 +253,5 @@ def test_approximate_checks_with_few_more_calls_than_it_fits_with(s, wave):
     fits = sum(len(fh.Box(n, [[0, 1]] * s).rule) for n in (16, 24, 36)[: 1 + 2 * (wave > 1)])
     # A check at only as many points as the first fit has would miss a narrow peak, so at 13 digits
     # there are at least 208 for each input, and the corners and centres beside them.
-    assert sum(sizes) <= fits + max(fits, 208 * s) + 2**s + 2 * s + 1
+    alone = 4  # Single calls, which show whether f mixes its points.
+    assert sum(sizes) <= fits + max(fits, 208 * s) + 2**s + 2 * s + 1 + alone
