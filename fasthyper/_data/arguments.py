@@ -7,6 +7,7 @@ import numpy as np
 from .._support.hooks import is_pandas, is_xarray
 
 _IGNORE = "select the same ones, or pass .values to ignore them"
+_NO_MAP = "sigma is one number for each field; for a map of the noise, pass weights=1 / sigma**2"
 
 
 def _reordering(given: Any, wanted: Any, dim: Any, name: str) -> Any:
@@ -48,7 +49,7 @@ def like(argument: Any, samples: Any, name: str) -> Any:
     if is_xarray(argument) and is_xarray(samples):
         if extra := [dim for dim in argument.dims if dim not in samples.dims]:
             lacking = f"{name} has the dimensions {extra}, which the samples lack"
-            raise ValueError(f"{lacking}; {_IGNORE}")
+            raise ValueError(_NO_MAP if name == "sigma" else f"{lacking}; {_IGNORE}")
         orders = {dim: _reordering(argument, samples, dim, name) for dim in argument.dims}
         own = argument.isel(orders)
         for key in own.coords.keys() & samples.coords.keys():
@@ -76,7 +77,7 @@ def spread(argument: Any, samples: Any, name: str) -> Any:
         return np.broadcast_to(plain, samples.shape)
     except ValueError:
         shapes = f"of shape {np.shape(argument)} do not broadcast to {samples.shape}"
-        raise ValueError(f"{name} {shapes}") from None
+        raise ValueError(f"{name} {shapes}" + f"; {_NO_MAP}" * (name == "sigma")) from None
 
 
 def spectra(noise: Any, fields: Any) -> Any:

@@ -151,6 +151,12 @@ def matching(labels: Floats, nodes: Floats, tolerance: float = ROUNDING) -> Ints
     return by_node[np.argsort(by_label)]
 
 
+def is_even(values: Floats) -> bool:
+    """Whether the distinct values lie at equal steps, to a twentieth of one for rounding."""
+    steps = np.diff(np.unique(values))
+    return bool(len(steps) and np.ptp(steps) <= 0.05 * steps.mean())
+
+
 def extent(points: Floats) -> Floats:
     return np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
 

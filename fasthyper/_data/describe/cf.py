@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,8 @@ class Coding:
     scale: float = 1.0
     offset: float = 0.0
     unsigned: bool = False
+    #: Whether a range is in short integers beside floats: packed numbers whose packing is lost.
+    has_lost_range: bool = False
 
     @staticmethod
     def of(variable: Any) -> "Coding":
@@ -84,20 +86,19 @@ class Coding:
         if every.get("_FillValue") is None and filled and stored.str[1:] in _DEFAULT_FILLS:
             fills += [] if unsigned else [*comes_as(wide(_DEFAULT_FILLS[stored.str[1:]]))]
         ends = [-np.inf, np.inf]
+        lost = [k for k in _RANGES if stored.kind == "f" and _numbers(attrs.get(k)).itemsize < 4]
         for key, sides in zip(_RANGES[::-1], ((1,), (0,), (0, 1)), strict=True):
             given = _numbers(attrs.get(key))
-            # Short integers beside floats are packed numbers whose packing has been lost.
-            if len(given) != len(sides) or (given.itemsize < 4 and stored.kind == "f"):
+            if len(given) != len(sides) or key in lost:
                 continue
             if given.dtype.kind == "f" and stored.kind != "f" and (scale, offset) != (1, 0):
                 given = (given - offset) / scale  # Older files give it in real units.
             for side, end in zip(sides, comes_as(wide(given)), strict=True):
                 ends[side if scale > 0 or not unpacked else 1 - side] = float(end)
+        coding = Coding(tuple(fills), ends[0], ends[1], has_lost_range=bool(lost))
         if unpacked:
-            return Coding(tuple(fills), ends[0], ends[1], abs(scale) / 2 * (stored.kind != "f"))
-        return Coding(
-            tuple(fills), ends[0], ends[1], 0.0, scale, offset, unsigned and dtype.kind == "i"
-        )
+            return replace(coding, slack=abs(scale) / 2 * (stored.kind != "f"))
+        return replace(coding, scale=scale, offset=offset, unsigned=unsigned and dtype.kind == "i")
 
     def in_real_units(self, numbers: Any) -> Any:
         is_plain = (self.scale, self.offset) == (1, 0)
@@ -182,7 +183,7 @@ def still_true(variable: Any, ends: Any = None) -> dict[str, Any]:
             [min(coding.low, ends[0]), max(coding.high, ends[1])], ends.dtype
         )
         new |= {"valid_range": valid, "valid_min": low, "valid_max": high}
-    return kept | {key: value for key, value in new.items() if key in old}
+    return kept | {k: v for k, v in new.items() if k in old and np.isfinite(v).all()}
 
 
 def with_error(name: str, attrs: Mapping[str, Any]) -> tuple[str, dict[str, Any], dict[str, Any]]:

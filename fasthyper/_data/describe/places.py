@@ -15,7 +15,7 @@ from ...rules.domain import Domain
 from ...rules.ragged import HealpixRule
 from . import cf
 from .cf import attribute
-from .vocabulary import AXIS_NAMES, evidence, kind_of
+from .vocabulary import AXIS_NAMES, LENGTH, evidence, kind_of
 
 _CHOOSE = "choose with data.fasthyper(lat=NAME, lon=NAME)"
 
@@ -214,7 +214,7 @@ def _projected(near: Mapping[Any, Any], data: Any) -> tuple[Any, Any] | None:
         own = near[name]
         if len(own.dims) > 1 or attribute(own, "standard_name").startswith("projection_"):
             return len(own.dims) == 1 and f"_{letter}_" in attribute(own, "standard_name")
-        is_length = re.fullmatch("k?m|(kilo)?met(er|re)s?", attribute(own, "units").lower())
+        is_length = LENGTH.fullmatch(attribute(own, "units"))
         is_named = letter in (attribute(own, "axis").lower(), str(name).lower())
         return is_named and bool(is_length or attribute(data, "grid_mapping"))
 

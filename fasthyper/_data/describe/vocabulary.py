@@ -18,6 +18,7 @@ SIDES = {
     "longitude": ({"e", "east"}, {"w", "west"}),
 }
 DEGREES = {"deg", "degs", "degree", "degrees", "°", "dd", "dec", "decimal"}
+LENGTH = re.compile("k?m|(kilo)?met(er|re)s?", re.I)
 RADIANS = {"rad", "rads", "radian", "radians"}
 UNCERTAINTIES = {"err", "error", "errors", "stderr", "std", "stdev", "stddev", "sd", "unc"}
 UNCERTAINTIES |= {"uncert", "uncertainty"}

@@ -112,11 +112,10 @@ def opened(options: Any, region: Any, denoises: bool, saves: bool) -> Door:
     pair = [catalogue.vector(list(asked))] if options.vector else None
     subjects = pair or catalogue.record(list(asked), named=True).subjects
     split, is_open = subjects[0].split, saves and options.degree is None and len(asked) == 1
-    where = places.located(found if split is None else found.at(split.firsts), region, is_open)
+    distinct = found if split is None else found.at(split.firsts)
+    where = places.located(distinct, region, saves, is_open)
     if where.is_flat and any(subject.components for subject in subjects):
         raise table.error("a pair of components must lie on the sphere; give one --value", None)
-    if not (saves or where.is_flat or where.areas is not None):
-        where = replace(where, region=None)  # Only an expansion needs more than the places.
     sources = [_source(found, replace(own, places=where), catalogue, denoises) for own in subjects]
     notes = {"read": f"{len(found)} rows of {' '.join(found.roles)}", "columns": found.describe()}
     write = partial(_writing, found, asked)

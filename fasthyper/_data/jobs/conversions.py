@@ -38,6 +38,11 @@ def packing(subject: Subject, job: Job, data: Data, log: Log) -> Undo:
     for name, own in each.items():
         data[name] = np.stack(own, axis=data["field"].ndim) if subject.components else own[0]
     log.gaps["no value"] += int(np.count_nonzero(np.isnan(data["values"])))
+    if any(coding.has_lost_range for coding in subject.codings):
+        log.remarks.add(
+            f"the valid range of {subject.title} is ignored, as it seems packed and the packing is "
+            "lost, as after where() or astype(); restore .encoding, or give the range as floats"
+        )
     if subject.is_presumed:
         some = data["values"].reshape(-1)[:: data["values"].size // _LOOKED_AT | 1]
         some = some[np.isfinite(some)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._input import checks
+from ..._support.hooks import is_xarray
 from ..._support.types import Floats, Ints, Values
 from ...coordinates import checked_latitudes, from_latlon, in_degrees
 from ...errors import warn
@@ -42,6 +43,11 @@ def warn_of_dropped(variables: Any, bounds: list[Bound], kept: Any) -> None:
 
 def regridded(bound: Bound, lat: Any, lon: Any, degree: int | None, keep_gaps: Any) -> list[Any]:
     """Each member."""
+    if is_xarray(lat) and is_xarray(lon) and lat.sizes == lon.sizes and lat.size > 1:
+        raise ValueError(
+            f"lat and lon both lie along {list(lat.dims)}, so they are points and no grid's axes; "
+            "call fit()(fasthyper.from_latlon(lat, lon)), or for their product grid pass .values"
+        )
     found, data, lon = bound.subject.places, bound.data, in_degrees(lon, "longitude", "lon")
     vectors = checks.vector(checked_latitudes(lat), "lat").copy(), checks.vector(lon, "lon").copy()
     is_rotated = found.rotation is not None

@@ -13,6 +13,7 @@ from ..._observations.observed import Observations, observe
 from ..._sampling.pixels import Cosines, PixelSampling
 from ..._support.cached import cached
 from ..._support.types import Floats, Ints, Values
+from ...coordinates import from_latlon
 from ...errors import warn
 from ...expansion import Expansion
 from ...rules import Rule, scattered
@@ -97,7 +98,7 @@ class Site:
 class Image(Site):
     """Even pixels with these sides, in their own cosines."""
 
-    def __init__(self, sides: tuple[int, int], steps: Floats, nodes: Ints | None = None) -> None:
+    def __init__(self, sides: tuple[int, int], steps: Floats, nodes: Ints) -> None:
         basis, rule = Cosines.whole(sides, steps), TensorRule(*map(np.arange, sides))
 
         def make(degree: int, rule: Rule) -> Space:
@@ -109,12 +110,15 @@ class Image(Site):
 
     @classmethod
     def of(cls, y: Floats, x: Floats) -> Image:
-        steps = [np.diff(axis.ravel()) for axis in (y, x)]
-        if any(not len(s) or not np.ptp(s) <= 0.05 * abs(s.mean()) != 0 for s in steps):
+        """With the pixels in the order of rising coordinates, however the samples are stored."""
+        if not (grids.is_even(y) and grids.is_even(x)):
             raise ValueError(
                 "the projection's x and y are not evenly spaced; add the latitudes and longitudes"
             )
-        return cls((y.size, x.size), np.abs([s.mean() for s in steps]))
+        rows, columns = np.unique(y), np.unique(x)
+        nodes = rows.searchsorted(y) * len(columns) + columns.searchsorted(x)
+        steps = np.array([np.diff(axis).mean() for axis in (rows, columns)])
+        return cls((len(rows), len(columns)), steps, nodes)
 
 
 class Globe(Site):
@@ -144,7 +148,9 @@ class Globe(Site):
             return f"HEALPix pixels of nside {grid.nside}"
         if grid is not None:
             return f"a reduced Gaussian grid of {len(grid.circles()[0])} rings"
-        return f"{' x '.join(map(str, self.shape))} scattered points on the sphere"
+        if len(self.shape) == 2:
+            return f"a {self.shape[0]} x {self.shape[1]} {'regional ' * self.is_regional}grid"
+        return f"{math.prod(self.shape)} scattered points on the sphere"
 
     def observe(self, samples: Any, weights: Any = None) -> Observations:
         """One sample at a pole stands for its whole ring."""
@@ -227,26 +233,27 @@ class Globe(Site):
         rule = scattered(self.stretch(self.rule.nodes)[0].reshape(*self.rule.shape, 3))
         return Site(rule, self.nodes, Sphere, stretched_degree(rule))
 
-    def _pixels(self) -> tuple[tuple[int, int], Floats, Ints] | None:
+    @cached
+    def image(self) -> Image | None:
         """The grid, whether it is one of latitudes and longitudes or a model's own."""
         lat, lon = np.broadcast_arrays(*self._places[:2])
         known = np.isfinite(lat) & np.isfinite(lon)
         if (found := grids.in_window(lat[known], lon[known])) is not None:
             nodes = np.full(self.shape, -1, np.int64)
             nodes[known] = found[2]
-            return found[0], found[1], nodes
+            return Image(found[0], found[1], nodes)
         if len(self.shape) != 2 or min(self.shape) < 4 or not known.all():
             return None
-        points = self.rule.nodes.reshape(*self.shape, 3)
+        # The pixels start at the southernmost corner, however the samples are stored.
+        index = np.arange(lat.size).reshape(self.shape)
+        ways = (own[::a, ::b] for own in (index, index.T) for a in (1, -1) for b in (1, -1))
+        order = min(ways, key=lambda way: (*lat.flat[way[0, :2]], *lon.flat[way[0, :2]]))
+        points = from_latlon(lat, lon).reshape(-1, 3)[order]
         steps = [np.linalg.norm(np.diff(points, axis=axis), axis=-1) for axis in (0, 1)]
         if any(step.max() > 2 * step.min() for step in steps):
             return None
-        nodes = np.arange(lat.size, dtype=np.int64).reshape(self.shape)
-        return self.shape, np.array([step.mean() for step in steps]), nodes
-
-    @cached
-    def image(self) -> Image | None:
-        return None if (found := self._pixels()) is None else Image(*found)
+        nodes = np.argsort(order.ravel()).reshape(self.shape)
+        return Image(order.shape, np.array([step.mean() for step in steps]), nodes)
 
     def for_detail(self, share: float) -> tuple[Site, int]:
         site: Site = self

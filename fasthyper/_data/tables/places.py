@@ -12,6 +12,7 @@ from ...rules import cube
 from ...spaces import Box, Cube, Sphere
 from .. import grids
 from ..describe.places import Places, Region
+from ..describe.vocabulary import LENGTH
 from .columns import Records, require_degrees
 
 
@@ -37,7 +38,8 @@ def _likely_region(found: Records) -> str:
     if len(found.axes) not in (2, 3) or grids.box_nodes(found.points()) is not None:
         return "box"
     if found.axes != ("x", "y", "z"):
-        return "sphere"
+        units = (found.name_and_units(found.roles[axis])[1] for axis in found.axes)
+        return "projection" if all(map(LENGTH.fullmatch, units)) else "sphere"
     radii = np.hypot(np.hypot(*found.coordinates[:2]), found.coordinates[2])
     off = np.abs(radii - np.median(radii)) > 2e-3 * np.median(radii)
     if off.any() and grids.voxels(found.points()) is not None:
@@ -76,11 +78,15 @@ def of_rows(found: Records) -> Places:
     return rows if found.axes[0] == "lat" else replace(rows, is_flat=True, points=found.points())
 
 
-def located(found: Records, where: Any, is_open: bool) -> Places:
+def located(found: Records, where: Any, saves: bool, is_open: bool) -> Places:
     """In the region that the options name, or else in the likely one. If the choice ``is_open``,
     the sphere is just "anywhere", and a smaller region may serve."""
     name, rows = where.name or _likely_region(found), replace(of_rows(found), areas=found.weights)
-    if name in ("cube", "box"):
+    needs_region = saves or rows.areas is not None  # To denoise, the places are enough.
+    is_even = name == "projection" and all(map(grids.is_even, found.coordinates))
+    if is_even and not needs_region and grids.voxels(found.points()):
+        return replace(rows, names=("y", "x"), lat=rows.lon, lon=rows.lat)
+    if name in ("cube", "box", "projection"):
         return replace(rows, region=_box(found, where.ends))
     if name != "sphere":
         domain = where.space(0).sampling.basis.domain
@@ -90,4 +96,5 @@ def located(found: Records, where: Any, is_open: bool) -> Places:
     require_degrees(found)
     lat, lon = found.coordinates if found.axes[0] == "lat" else to_latlon(directions(found))
     region = Region("anywhere" if is_open and where.name is None else name, None, Sphere)
-    return Places(("lat", "lon"), ("row",), lat.clip(-90, 90), lon, region=region, areas=rows.areas)
+    rows = Places(("lat", "lon"), ("row",), lat.clip(-90, 90), lon, areas=rows.areas)
+    return replace(rows, region=region) if needs_region else rows

@@ -11,13 +11,15 @@ import numpy as np
 
 from ..._support.types import AXES, Floats
 from ...errors import warn
-from ..describe.vocabulary import AXIS_NAMES, evidence
+from ..describe.vocabulary import AXIS_NAMES, Label, evidence
 from . import names
 from .cells import Table
 
 #: From a role to the index of its column.
 Roles = dict[str, int]
 _XYZ = "x", "y", "z"
+#: The units that a quadrature weight may state: those of a solid angle, an area or a volume.
+_MEASURE = re.compile(r"sr|(k?m|deg|rad)(\^|\*\*)?[23²³]")
 
 
 @dataclass(frozen=True)
@@ -237,15 +239,14 @@ def _named(table: Table, header: Sequence[str], request: ColumnRequest) -> list[
             "ra reaches only 24, so it may be in hours; give it in degrees, as 'ra (deg)'", None
         )
     _coordinates(table, header, roles, request)
-    if "w" in plain and request.columns is None:  # It is as often the vertical wind.
-        column = table.columns[plain.index("w")]
-        if (
-            "u" in plain
-            or "v" in plain
-            or not column.is_numeric
-            or (request.needs_value and (column.values < 0).any())
-        ):
-            roles[plain.index("w")] = ""
+    for i in [i for i, role in enumerate(roles) if role == "weight" and request.columns is None]:
+        column, units = table.columns[i], name_and_units(table, header, i)[1]
+        is_physical = Label.of("", {"units": units}).has_physical_units
+        is_field = request.needs_value and is_physical and not _MEASURE.fullmatch(units)
+        if plain[i] == "w":  # It is as often the vertical wind.
+            is_field |= "u" in plain or "v" in plain or not column.is_numeric
+            is_field = is_field or (request.needs_value and bool((column.values < 0).any()))
+        roles[i] = "" if is_field else "weight"
     for name in request.measured:
         roles[index_of(table, header, name)] = ""
     for role in *names.COORDINATES, *AXES[3:], "weight":
