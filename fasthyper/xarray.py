@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from ._data.describe import cf, components
 from ._data.describe.record import Catalogue, Record
-from ._data.jobs import arrays, jobs, means, winds
+from ._data.jobs import arrays, conversions, jobs, means, winds
 from ._data.jobs.arrays import Bound, described_like, with_metadata
 from ._data.jobs.regrid import regridded, warn_of_dropped
 from ._data.jobs.report import Description
@@ -180,7 +180,7 @@ class Accessor(_Chooser):
         """
         bound = self._bound()
         plan, rotation = bound.plan, bound.subject.places.rotation
-        samples = plan.decoded(bound.stored(), expands=True)
+        samples = conversions.samples_of(bound.subject, *bound.stored(), expands=True)
         axes = tuple(range(-len(bound.subject.places.shape), 0))
         checks.refuse(
             np.isnan(samples).all(axis=axes),

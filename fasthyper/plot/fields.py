@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.describe.record import Catalogue
+from .._data.jobs.conversions import samples_of
 from .._input import checks
 from .._observations.observed import observe
 from .._support.hooks import is_xarray
@@ -117,7 +118,7 @@ def _labelled(data: Any, ax: Any, colorbar: bool | str, options: dict[str, Any])
             f"can draw one field, and this has the dimensions {found.batch} too; choose one, as in "
             f"data.isel({found.batch[0]}=0)"
         )
-    values = found.plan.decoded(found.stored())
+    values = samples_of(found.subject, *found.stored())
     name, units = data.attrs.get("long_name", data.name), data.attrs.get("units")
     label = " ".join(str(part) for part in (name, units and f"({units})") if part)
     space, colorbar = Sphere(0, found.own_rule()), label or True if colorbar is True else colorbar

@@ -137,8 +137,7 @@ def _tangents(points: Floats) -> Floats:
         ahead, behind = (
             step / np.square(step).sum(axis=-1, keepdims=True) for step in (after, before)
         )
-    tangents = ahead - behind
-    return tangents
+    return ahead - behind
 
 
 def _along_x(places: Places, others: Mapping[Any, Any]) -> Values | None:

@@ -1,12 +1,10 @@
 """A subject of a record, with the site at which its fields are fitted."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..._support.cached import cached
-from ..._support.types import Values
 from ..describe.record import Subject
-from . import conversions, regions
+from . import regions
 from .sites import Globe, Image, Site
 from .winds import Winds
 
@@ -40,7 +38,3 @@ class Plan:
                 "only be denoised; add its latitudes and longitudes"
             )
         return self.site
-
-    def decoded(self, stored: Sequence[Any], expands: bool = False) -> Values:
-        """The samples in real units with NaN at the gaps, from each member's stored numbers."""
-        return conversions.samples_of(self.subject, *stored, expands=expands)

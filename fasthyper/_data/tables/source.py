@@ -34,15 +34,7 @@ class _Unpacking(io.RawIOBase):
     def __init__(self, name: str, file: IO[bytes]) -> None:
         packed = file.read()
         self._name, self._stream = name, gzip.GzipFile(fileobj=io.BytesIO(packed))
-        self._most = self._left = max(MOST_RATIO * len(packed), ALWAYS_ALLOWED)
-
-    def _count(self, size: int) -> None:
-        if size > self._left:
-            raise ValueError(
-                f"{self._name}: it is damaged or unpacks to more than {self._most:,} bytes, the "
-                f"limit of {MOST_RATIO} times its size; if that is meant, unpack it with gunzip"
-            )
-        self._left -= size
+        self._most = max(MOST_RATIO * len(packed), ALWAYS_ALLOWED)
 
     def readable(self) -> bool:
         return True
@@ -52,7 +44,11 @@ class _Unpacking(io.RawIOBase):
             size = self._stream.readinto(buffer)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"{self._name}: cannot decompress it: {error}") from None
-        self._count(size)
+        if self._stream.tell() > self._most:
+            raise ValueError(
+                f"{self._name}: it is damaged or unpacks to more than {self._most:,} bytes, the "
+                f"limit of {MOST_RATIO} times its size; if that is meant, unpack it with gunzip"
+            )
         return size
 
 
