@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels.transform import synthesized
 from .._sampling.base import Sampling
-from .._support.types import Floats
+from .._support.types import Floats, Values
 from ..errors import AccuracyWarning, warn
 from . import roughness
 from .estimate import Candidate
@@ -25,6 +25,9 @@ _PILOTS = 3
 _FAINT_TERMS = 4
 #: A term that was kept has a prior of this multiple of its square, which is as good as none.
 _KEPT = 100
+#: The variances that a term may have, over its noise's; the bins of its size, and their width in
+#: standard deviations; and the steps of expectation and maximisation.
+_SCALES, _BINS, _STEP, _MIXING_STEPS = (0, 2, 8, 32, 256), 80, 0.25, 100
 #: In quiet data, more terms than this can match the samples and yet be wrong in a hole. So can
 #: a few that leave far less than the noise for which they were chosen.
 _VOUCHING = 300
@@ -71,16 +74,36 @@ def _of_mean(
     return errors
 
 
+def _chance_errors(model: Model, sizes: Floats, is_kept: Values) -> Floats:
+    """Each term's squared error, over its noise's, from being dropped or kept by chance.
+
+    How many real terms hide under a threshold shows in the ``sizes`` of those near it. In each
+    octave they are taken for a mixture of Gaussians (Stephens, 2017, *False discovery rates: a new
+    deal*).
+    """
+    parts, scales = len(model.samples), np.array(_SCALES)[:, None]
+    octaves = np.log2(model.sampling.basis.degrees + 1).astype(np.int64)
+    cells = octaves * _BINS + np.minimum(sizes / _STEP, _BINS - 1).astype(np.int64)
+    counts = np.bincount(cells, minlength=(octaves[-1] + 1) * _BINS).reshape(-1, _BINS)
+    squares, gains = (np.arange(1, 2 * _BINS, 2) * _STEP / 2) ** 2, scales / (1 + scales)
+    likelihoods = np.exp(-parts * (squares / (1 + scales) + np.log1p(scales)) / 2)
+    shares = np.where(scales.T > 0, 2.0, counts.sum(axis=1, keepdims=True))  # Nearly all is noise.
+    for _ in range(_MIXING_STEPS):
+        shares *= (counts / (shares @ likelihoods + 1e-300)) @ likelihoods.T
+        shares = np.maximum(shares - (scales.T > 0), 1e-30)  # A scale must earn its place.
+    dropped, kept = (
+        shares @ (likelihoods * loss) / (shares @ likelihoods + 1e-300)
+        for loss in (gains**2 * squares + gains, (1 - gains) ** 2 * squares + gains - 1)
+    )
+    return np.where(is_kept, kept.ravel()[cells].clip(0), dropped.ravel()[cells])
+
+
 def _of_sparse(model: Model, found: Candidate, count: int, rng: np.random.Generator) -> Floats:
-    """The errors of a few terms. A threshold ``t`` is where a term is as likely real as not, so one
-    of size ``z`` is real at the odds ``exp((z^2 - t^2) / 2)``."""
-    solver, basis, c = model.solver, model.sampling.basis, found.coefficients
-    noise = np.multiply(*model.term_noise)
-    energy = np.square(solver.noisy(model.samples, c)).sum(axis=0)
-    levels = np.broadcast_to(found.levels, len(basis.groups) - 1).repeat(np.diff(basis.groups))
-    is_kept = c.any(axis=0)
-    odds = np.exp(len(c) * np.minimum(energy / noise - levels**2, 0) / 2)
-    missed = ~is_kept * odds / (1 + odds) * (energy + noise)
+    """The errors of a few terms: the noise in those, and the terms that they missed."""
+    solver, c, noise = model.solver, found.coefficients, np.multiply(*model.term_noise)
+    energy, is_kept = np.square(solver.noisy(model.samples, c)).sum(axis=0), c.any(axis=0)
+    missed = noise * _chance_errors(model, np.sqrt(energy / noise), np.asarray(is_kept))
+    missed[: model.cells.fixed] = 0
     variances = _floored(model, _KEPT * (energy + noise) * is_kept)
     if model.coloured is not None:
         return _white(model, count, rng) * np.sqrt(1 / (1 / variances + 1 / noise) + missed)

@@ -42,8 +42,8 @@ _REACHING = 1.3
 #: A spectrum has a floor if these quantiles of its power differ by less than this factor.
 _PLATEAU, _LEVEL = (0.1, 0.5), 1.4
 #: Noise grows with the level if a law holds within this factor and explains this many times as much
-#: as even noise does; and if, at high levels, coarse contrasts have under this multiple of the power
-#: of the finest. Rough fields with no noise have 3.3 to 12, and counts and speckle 1.6 to 3.
+#: as even noise does; and if, at high levels, coarse contrasts have under this multiple of the
+#: power of the finest. Rough fields with no noise have 3.3 to 12, and counts and speckle 1.6 to 3.
 _GROWING, _WHITISH = 1.4, 3.0
 
 
@@ -225,5 +225,5 @@ class Neighbours:
         is_signal = is_red or top > _REACHING * max(residual, fine.mean())
         if not (is_signal or keeps_detail) or (calm := self._calm(samples)) is None:
             return residual
-        most = residual if is_signal else residual / 2
+        most = _RED * residual if is_signal else residual / 2
         return calm.noise if calm.power * math.exp(MARGIN * calm.doubt) < most else residual

@@ -54,6 +54,7 @@ ROLES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 def test_roles(rng, capsys):
     variables = {
         k: (GRID, rng.normal(9, 1, HEIGHT.shape).astype(t), a) for k, (_, t, a) in ROLES.items()
@@ -93,6 +94,7 @@ def test_long_names_tell_classes_and_pairs(rng):
     assert data.fasthyper.describe().roles == {name: row[-1] for name, row in names.items()}
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 def test_classes_in_floats_warn_unless_they_are_named():
     data = xarray.Dataset({"biome": (GRID, np.round(2 * HEIGHT))}, AXES)
     with pytest.warns(UserWarning, match="biome has no unit and holds a few whole numbers"):
@@ -338,6 +340,7 @@ def test_outliers_of_one_field_wherever_the_batch_stood(rng):
     assert fh.load("p.npz")[1].outliers[9, 20]
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 @settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.permutations(["time", *GRID]),

@@ -63,6 +63,7 @@ def test_a_row_of_units_and_a_models_names(run):
         assert "role       field" in said and "9 x 18" in said
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 def test_standard_names_and_units_outrank_guesses():
     codes = (2 * HEIGHT).round().astype("i1")
     data = xarray.Dataset(

@@ -232,6 +232,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 @pytest.mark.parametrize(
     ("job", "case", "layouts"),
     [
@@ -245,6 +246,7 @@ def test_some_doors(job, case, layouts):
     check_every_door(job, 0, *case, layouts)
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
 @pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 @settings(max_examples=5, suppress_health_check=[HealthCheck.function_scoped_fixture])
