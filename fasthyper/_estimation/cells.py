@@ -18,6 +18,8 @@ from .._support.types import Floats, Ints
 
 #: A table's entries to an octave: for the degree, and for an index.
 _PER_DEGREE, _PER_INDEX = 4, 2
+#: And along each side of a series' table of modes and degrees.
+_PER_PAIR = 1.5
 #: With more directions than this, their pairs are too many to learn.
 _PAIRED = 3
 #: What ``log S`` may do at a cost of about 1 in the log likelihood, in an octave: bend by so much
@@ -80,7 +82,9 @@ class Cells:
         #: The slope of ``log S`` in an octave of the degree, where samples say nothing.
         dimensions = basis.ambient - basis.is_spherical
         self.slope = -(dimensions + 2 * _SMOOTHNESS) * math.log(2)
-        self._lay_out([bands[self.degrees] / _PER_DEGREE, *places])
+        #: For each curve, where each cell lies on it.
+        self.places = [bands[self.degrees] / _PER_DEGREE, *places]
+        self._lay_out(self.places)
 
     def _lay_out(self, places: list[Floats]) -> None:
         """Give each kind of term a table for each curve, all in one vector."""
@@ -138,9 +142,12 @@ class Cells:
         variances[self.fixed :] = np.exp(table[self.knots[self.fixed :]].sum(axis=1))
         return variances
 
+    def _spread(self, values: Floats) -> Floats:
+        return values[self.of_term]
+
     def by_term(self, table: Floats) -> Floats:
         """Each term's variance. Within a cell it follows the slope of the degree's curve."""
-        basis, variances = self.basis, self.by_cell(table)[self.of_term]
+        basis, variances = self.basis, self._spread(self.by_cell(table))
         exact = np.log2(np.arange(basis.degree + 1) + 1.0)
         rounded, shifts = np.round(exact * _PER_DEGREE) / _PER_DEGREE, []
         for knots, places, _ in self._tables[: basis.kinds]:
@@ -148,3 +155,35 @@ class Cells:
                 return variances
             shifts.append(np.subtract(*np.interp([exact, rounded], places, table[knots])))
         return variances * np.exp(np.ravel(shifts, "F").clip(-1, 1)).repeat(np.diff(basis.groups))
+
+
+class SeriesCells(Cells):
+    """Each cell of a space, once for each mode ``j`` along a series. Terms are ``(modes, dim)``.
+
+    ``log S`` gains ``g(j) + h(j, degree)``. Each mode has its own entry in ``g``, so that a yearly
+    cycle can be a line. ``h`` lets fine detail be forgotten sooner than broad patterns are, and
+    gives the first mode, the mean over time, a spectrum of its own.
+    """
+
+    def __init__(self, space: Cells, modes: int) -> None:
+        self.space, self.basis, self.slope, self.fixed = space, space.basis, space.slope, 0
+        self.sizes, self._kinds = np.tile(space.sizes, modes), np.tile(space._kinds, modes)
+        self._modes = mode = np.arange(modes).repeat(len(space.sizes))
+        places = [np.tile(place, modes) for place in space.places]
+        band, speed = np.round(places[0] * _PER_PAIR), np.round(np.log2(1 + mode) * _PER_PAIR)
+        self._lay_out([*places, speed * (band.max() + 1) + band, mode.astype(float)])
+
+    def sums(self, values: Floats) -> Floats:
+        return np.concatenate([self.space.sums(row) for row in values])
+
+    def _spread(self, values: Floats) -> Floats:
+        return values.reshape(-1, len(self.space.sizes))[:, self.space.of_term]
+
+    def power_law(self) -> Floats:
+        """The same, with a variance that falls as 1 over the mode's number."""
+        table = np.zeros(self.count)
+        table[self.knots[:, 0]] = self.slope * np.resize(self.space.places[0], len(self.sizes))
+        table[self.knots[:, -1]] = -np.log1p(self._modes)
+        total = (self.by_cell(table) * self.sizes).sum() / (self._modes[-1] + 1)
+        table[np.unique(self.knots[:, 0])] -= math.log(total)
+        return table

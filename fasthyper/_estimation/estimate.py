@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.types import Floats, Values
+from .._support.types import Floats, Ints, Values
 
 METHODS = "auto", "hard", "lasso", "wiener", "local"
 
@@ -27,6 +27,13 @@ class Request(NamedTuple):
     detail: bool = False
     #: Where the fields of a series lie along it. By default they are evenly spaced.
     ticks: Floats | None = None
+
+    def taken(self, fields: Ints) -> "Request":
+        """The same for some of the fields, if ``sigma`` has one entry for each."""
+        return self._replace(
+            sigma=None if self.sigma is None else self.sigma[fields],
+            noise=None if self.noise is None else self.noise[fields],
+        )
 
 
 class Detail(NamedTuple):
@@ -80,6 +87,16 @@ class Estimate(NamedTuple):
         # The two sets were drawn apart, so it is their variances that mix.
         errors = (self.draws - self.coefficients) * (1 - share) ** 0.5
         return mixed._replace(draws=c + errors + (other.draws - other.coefficients) * share**0.5)
+
+    def shifted(self, terms: Values, beyond: Values) -> "Estimate":
+        """With a known field added: its terms, and its values beyond them."""
+        moved = self.mapped(lambda c: c + terms)._replace(cutoffs=None)
+        if self.detail is not None:
+            return moved._replace(detail=self.detail._replace(values=self.detail.values + beyond))
+        if beyond.any():
+            nothing = np.zeros(len(beyond))
+            return moved._replace(detail=Detail(beyond, nothing, nothing + np.inf))
+        return moved
 
     def mapped(self, change: Callable[[Values], Values]) -> "Estimate":
         """In another basis."""

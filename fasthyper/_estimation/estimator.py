@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 
 from .._bases.base import Basis
 from .._input import checks
-from .._kernels.transform import synthesized
 from .._observations.layout import Layout, batch_axis
 from .._observations.observed import Observations
 from .._solvers.fitter import Fitter, is_even
 from .._support import hooks
 from .._support.cached import cached
-from .._support.types import Floats
+from .._support.types import Floats, Ints, Values
 from ..denoise import Denoised
 from ..spaces import Space
-from . import together, windows
+from . import series, windows
 from .cells import Cells
 from .estimate import METHODS, Detail, Estimate, Request
 from .field import denoised
@@ -107,6 +106,16 @@ def noise_spectra(basis: Basis, noise: ArrayLike, batch: tuple[int, ...]) -> Flo
     return rows.reshape(len(rows), rows.shape[1] * rows.shape[2])
 
 
+def _faded(first: list[Any], second: list[Any], shares: Floats) -> list[Estimate | None]:
+    """Two windows' estimates of the same fields. Where one is None, the other stands alone."""
+    rows = zip(first, second, shares, strict=True)
+    return [a.faded(b, share) if a and b else a or b for a, b, share in rows]
+
+
+def _beyond(found: Estimate) -> Any:
+    return 0.0 if found.detail is None else found.detail.values
+
+
 class Estimator:
     """The denoisers of one sampling, beside the core's solvers for it."""
 
@@ -157,65 +166,98 @@ class Estimator:
         return [one.mapped(self._fitter.from_graded) for one in found]
 
     def _series(self, seen: Observations, asked: Request) -> list[Estimate]:
-        """Each line of the batch along that axis, window by window."""
+        """An estimate for each field, from its line of the batch along that axis."""
         assert asked.along is not None
         lines = np.moveaxis(np.arange(len(seen.values)).reshape(seen.batch), asked.along, -1)
-        sigmas, found = seen.per_field(asked.sigma, "sigma"), dict[int, Estimate]()
+        asked = asked._replace(sigma=seen.per_field(asked.sigma, "sigma"))
+        found = dict[int, Estimate | None]()
         for line in lines.reshape(-1, lines.shape[-1]) if lines.size else ():
-            for window in windows.windows(len(line)):
-                rows = line[window]
-                own = asked._replace(
-                    sigma=None if sigmas is None else sigmas[rows],
-                    noise=None if asked.noise is None else asked.noise[rows],
-                    ticks=None if asked.ticks is None else asked.ticks[window],
-                )
-                for place, one in enumerate(self._window(seen.taken(rows), own)):
-                    share = (place + 1) / (windows.OVERLAP + 1)
-                    found[rows[place]] = (
-                        found[rows[place]].faded(one, share) if rows[place] in found else one
-                    )
-        if lost := len(seen.values) - len(found):
+            found.update(zip(line.tolist(), self._line(seen, line, asked), strict=True))
+        estimates = [one for i in range(len(found)) if (one := found[i]) is not None]
+        if lost := len(found) - len(estimates):
             raise ValueError(
                 f"{lost} field(s) have no samples, and none near them in the series has"
             )
-        return [found[i] for i in range(len(found))]
+        return estimates
 
-    def _window(self, seen: Observations, asked: Request) -> list[Estimate]:
-        weights = np.broadcast_to(1.0 if seen.weights is None else seen.weights, seen.values.shape)
-        present = np.flatnonzero((weights * self._sampling.weights).any(axis=1))
+    def _line(self, seen: Observations, line: Ints, asked: Request) -> list[Estimate | None]:
+        """The estimates of one series. A long one runs in windows, less its climate."""
+        spans = windows.windows(len(line), self._sampling.count)
+        if len(spans) == 1:
+            return self._window(seen.taken(line), asked.taken(line))
+        shares = windows.seasons(asked.ticks, len(line))
+        sums = windows.sums(lambda span: seen.taken(line[span]).with_gaps(), spans, shares)
+        means = windows.climate(sums)
+        is_known = ~np.isnan(means)
+        usual = replace(seen, values=np.nan_to_num(means), weights=1.0 * is_known)
+        maps = self._window(usual.taken(np.arange(len(means))), Request(detail=asked.detail))
+        terms = np.array([one.coefficients for one in maps if one is not None])
+        if not len(terms):
+            return [None] * len(line)
+        values = self._values([one for one in maps if one is not None])
+        beyond = values - series.at_nodes(self._sampling, terms)
+
+        def solved(span: slice) -> list[Any]:
+            some, own = seen.taken(line[span]), asked.taken(line[span])
+            anomalies = (some.values - shares[span] @ values) * self._is_used(some)
+            own = own._replace(ticks=None if asked.ticks is None else asked.ticks[span])
+            found = self._window(replace(some, values=anomalies), own)
+            pairs = zip(found, shares[span], strict=True)
+            return [[one and one.shifted(share @ terms, share @ beyond) for one, share in pairs]]
+
+        parts = windows.joined(map(solved, spans), _faded)
+        return [one for (part,) in parts for one in part]
+
+    def _is_used(self, seen: Observations) -> Values:
+        weights = self._sampling.weights * (1 if seen.weights is None else seen.weights)
+        return np.broadcast_to(weights > 0, seen.values.shape)
+
+    def _values(self, found: list[Estimate]) -> Values:
+        """Those of the estimates at the nodes, with their detail."""
+        values = series.at_nodes(self._sampling, np.array([one.coefficients for one in found]))
+        for row, one in zip(values, found, strict=True):
+            row += _beyond(one)
+        return values
+
+    def _window(self, seen: Observations, asked: Request) -> list[Estimate | None]:
+        """The estimates of fields that are solved as one, or None for each if all are empty."""
+        weights = self._is_used(seen) * (1.0 if seen.weights is None else seen.weights)
+        present = np.flatnonzero(weights.any(axis=1))
         if not len(present):
-            return []
-        own = asked._replace(
-            sigma=None if asked.sigma is None else asked.sigma[present],
-            noise=None if asked.noise is None else asked.noise[present],
-        )
-        some, weights = seen.taken(present), weights[present]
-        plain = own._replace(method="auto" if own.method == "auto" else "wiener", noise=None)
-        alone = self._each_alone(some, plain)
+            return [None] * len(weights)
+        if len(weights) == 1:
+            return [*self._each_alone(seen, asked)]
+        outliers = np.zeros(weights.shape, bool)
+        if asked.robust:
+            first = asked.taken(present)._replace(method="auto", noise=None, draws=0)
+            outliers[present] = [
+                one.outliers for one in self._each_alone(seen.taken(present), first)
+            ]
+        counted = weights * ~outliers
+        counted[present] = self._fitter.copies.counted_once(seen.values[present], counted[present])
         sampling = self._fitter.copies.rescaled or self._sampling
-        counted = self._fitter.copies.counted_once(some.values, weights)
-        found = together.helped(sampling, some.values, counted, alone, plain)
-        if own.method not in ("auto", "wiener") or own.noise is not None:
-            found = self._again(some, weights, found, own)
-        return together.with_empty(
-            dict(zip(present.tolist(), found, strict=True)), len(seen.values), asked
-        )
+        joint = series.Series(sampling, seen.values, counted, asked)
+        alone = joint.better_alone()
+        found = dict(enumerate(joint.estimates() if len(alone) < len(weights) else ()))
+        if asked.robust:
+            found = {t: one._replace(outliers=outliers[t]) for t, one in found.items()}
+        own = self._each_alone(seen.taken(alone), asked.taken(alone))
+        found.update(zip(alone.tolist(), own, strict=True))
+        rest = np.setdiff1d(present, alone)
+        if len(rest) and (asked.method not in ("auto", "wiener") or asked.noise is not None):
+            own = [found[t] for t in rest]
+            own = self._again(seen.taken(rest), weights[rest], own, asked.taken(rest))
+            found.update(zip(rest.tolist(), own, strict=True))
+        return [found[t] for t in range(len(weights))]
 
     def _again(
         self, seen: Observations, weights: Floats, joint: list[Estimate], asked: Request
     ) -> list[Estimate]:
         """By a method that knows one field at a time, once the series has filled the gaps."""
-        c = np.array([one.coefficients for one in joint])
-        filled = synthesized(self._sampling.transform, c.real)
-        filled = (
-            filled + 1j * synthesized(self._sampling.transform, c.imag)
-            if c.dtype.kind == "c"
-            else filled
-        )
         usual = weights.mean(axis=1, where=weights > 0, keepdims=True)
         whole = replace(
             seen,
-            values=np.where(weights > 0, seen.values, filled),
+            values=np.where(weights > 0, seen.values, self._values(joint)),
             weights=np.where(weights > 0, weights, usual),
         )
         sigma = np.array([one.sigma for one in joint]) if asked.noise is None else asked.sigma
@@ -225,7 +267,7 @@ class Estimator:
                 draws=None
                 if old.draws is None
                 else old.draws + (new.coefficients - old.coefficients),
-                detail=new.detail if asked.detail else None,
+                detail=old.detail and old.detail._replace(values=_beyond(new)),
             )
             for new, old in zip(found, joint, strict=True)
         ]

@@ -1,242 +1,288 @@
-"""Fields that belong together: a prior that knows how they covary.
+"""A series as one field with one more index: ``f_t = sum_j V_jt A c_j + noise``.
 
-In each band ``b``, a term's values in the ``T`` fields are Gaussian with the covariance ``s_d
-C_b``. The posterior mean of all the fields solves
-
-    A'U_t A c_t / sigma_t^2 + (C_b^-1 c / s_d)_t = A'U_t f_t / sigma_t^2.
-
-Expectation and maximisation learns ``C_b`` as the mean of ``c c' + d d'``, where ``d`` is one draw
-of the error. That mean is taken where there are samples, since a continent says nothing of the sea.
-Arrays are ``(rows, T, ...)``, with a row for each part of the field, or for each draw of one.
+The terms ``c_j`` are independent, and their prior is learnt as that of one field is. The modes
+``V`` are the eigenvectors of the Laplacian of the path through the fields' dates, which for even
+steps are the cosines (Strang, 1999, *The discrete cosine transform*). Fields in no order have
+better modes in the eigenvectors of their own covariance, and patches that are left out decide.
 """
 
 import itertools
+import math
+from typing import Any
 
 import numpy as np
 
-from .._bases.base import Basis, sum_by_group
-from .._kernels.transform import synthesized, transposed
+from .._input.units import as_parts, joined
+from .._kernels.transform import analyzed, synthesized
 from .._sampling.base import Sampling
-from .._solvers.gram import ConjugateGradients, dots
-from .._support.types import Floats
-from . import roughness, tuning
+from .._sampling.pixels import PixelSampling
+from .._support.types import Floats, Ints, Values
+from . import learning
+from .cells import Cells, SeriesCells
+from .estimate import Detail, Estimate, Request
+from .noise import Noise, vague
+from .prior import Evidence, Prior, likeliest
+from .product import Coupled, Gapped, Product, own_cosines
+from .tied import trusted
+
+#: Fields of one date lie this share of the usual step apart.
+_SAME_DATE = 0.01
+#: Steps that differ by less than this factor, as months do, are as good as even.
+_EVEN = 1.5
+#: The noise's variance over the samples': at first, and at least, which keeps the solves sound.
+_FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-8
+#: The most rounds of learning: at first, and after each change of the modes or the samples.
+_ROUNDS, _MORE_ROUNDS = 8, 3
+#: How often the fields' own modes are found anew.
+_TURNS = 2
+#: The share of the samples in the patches that are left out, and the terms that shape those.
+_LEFT_OUT, _PATCH_TERMS = 0.1, 200
+#: The fields' own modes must bring the squared error there below this share of the path's.
+_CLEARLY = 0.95
+#: In weighing what fields share, each octave of terms counts alike, but for so many first terms.
+_BROAD = 30
+#: Fields share nothing if the others explain less than this share of each one's variance.
+_SHARED = 0.1
+#: A field with less than this share of the fullest one's samples cannot stand alone.
+_NEARLY_LOST = 0.2
+#: A grid wraps round if no step between its columns is over this multiple of the usual one.
+_SEAM = 1.5
+#: An array of nodes is no grid if a step between neighbours is over this multiple of the usual one.
+_UNEVEN = 3
 
 
-def _bands(basis: Basis, fields: int) -> list[slice]:
-    """Half octaves of the degrees, each with enough terms for a covariance. The mean has none."""
-    edges, degree = [int(basis.constant is not None)], 0
-    while edges[-1] < basis.dim:
-        enough = int(np.searchsorted(basis.offsets, edges[-1] + 10 * fields))
-        degree = max(enough, round(degree * 2**0.5))
-        is_last = degree * 1.15 > basis.degree
-        edges.append(basis.dim if is_last else int(basis.offsets[degree]))
-    return [slice(*pair) for pair in itertools.pairwise(edges)]
+def at_nodes(sampling: Sampling, terms: Values) -> Values:
+    """The values of real or complex terms."""
+    real = synthesized(sampling.transform, terms.real)
+    return real + 1j * at_nodes(sampling, terms.imag) if terms.dtype.kind == "c" else real
 
 
-def _regularised(covariance: Floats, count: float) -> Floats:
-    """With the correlations shrunk by the share of them that chance explains among so many terms
-    (Schäfer and Strimmer, 2005)."""
-    variances = covariance.diagonal()
-    root = np.sqrt(np.maximum(variances, 1e-8 * variances.max() + 1e-200))
-    unit = np.eye(len(root))
-    squares = np.square(correlation := covariance / np.outer(root, root) * (1 - unit))
-    chance = np.square(1 - squares - unit).sum() / max(count, 1)
-    kept = np.clip(1 - chance / (squares.sum() + 1e-300), 0, 1 - 1e-6)
-    return (kept * correlation + unit) * np.outer(root, root)
+def path_modes(ticks: Floats) -> Floats:
+    """As rows, from the constant to the quickest."""
+    order = np.argsort(ticks, kind="stable")
+    steps = np.diff(ticks[order])
+    steps = np.maximum(steps / (np.median(steps[steps > 0]) if steps.any() else 1), _SAME_DATE)
+    slopes = np.diff(np.eye(len(ticks))[order], axis=0) / np.sqrt(steps.round(9))[:, None]
+    return _signed(np.linalg.eigh(slopes.T @ slopes)[1].T)
 
 
-def _power(matrix: Floats, exponent: float) -> Floats:
-    """Of the positive part of a symmetric matrix."""
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values, 1e-14 * values.max() + 1e-200) ** exponent @ vectors.T
+def _paths(ticks: Floats) -> list[Floats]:
+    """The modes of the real steps, and of even ones: depths lie closest where most changes."""
+    ranks = np.unique(ticks, return_inverse=True)[1].astype(float)
+    steps = np.diff(np.unique(ticks))
+    is_uneven = len(steps) > 1 and steps.max() > _EVEN * steps.min()
+    return [path_modes(own) for own in ([ticks, ranks] if is_uneven else [ticks])]
+
+
+def _signed(modes: Floats) -> Floats:
+    """The same rows, with signs that rounding cannot change."""
+    probe = np.random.default_rng(0).standard_normal(len(modes))
+    return np.copysign(1, modes @ probe)[:, None] * modes
+
+
+def _lattice(sampling: Sampling) -> Ints | None:
+    """Loose nodes as an array of neighbours, if they came as one, whichever way it ran."""
+    shape, count = sampling.rule.shape, len(sampling.rule)
+    if len(shape) != 2 or min(shape) < 2:
+        return None
+    grid, ranks = np.arange(count).reshape(shape), np.argsort(sampling.order[:count])
+    for axis in 0, 1:
+        steps = np.linalg.norm(np.diff(sampling.rule.nodes[grid], axis=axis), axis=-1)
+        if steps.max() > _UNEVEN * np.median(steps):
+            return None
+        if ranks[grid.take(0, axis)].sum() > ranks[grid.take(-1, axis)].sum():
+            grid = np.flip(grid, axis)
+    return grid
+
+
+def _as_grid(sampling: Sampling) -> tuple[Ints, PixelSampling, bool] | None:
+    """The nodes in rows and columns, their cosines and whether they wrap, if they form a grid."""
+    grid = _lattice(sampling) if sampling.grid is None else sampling.grid
+    if grid is None or grid.ndim != 2 or min(grid.shape) < 2:
+        return None
+    if isinstance(sampling, PixelSampling) and sampling.dim == sampling.count:
+        return grid.ravel(), sampling, False
+    points = sampling.rule.nodes[grid]
+    down = np.linalg.norm(np.diff(points, axis=0), axis=-1).mean()
+    steps = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=-1).mean(axis=0)
+    across = np.median(steps)
+    if not down * across:
+        return None
+    wraps = bool(sampling.basis.is_spherical and steps.max() < _SEAM * across)
+    grid = grid if wraps else np.roll(grid, -np.argmax(steps), axis=1)
+    return grid.ravel(), own_cosines(grid.shape, np.array([down, across]).round(9)), wraps
 
 
 class Series:
-    """``samples`` are ``(parts, T, N)``, and ``precisions`` are ``(T, N)`` inverse variances of
-    each part. ``start`` has the fields' coefficients as each alone gives them."""
+    """The prior of ``(T, N)`` values, whose noise has these weights, and its estimates."""
 
-    def __init__(
-        self, sampling: Sampling, samples: Floats, precisions: Floats, start: Floats
-    ) -> None:
-        self._sampling, self._precisions, basis = sampling, precisions, sampling.basis
-        self._bands, self._density = (
-            _bands(basis, len(precisions)),
-            precisions.sum(axis=1) / basis.volume,
+    def __init__(self, sampling: Sampling, values: Values, weights: Floats, asked: Request) -> None:
+        self._sampling, self._asked, count = sampling, asked, len(values)
+        rows, unit = as_parts(values.reshape(1, -1), False)
+        samples = rows.reshape(-1, *values.shape)
+        self._parts, is_used = len(samples), weights > 0
+        self._centre = np.zeros((self._parts, 1, 1))
+        if sampling.basis.constant is not None:
+            self._centre = samples.mean(axis=(1, 2), where=is_used, keepdims=True)
+        samples = (samples - self._centre) * is_used
+        spread = math.sqrt(np.square(samples).mean(where=is_used))
+        self._spread, self._unit = spread or _LEAST_NOISE**2, float(unit[0, 0])
+        samples /= self._spread
+
+        #: The standard deviation that a variance of 1 in each part stands for, at a weight of 1.
+        self._sigma_unit = self._unit * self._spread * math.sqrt(self._parts * weights.max())
+        weights, noise = weights / weights.max(), vague(_FIRST_NOISE)._replace(least=_LEAST_NOISE)
+        if asked.sigma is not None:
+            given = np.clip(asked.sigma / self._sigma_unit, _LEAST_NOISE**0.5, 1 / _LEAST_NOISE)
+            weights = weights * (given.min() / given[:, None]) ** 2
+            noise = Noise(given.min() ** 2, least=given.min() ** 2)
+
+        paths = _paths(np.arange(count, dtype=float) if asked.ticks is None else asked.ticks)
+        self._solver = solver = self._solver_for(samples, weights, paths[0])
+        if not noise.doubt and self._nodes is None:  # To a fit, finer signal is noise too.
+            noise = vague(max(noise.variance, _FIRST_NOISE))._replace(least=noise.least)
+        self._noise, cells = noise, SeriesCells(Cells(solver.sampling), count)
+        table = cells.power_law()
+        table[np.unique(cells.knots[:, 0])] += math.log(solver.sampling.volume)
+        self._prior = self._learnt(Prior(cells, table, noise.variance), paths)
+
+    def _solver_for(self, samples: Floats, weights: Floats, modes: Floats) -> Product:
+        """Values at the nodes of a grid are best found in its own cosines. There the components of
+        a vector count as parts."""
+        sampling, self._nodes = self._sampling, None
+        each = weights.reshape(len(weights), -1, len(sampling.rule))
+        is_wanted = self._asked.detail and (each == each[:, :1]).all()
+        if not is_wanted or (grid := _as_grid(sampling)) is None:
+            return Coupled(sampling, samples, weights * trusted(sampling), modes)
+        self._nodes, cosines, wraps = grid
+        samples = samples.reshape(-1, *each.shape).swapaxes(1, 2).reshape(-1, *each[:, 0].shape)
+        samples, weights = samples.take(self._nodes, -1), each[:, 0].take(self._nodes, -1)
+        if np.isin(weights, (0, 1)).all():
+            return Gapped(cosines, samples, weights, modes, wraps)
+        return Coupled(cosines, samples, weights, modes)
+
+    def _improved(self, prior: Prior, rounds: int) -> Prior:
+        solver: Any = self._solver  # The loop needs only its samples and its evidence.
+        return learning.improved(solver, prior, self._noise, rounds)
+
+    def _is_full(self) -> Values:
+        counts = np.count_nonzero(self._solver.weights, axis=1)
+        return counts >= _NEARLY_LOST * counts.max()
+
+    def _patches(self) -> Values:
+        """Samples to leave out, in the shapes of clouds."""
+        solver = self._solver
+        terms = np.zeros((len(solver.modes), solver.sampling.dim))
+        broad = terms[:, :_PATCH_TERMS]
+        broad[:] = np.random.default_rng(0).standard_normal(broad.shape)
+        heights, is_used = solver.values(terms), (solver.weights > 0) & self._is_full()[:, None]
+        return is_used & (heights > np.quantile(heights[is_used], 1 - _LEFT_OUT) + _LEAST_NOISE)
+
+    def _importance(self, prior: Prior) -> Floats:
+        """How much each of the space's terms counts in what the fields share."""
+        solver, signal = self._solver, prior.by_term.mean(axis=0)
+        return (
+            signal / (signal + self._term_noise(prior)) / (_BROAD + np.arange(solver.sampling.dim))
         )
-        self._right = transposed(sampling.transform, samples * precisions)
-        self._where = (precisions > 0).mean(axis=0) * sampling.weights
-        self._seen = sampling.squares(self._where)
-        self._begin(start)
-        self.c, rng = start, np.random.default_rng(0)
-        draw, white, noise = (
-            np.zeros_like(start[:1]),
-            rng.standard_normal(start[:1].shape),
-            self._noise(1, rng),
+
+    def _term_noise(self, prior: Prior) -> float:
+        solver = self._solver
+        return prior.noise * solver.sampling.volume / solver.weights.sum(axis=1).max()
+
+    def _turned(self, prior: Prior) -> Prior:
+        """The prior in the eigenvectors of the fields' covariance, which become the solver's modes.
+
+        That covariance is the mean of ``c c' + d d'``, for the mean ``c`` and a draw ``d``.
+        """
+        solver, cells = self._solver, prior.cells
+        mean, error = solver.mean(prior), next(solver.errors(prior, np.random.default_rng(0)))
+        rows = np.concatenate([mean / math.sqrt(len(mean)), [error]])
+        scaled = rows * np.sqrt(self._importance(prior) / prior.by_term.mean(axis=0))
+        vectors = np.linalg.eigh((scaled @ scaled.swapaxes(1, 2)).sum(axis=0))[1]
+        solver.modes = _signed(vectors.T[::-1])
+        power = cells.sums(np.square(solver.modes @ rows).sum(axis=0)) / cells.sizes
+        whole = Evidence(cells.sizes, power, 0 * power)
+        return self._improved(likeliest(prior, whole, Noise(prior.noise), 1), _MORE_ROUNDS)
+
+    def _learnt(self, start: Prior, paths: list[Floats]) -> Prior:
+        """The prior, in whichever modes best predict some patches that it has not seen: those of
+        one of the paths, or the fields' own. A later choice must be clearly better."""
+        solver, patches = self._solver, self._patches()
+        weights, solver.weights = solver.weights, solver.weights * ~patches
+
+        def risk(prior: Prior) -> float:
+            misses = solver.values(solver.mean(prior, is_final=True)) - solver.samples
+            return float((np.square(misses) * weights)[:, patches].sum())
+
+        least, best, chosen = math.inf, start, paths[0]
+        for solver.modes in paths:
+            prior = self._improved(start, _ROUNDS)
+            if (own := risk(prior)) < _CLEARLY * least:
+                least, best, chosen = own, prior, solver.modes
+            print("   path", own)  # DEBUG
+        prior, solver.modes = best, chosen
+        for _ in range(_TURNS):
+            prior = self._turned(prior)
+        is_own_better = (r := risk(prior)) < _CLEARLY * least
+        print("   judge", r / least, best.noise, prior.noise)  # DEBUG
+        solver.weights = weights
+        if is_own_better:
+            return self._turned(prior)
+        solver.modes = chosen
+        return self._improved(best, _MORE_ROUNDS)
+
+    def better_alone(self) -> Ints:
+        """The fields that can stand alone, if the prior says that the others tell nothing."""
+        prior, squares = self._prior, np.square(self._solver.modes.T)
+        totals, is_full = prior.by_term + self._term_noise(prior), self._is_full()
+        explained = 1 - 1 / ((squares @ totals) * (squares @ (1 / totals)))
+        share = np.average(explained[is_full].mean(axis=0), weights=self._importance(prior))
+        print("   shared", share, prior.noise)  # DEBUG
+        return np.flatnonzero(is_full & (share < _SHARED))
+
+    def _in_units(self, rows: Floats) -> Values:
+        """``(T, n)`` in the user's units, from ``(parts, T, n)``."""
+        return joined(rows.swapaxes(0, 1) * self._spread, self._unit)
+
+    def _from_grid(self, rows: Floats) -> Floats:
+        """Values as the samples came, from those of the solver."""
+        assert self._nodes is not None
+        rows = rows.take(np.argsort(self._nodes), -1).reshape(
+            -1, self._sampling.count // len(self._nodes), *rows.shape[1:]
         )
-        for _ in range(tuning.SERIES_ROUNDS):
-            right = np.concatenate([self._right, noise + self._by_band(white, -0.5)])
-            both = self._solved(right, np.concatenate([self.c, draw]), tuning.SERIES_STEPS)
-            self.c, draw = both[:-1], both[-1:]
-            self._learn(np.concatenate([self.c / len(self.c) ** 0.5, draw]))
-        self.c = self._solved(self._right, self.c, 2 * tuning.SERIES_STEPS)
-        self._white, self._draw = white, draw
+        return rows.swapaxes(1, 2).reshape(len(rows), rows.shape[2], -1)
 
-    def _product(self, rows: Floats) -> Floats:
-        transform = self._sampling.transform
-        return transposed(transform, synthesized(transform, rows) * self._precisions)
-
-    def _noise(self, count: int, rng: np.random.Generator) -> Floats:
-        noise = np.sqrt(self._precisions) * rng.standard_normal((count, *self._precisions.shape))
-        return transposed(self._sampling.transform, noise)
-
-    def _by_band(self, rows: Floats, exponent: float) -> Floats:
-        """A power of the prior's covariance, times each row."""
-        out = np.zeros_like(rows)
-        for band, covariance in zip(self._bands, self._covariances, strict=True):
-            out[..., band] = _power(covariance, exponent) @ rows[..., band]
-        return out * self._shape ** (2 * exponent)
-
-    def _set_shape(self, rows: Floats) -> None:
-        """From the power of all the fields, smoothed over half an octave."""
-        basis, energy = self._sampling.basis, np.square(rows).sum(axis=(0, 1))
-        sizes, used = np.diff(basis.offsets), np.arange(basis.dim) >= self._bands[0].start
-        energies, counts = sum_by_group(basis.offsets, np.array([energy * used, used]))
-        hats = basis.bands(2)
-        hats = hats[hats @ counts > 0]
-        levels = np.log((hats @ energies + 1e-12 * energies.max()) / (hats @ counts))
-        self._shape = np.exp(levels @ hats / (hats.sum(axis=0) + 1e-300) / 2).repeat(sizes)
-
-    def _set(self, covariances: list[Floats]) -> None:
-        share, places = (
-            self._where.sum() / self._sampling.weights.sum(),
-            np.count_nonzero(self._where),
-        )
-        self._covariances = [
-            _regularised(covariance, float(min((band.stop - band.start) * share, places)))
-            for band, covariance in zip(self._bands, covariances, strict=True)
-        ]
-
-    def _begin(self, c: Floats) -> None:
-        """A step along the gradient gives back what each field alone took for noise. What the
-        fields share of that is signal."""
-        noisy = c + (self._right - self._product(c)) / self._density[:, None]
-        self._set_shape(noisy)
-        covariances, root = [], np.sqrt(np.outer(self._density, self._density))
-        for band in self._bands:
-            size, shape = len(c) * (band.stop - band.start), self._shape[band]
-            own, whole, whitened = (
-                np.einsum("psk,ptk->st", rows, rows) / size
-                for rows in (c[..., band], noisy[..., band], c[..., band] / shape)
+    def estimates(self) -> list[Estimate]:
+        """One for each field. On a grid the values and their errors lie in the ``Detail``."""
+        solver, sampling, asked, prior = self._solver, self._sampling, self._asked, self._prior
+        c, centre = solver.mean(prior, is_final=True), self._centre / self._spread
+        errors = solver.errors(prior, asked.generator())
+        draws: Any = [None] * c.shape[1]
+        details: Any = draws
+        if self._nodes is None:
+            c[..., :1] += centre * (sampling.basis.constant or 0)
+            if asked.draws:
+                each = (c + [next(errors) for _ in c] for _ in range(asked.draws))
+                draws = np.stack([self._in_units(one) for one in each], axis=1)
+            terms = self._in_units(c)
+        else:
+            values = self._from_grid(solver.values(c)) + centre
+            c = analyzed(sampling.transform, values)
+            terms, beyond = map(self._in_units, (c, values - synthesized(sampling.transform, c)))
+            squares = np.zeros(solver.samples.shape)
+            for error in itertools.islice(errors, asked.draws):
+                squares += np.square(solver.values(error)) / asked.draws
+            sizes = np.sqrt(self._from_grid(squares).sum(axis=0)) * self._spread * self._unit
+            ceiling = np.full(sampling.count, np.inf)
+            details = [Detail(*pair, ceiling) for pair in zip(beyond, sizes, strict=True)]
+            draws = (
+                [np.broadcast_to(row, (asked.draws, len(row))) for row in terms]
+                if asked.draws
+                else draws
             )
-            edge = (1 + (len(root) / size) ** 0.5) ** 2  # The largest eigenvalue of noise alone.
-            values, vectors = np.linalg.eigh((whole - own) * root)
-            shared = vectors * np.where(values > edge, values - 1, 0) @ vectors.T
-            shared += 1e-3 * np.eye(len(root)) / size**0.5
-            covariances.append(whitened + shared / root / np.mean(shape**2))
-        self._set(covariances)
-
-    def _learn(self, rows: Floats) -> None:
-        self._set_shape(rows)
-        covariances = []
-        for band in self._bands:
-            part = np.zeros_like(rows)
-            part[..., band] = rows[..., band] / self._shape[band]
-            values = synthesized(self._sampling.transform, part) * np.sqrt(self._where)
-            total = np.sum(values @ values.swapaxes(1, 2), axis=0)
-            covariances.append(total / self._seen[band].sum())
-        self._set(covariances)
-
-    def _solved(self, right: Floats, start: Floats, steps: int) -> Floats:
-        """The preconditioner is exact for samples that are evenly spread."""
-        shape, root = right.shape, np.sqrt(self._density)[:, None]
-        inverses = [_power(own, -1) for own in self._covariances]
-        spectra = [np.linalg.eigh(own / (root * root.T)) for own in inverses]
-        scales = 1 / self._shape**2
-        gains = [
-            1 / (1 + np.outer(values.clip(0), scales[band]))
-            for band, (values, _) in zip(self._bands, spectra, strict=True)
+        sigma = math.sqrt(prior.noise) * self._sigma_unit
+        sigmas = np.full(len(terms), sigma) if asked.sigma is None else asked.sigma
+        return [
+            Estimate(row, float(own), "wiener", draws=drawn, residual_sigma=sigma, detail=detail)
+            for row, own, drawn, detail in zip(terms, sigmas, draws, details, strict=True)
         ]
-
-        def operator(flat: Floats) -> Floats:
-            out = self._product(rows := flat.reshape(-1, *shape[1:]))
-            for band, inverse in zip(self._bands, inverses, strict=True):
-                out[..., band] += inverse @ rows[..., band] * scales[band]
-            return out.reshape(flat.shape)
-
-        def precondition(flat: Floats) -> Floats:
-            rows = flat.reshape(-1, *shape[1:]) / root
-            for band, (_, vectors), gain in zip(self._bands, spectra, gains, strict=True):
-                rows[..., band] = vectors @ (vectors.T @ rows[..., band] * gain)
-            return (rows / root).reshape(flat.shape)
-
-        flat = right.reshape(len(right), -1)
-        solver = ConjugateGradients(operator, flat, precondition, start.reshape(flat.shape))
-        solver.run(1e-6 * flat.shape[1], steps)
-        return solver.x.reshape(shape)
-
-    @property
-    def squared_errors(self) -> Floats:
-        """For each field, at the nodes that any field has, in units of its noise."""
-        values = synthesized(self._sampling.transform, self._draw[0])
-        return dots(values**2, self._where) / self._where.sum() * self._precisions.sum(axis=1)
-
-    @property
-    def explained(self) -> Floats:
-        """For each field, the share of its variance that the others explain, where it errs."""
-        shares = [
-            1 - 1 / (own.diagonal() * _power(own, -1).diagonal()) for own in self._covariances
-        ]
-        errors = [np.square(self._draw[0][:, band]).sum(axis=1) + 1e-300 for band in self._bands]
-        return np.average(shares, axis=0, weights=errors)
-
-    def errors(self, starts: Floats, rng: np.random.Generator) -> Floats:
-        """Draws of the error. No iteration gets far into a hole that all the fields share, so they
-        start from those of each field alone."""
-        grid, dim = self._sampling.coarse(self._sampling.degree), self._sampling.dim
-        simulated = self._white - self._by_band(self._draw, -0.5)
-        rough = (
-            None
-            if not grid.can_blur
-            else roughness.relative(
-                grid, self._by_band(self.c, -0.5).reshape(-1, dim), simulated[0]
-            )
-        )
-        out = np.empty_like(starts)
-        for start, result in zip(starts, out, strict=True):
-            white = rng.standard_normal(start.shape)
-            white = white if rough is None else roughness.modulated(grid, white, np.sqrt(rough))
-            right = self._noise(len(start), rng) + self._by_band(white, -0.5)
-            result[:] = self._solved(right, start, 2 * tuning.SERIES_STEPS)
-        return out
-
-
-def between(
-    c: Floats, present: Floats, ticks: Floats, rng: np.random.Generator, draws: int
-) -> tuple[Floats, Floats]:
-    """For fields with no samples: ``(T, present)`` weights of the others, and draws of what those
-    miss. ``ticks`` say where all the fields lie, and ``present`` where the others do.
-
-    The weights mix linear interpolation with the mean, as far as that predicts the ``(present, n)``
-    fields ``c`` from each other. Their misses are the model of the error, which grows with the
-    distance as that of a random walk does, up to the spread of the fields.
-    """
-    count, size, unit = len(ticks), len(present), np.eye(len(present))
-
-    def linear(at: Floats, kept: np.ndarray) -> tuple[Floats, Floats]:
-        weights = np.array([np.interp(at, present[kept], row[kept]) for row in unit]).T
-        lags = np.abs(at[:, None] - present)
-        return weights, np.where(weights.max(axis=1) == 1, 1, 0.5) * (weights * lags).sum(axis=1)
-
-    weights, variances = linear(ticks, np.ones(size, bool))
-    if size == 1:
-        return weights, rng.standard_normal((draws, count, 1)) * c
-    others = [linear(present[[i]], np.arange(size) != i) for i in range(size)]
-    near, lag = (np.concatenate(parts) for parts in zip(*others, strict=True))
-    anomalies = (c - c.mean(axis=0)) * size / (size - 1)
-    step = near @ c - (c - anomalies)
-    share = np.clip(dots(step, anomalies).sum() / (dots(step, step).sum() + 1e-300), 0, 1)
-    misses = anomalies - share * step
-    most = dots(anomalies, anomalies).sum() / (dots(misses, misses).sum() + 1e-300)
-    growth = np.sqrt(np.clip(variances / lag.mean(), 1, max(most, 1)))
-    errors = rng.standard_normal((draws, count, size)) @ misses / size**0.5
-    return share * weights + (1 - share) / size, errors * growth[:, None]

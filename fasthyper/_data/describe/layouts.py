@@ -174,14 +174,12 @@ def _lags(labels: np.ndarray) -> Floats:
 
 
 def ticks(labels: Any) -> Floats | None:
-    """Rising numbers that lie as the labels of a series do, if those are numbers or dates in
-    order."""
+    """Numbers that lie as the labels of a series do, if those are numbers or dates."""
     try:
         lags = _lags(np.asarray(labels))
     except (TypeError, ValueError):
         return None
-    lags = lags * np.sign(lags[-1:], dtype=float)
-    return lags if np.isfinite(lags).all() and (np.diff(lags) > 0).all() else None
+    return lags.astype(float) if np.isfinite(lags).all() and lags.any() else None
 
 
 def kind_of(name: Any, variable: Any) -> str:

@@ -2,9 +2,11 @@
 
 A door gives ``data``: the ``MEMBERS``, and any "weights", "uncertainty" and "keep" for each sample,
 and "sigma" and "noise" for each field. Each need only be sliced like an array, along the batch.
-The windows of a series are faded as the job gave them, and the conversions are undone last.
+A long series is read twice: for its climate, and then in windows, which are faded as the job gave
+them. The conversions are undone last.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -33,6 +35,8 @@ def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
     count = math.prod(batch)
     given = {name: a.reshape(count, *a.shape[len(batch) :]) for name, a in data.items()}
     numbers, fields = given.pop("field"), given.pop("values")
+    if (usual := given.pop("climate", None)) is not None:
+        fields = fields - usual
     places = tuple(range(1 + len(subject.components), fields.ndim))
     used = ~np.isnan(fields) & (given.get("weights", 1) > 0)
     is_empty = ~used.any(axis=places).all(axis=tuple(range(1, places[0])))
@@ -61,8 +65,7 @@ def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
         for rows in routes.values():
             attempt(slice(None) if len(rows) == count else rows)
     elif good.any():
-        labels = subject.labels.get(list(subject.axes)[job.along])
-        if labels is not None and (ticks := layouts.ticks(labels[0])) is not None:
+        if (ticks := _ticks(plan, job)) is not None:
             given["ticks"] = ticks[np.unravel_index(numbers, [*subject.axes.values()])[job.along]]
         fields = np.where(good.reshape(-1, *[1] * (fields.ndim - 1)), fields, np.nan)
         lines = np.moveaxis(np.arange(count).reshape(batch), job.along, -1)
@@ -78,6 +81,7 @@ def _solved(plan: Plan, job: Job, data: Data, log: Log) -> Data:
             out = np.full((count, *shape), np.nan, float if name in _REAL else fields.dtype)
             for rows, own in found:
                 out[rows] = own[name]
+        out = out + usual if name == "values" and usual is not None else out
         results[name] = out.reshape(batch + shape)
     return results
 
@@ -90,12 +94,63 @@ def _taken(data: Data, part: Part) -> Data:
     return {name: array[(*part, ...)] for name, array in data.items()}
 
 
-def _faded(
-    job: Job, solve: Callable[[slice], Data], size: int, axis: int
-) -> Iterator[tuple[slice, Data]]:
+def _windows(plan: Plan, job: Job) -> list[slice]:
+    count = [*plan.subject.axes.values()][job.along or 0]
+    return windows.windows(count, math.prod(plan.subject.shape_of_field("samples")))
+
+
+def _ticks(plan: Plan, job: Job) -> Any:
+    """Where all the fields lie along the series, or None."""
+    labels = plan.subject.labels.get(list(plan.subject.axes)[job.along or 0])
+    return None if labels is None else layouts.ticks(labels[0])
+
+
+def _seasons(plan: Plan, job: Job) -> Any:
+    return windows.seasons(_ticks(plan, job), _windows(plan, job)[-1].stop)
+
+
+def _maps(job: Job, plan: Plan, totals: Any) -> Any:
+    """The denoised climate of each series, from ``(*axes, 3, samples)`` sums for its seasons."""
+    shape, totals = plan.subject.shape_of_field("samples"), np.moveaxis(totals, job.along or 0, 0)
+    maps = np.zeros_like(totals[..., 0, :])
+    for line in np.ndindex(totals.shape[1:-2]):
+        means = windows.climate(totals[(slice(None), *line)]).reshape(-1, *shape)
+        with contextlib.suppress(ValueError):  # The windows will say what is wrong.
+            if not np.isnan(means).all():
+                found = job.run(plan, means)["values"]
+                maps[(slice(None), *line)] = np.nan_to_num(found).reshape(len(means), -1)
+    return np.moveaxis(maps, 0, job.along or 0)
+
+
+def _climate(plan: Plan, job: Job, read: Callable[[slice], Any]) -> Callable[[slice], Data]:
+    """What gives a window its part of a long series' climate. ``read`` gives converted values."""
+    spans, axis, axes = _windows(plan, job), job.along or 0, len(plan.subject.axes)
+    if len(spans) == 1:
+        return lambda window: {}
+    shares, shape = _seasons(plan, job), plan.subject.shape_of_field("samples")
+    totals = windows.sums(lambda span: np.moveaxis(read(span), axis, 0), spans, shares)
+    totals = np.moveaxis(totals.reshape(*totals.shape[: axes + 1], -1), (0, 1), (axis, -2))
+    if lazy.is_lazy(totals):
+        from dask.graph_manipulation import clone
+
+        # With tasks of its own, this pass does not keep the whole series in memory for the next.
+        maps = lazy.map_fields(
+            partial(_maps, job), plan, axes, math.prod(shape), [clone(totals)], axis
+        )
+    else:
+        maps = _maps(job, plan, totals)
+
+    def usual(window: slice) -> Data:
+        rows = np.moveaxis(np.tensordot(shares[window], np.moveaxis(maps, axis, 0), 1), 0, axis)
+        return {"climate": rows.reshape(*rows.shape[:-1], *shape)}
+
+    return usual
+
+
+def _faded(plan: Plan, job: Job, solve: Callable[[slice], Data]) -> Iterator[tuple[slice, Data]]:
     """Consecutive spans of a series with their outputs, from those of its overlapping windows."""
-    pieces = ([np.moveaxis(a, axis, 0) for a in solve(w).values()] for w in windows.windows(size))
-    first = 0
+    axis, first = job.along or 0, 0
+    pieces = ([np.moveaxis(a, axis, 0) for a in solve(w).values()] for w in _windows(plan, job))
     for arrays in windows.joined(pieces):
         span = slice(first, first := first + len(arrays[0]))
         yield span, {k: np.moveaxis(a, 0, axis) for k, a in zip(job.outputs, arrays, strict=True)}
@@ -111,15 +166,25 @@ def _there_and_back(plan: Plan, job: Job, given: Data, log: Log) -> Data:
     if (axis := job.along) is None or job.expands:
         return back(_solved(plan, job, data, log))
 
-    def solve(window: slice) -> Data:  # The series lies among the samples.
-        return _solved(plan, job, _taken(data, (*[slice(None)] * axis, window)), log)
+    before = (slice(None),) * axis  # The series lies among the samples.
+    usual = _climate(plan, job, lambda span: data["values"][(*before, span)])
 
-    return back(_together(job, _faded(job, solve, data["field"].shape[axis], axis), axis))
+    def solve(window: slice) -> Data:
+        return _solved(plan, job, _taken(data, (*before, window)) | usual(window), log)
+
+    return back(_together(job, _faded(plan, job, solve), axis))
 
 
 def _there(plan: Plan, job: Job, given: Data, log: Log) -> Data:
     """Windows overlap, so what the conversions find is logged on the way back."""
-    return _solved(plan, job, conversions.converted(plan.subject, job, given, Log())[0], log)
+    usual = {"climate": given.pop("climate")} if "climate" in given else {}
+    data = conversions.converted(plan.subject, job, given, Log())[0]
+    return _solved(plan, job, data | usual, log)
+
+
+def _values(plan: Plan, job: Job, given: Data, log: Log) -> Data:
+    data = conversions.converted(plan.subject, job, given, Log())[0]
+    return {"values": np.where(data.get("weights", 1) > 0, data["values"], np.nan)}
 
 
 def _back(plan: Plan, job: Job, given: Data, log: Log) -> Data:
@@ -148,18 +213,37 @@ def _staged(stage: _Stage, plan: Plan, job: Job, data: Data, log: Log) -> Data:
         return stage(plan, job, data, log)
     subject, batch = plan.subject, data["field"].shape
     shapes = {name: subject.shape_of(output) for name, output in job.outputs.items()}
-    if stage is _there:
+    if is_converted := stage in (_there, _values):
         keys = tuple(subject.axes.values())[len(batch) :]
-        shapes = {name: keys + subject.shape_of_field(own) for name, own in job.outputs.items()}
+        outputs: Any = job.outputs if stage is _there else {"values": "samples"}
+        shapes = {name: keys + subject.shape_of_field(own) for name, own in outputs.items()}
     elif stage is _common_gaps:
         shapes = {"gaps": subject.shape_of_field("samples")}
     ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
     task, whole = partial(_on_block, stage, job, list(data)), job.along if stage is _there else None
     rows = lazy.map_fields(task, plan, len(batch), ends[-1], list(data.values()), whole)
-    rows = rows.astype(complex) if stage is _there and subject.turn is not None else rows
+    rows = rows.astype(complex) if is_converted and subject.turn is not None else rows
     pieces = zip(shapes.items(), itertools.pairwise(ends), strict=True)
     results = {name: rows[..., a:b].reshape(batch + shape) for (name, shape), (a, b) in pieces}
     return {name: a.real if name in _REAL else a for name, a in results.items()}
+
+
+def _streamed(
+    plan: Plan, job: Job, data: Data, part: Part, log: Log
+) -> Iterator[tuple[slice, Data]]:
+    """The spans of series that lie in the batch. They are read a window at a time."""
+
+    def read(span: slice) -> Any:
+        return _staged(_values, plan, job, _taken(data, _at(part, job.along or 0, span)), log)[
+            "values"
+        ]
+
+    def solve(window: slice) -> Data:
+        given = _taken(data, _at(part, job.along or 0, window))
+        return _staged(_there, plan, job, given | usual(window), log)
+
+    usual = _climate(plan, job, read)
+    return _faded(plan, job, solve)
 
 
 def _lines(batch: tuple[int, ...], along: int | None) -> Iterator[Part]:
@@ -191,10 +275,7 @@ def parts(
             yield part, _staged(_there_and_back, plan, job, _taken(data, part), log)
             continue
 
-        def solve(window: slice, part: Part = part) -> Data:
-            return _staged(_there, plan, job, _taken(data, _at(part, axis, window)), log)
-
-        spans = _faded(job, solve, batch[axis], axis)
+        spans = _streamed(plan, job, data, part, log)
         for span, faded in spans if piecewise else [(slice(None), _together(job, spans, axis))]:
             given = _taken(data, own := _at(part, axis, span))
             given |= {f"faded {name}": array for name, array in faded.items()}
