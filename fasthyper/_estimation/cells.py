@@ -20,6 +20,8 @@ from .._support.types import Floats, Ints
 _PER_DEGREE, _PER_INDEX = 4, 2
 #: And along each side of a series' table of modes and degrees.
 _PER_PAIR = 1.5
+#: Until a series shows otherwise, its variance falls as this power of the mode: a random walk's.
+_FORGETTING = 2
 #: With more directions than this, their pairs are too many to learn.
 _PAIRED = 3
 #: What ``log S`` may do at a cost of about 1 in the log likelihood, in an octave: bend by so much
@@ -180,10 +182,10 @@ class SeriesCells(Cells):
         return values.reshape(-1, len(self.space.sizes))[:, self.space.of_term]
 
     def power_law(self) -> Floats:
-        """The same, with a variance that falls as 1 over the mode's number."""
+        """The same, with a variance that also falls from mode to mode."""
         table = np.zeros(self.count)
         table[self.knots[:, 0]] = self.slope * np.resize(self.space.places[0], len(self.sizes))
-        table[self.knots[:, -1]] = -np.log1p(self._modes)
+        table[self.knots[:, -1]] = -_FORGETTING * np.log1p(self._modes)
         total = (self.by_cell(table) * self.sizes).sum() / (self._modes[-1] + 1)
         table[np.unique(self.knots[:, 0])] -= math.log(total)
         return table

@@ -29,10 +29,14 @@ from .cells import SeriesCells
 from .prior import Evidence, Prior
 
 #: The squared error at which a solve ends, for each sample and in units of the posterior's own: for
-#: learning and draws, and for the mean.
+#: learning, and for a result. In gaps the preconditioner hides broad errors, so both are fine.
 _ROUGH, _FINE = 1e-3, 1e-5
-#: The preconditioner of the gaps flattens the variances above this quantile.
-_FLAT = 0.99
+#: With fewer unknowns than this, a solve can afford more steps and a finer goal, up to this factor.
+#: Then it converges, and rounding does not show in the result.
+_CHEAP, _MOST_EFFORT = 1 << 16, 5
+#: Samples round a gap pin its broad terms. So above this quantile the preconditioner's variances
+#: grow only as this power of the prior's.
+_FLAT, _GROWTH = 0.7, 0.3
 #: Chance can leave a probe's sum in a small cell near 0. It is at least this share of the usual.
 _LEAST_SHARE = 0.1
 #: The roughness is pooled over so many nodes each way: for all times, and then for near times.
@@ -52,7 +56,8 @@ def _solved(
     rows = right.reshape(len(right), -1)
     start = None if start is None else start.reshape(rows.shape)
     solver = ConjugateGradients(flat(operator), rows, flat(precondition), start)
-    solver.run(goal, steps)
+    effort = min(max(_CHEAP / rows.shape[1], 1), _MOST_EFFORT)
+    solver.run(goal / effort**3, round(steps * effort))
     return solver.x.reshape(right.shape)
 
 
@@ -188,7 +193,7 @@ def _waves(count: int, wraps: bool) -> Floats:
 class Gapped(Product):
     """The weights are 0 or 1. If the grid ``wraps``, its rows are circles."""
 
-    steps = 15, 30, 60
+    steps = 15, 40, 80
 
     def __init__(
         self, sampling: PixelSampling, samples: Floats, weights: Floats, modes: Floats, wraps: bool
@@ -221,27 +226,27 @@ class Gapped(Product):
         """The variances of the orthonormal terms, with the noise."""
         return prior.by_term.take(self._graded, -1) * self.sampling.count + prior.noise
 
-    def _in_gaps(
-        self, totals: Floats, right: Floats, start: Any, goal: float, steps: int
-    ) -> Floats:
+    def _in_gaps(self, totals: Floats, right: Floats, start: Any, steps: int) -> Floats:
         """The ``x`` that is 0 at the samples, and has ``Q x = C' right`` in the gaps."""
         gaps = (self.weights == 0).astype(right.dtype)
-        flat = (totals / (1 + totals / np.quantile(totals, _FLAT))).astype(right.dtype)
-        inverse, goal = (1 / totals).astype(right.dtype), goal * gaps.sum()
+        flat = totals / (1 + totals / np.quantile(totals, _FLAT)) ** (1 - _GROWTH)
+        inverse, goal = (1 / totals).astype(right.dtype), _FINE * gaps.sum()
 
         def filtered(gains: Floats) -> Operator:
             return lambda rows: gaps * self._back(self._there(rows) * gains)
 
         start = None if start is None else gaps * start
         right = gaps * self._back(right)
-        return _solved(filtered(inverse), right, filtered(flat), start, goal, steps)
+        return _solved(
+            filtered(inverse), right, filtered(flat.astype(right.dtype)), start, goal, steps
+        )
 
-    def _filled(self, totals: Floats, known: Floats, tolerance: float, steps: int) -> Floats:
+    def _filled(self, totals: Floats, known: Floats, steps: int) -> Floats:
         """The orthonormal terms of the first rows, once their gaps are filled."""
         self._last = np.zeros_like(known) if self._last is None else self._last
         rows, known = slice(len(known)), known * self.weights
         right = -self._there(known) / totals
-        self._last[rows] = known + self._in_gaps(totals, right, self._last[rows], tolerance, steps)
+        self._last[rows] = known + self._in_gaps(totals, right, self._last[rows], steps)
         return self._there(self._last[rows])
 
     def evidence(self, prior: Prior) -> Evidence:
@@ -249,7 +254,7 @@ class Gapped(Product):
         totals, cells = self._totals(prior), prior.cells
         root, signs = np.sqrt(totals), self._signs
         known = np.concatenate([self.samples, self._back((root * signs)[None])])
-        found = self._filled(totals, known, _ROUGH, self.steps[0])
+        found = self._filled(totals, known, self.steps[0])
         counts = cells.sums((signs * found[-1] / root).take(self._places, -1))
         counts = np.maximum(counts, _LEAST_SHARE * self.weights.mean() * cells.sizes)
         energy = cells.sums((np.square(found[:-1]).mean(axis=0) / totals).take(self._places, -1))
@@ -259,8 +264,8 @@ class Gapped(Product):
         )
 
     def mean(self, prior: Prior, is_final: bool = False) -> Floats:
-        totals, tolerance = self._totals(prior), _FINE if is_final else _ROUGH
-        found = self._filled(totals, self.samples, tolerance, self.steps[2 * is_final])
+        totals = self._totals(prior)
+        found = self._filled(totals, self.samples, self.steps[2 * is_final])
         return self._terms(found * (1 - prior.noise / totals))
 
     def _roughness(self, totals: Floats) -> Floats:
@@ -282,5 +287,5 @@ class Gapped(Product):
         root, left = np.sqrt(totals).astype(np.float32), np.sqrt(gains * prior.noise)
         while True:
             first, second = rng.standard_normal((2, 1, *totals.shape), np.float32)
-            error = self._in_gaps(totals, first / root, None, _ROUGH, self.steps[1])
+            error = self._in_gaps(totals, first / root, None, self.steps[1])
             yield self._terms(gains * self._there(error * factors) + left * second)[0]

@@ -36,9 +36,15 @@ _ROUNDS, _MORE_ROUNDS = 8, 3
 #: How often the fields' own modes are found anew.
 _TURNS = 2
 #: The share of the samples in the patches that are left out, and the terms that shape those.
-_LEFT_OUT, _PATCH_TERMS = 0.1, 200
-#: The fields' own modes must bring the squared error there below this share of the path's.
-_CLEARLY = 0.95
+_LEFT_OUT, _PATCH_TERMS = 0.1, 100
+#: The share of the squared error there that even steps must reach to replace the real ones, and
+#: that the fields' own modes must where order is plain. They overfit in gaps wider than a patch.
+_CLEARLY, _FAR = 0.9, 0.7
+#: Order is plain if the slowest quarter of the modes has this multiple of the quickest half's power.
+_PLAIN = 4
+#: The error bars are checked on the patches if those have so many samples, by so many draws, for
+#: which this is Student's bound of 95%. They may be widened by up to this factor.
+_FEWEST, _TRIALS, _STUDENT, _WIDEST = 200, 6, 2.447, 4.0
 #: In weighing what fields share, each octave of terms counts alike, but for so many first terms.
 _BROAD = 30
 #: Fields share nothing if the others explain less than this share of each one's variance.
@@ -113,10 +119,31 @@ def _as_grid(sampling: Sampling) -> tuple[Ints, PixelSampling, bool] | None:
     return grid.ravel(), own_cosines(grid.shape, np.array([down, across]).round(9)), wraps
 
 
+def _widening(misses: Floats, drawn: Floats, noise: float) -> float:
+    """The factor on errors for which their 95% intervals hold as many of these misses."""
+    beyond_noise = np.maximum(np.square(misses / _STUDENT) - noise, 0)
+    ratios = beyond_noise / (np.square(drawn).mean(axis=0) + _LEAST_NOISE**2)
+    return float(np.clip(math.sqrt(np.quantile(ratios, 0.95)), 1, _WIDEST))
+
+
+def _has_order(prior: Prior) -> bool:
+    """Whether the broad terms of neighbouring fields are plainly alike."""
+    logs = np.log(prior.by_term[1:, :_PATCH_TERMS]).mean(axis=1)
+    slow, quick = logs[: len(logs) // 4 + 1], logs[len(logs) // 2 :]
+    return bool(slow.mean() - quick.mean() > math.log(_PLAIN))
+
+
+def _is_full(weights: Floats) -> Values:
+    counts = np.count_nonzero(weights, axis=1)
+    return counts >= _NEARLY_LOST * counts.max()
+
+
 class Series:
     """The prior of ``(T, N)`` values, whose noise has these weights, and its estimates."""
 
     def __init__(self, sampling: Sampling, values: Values, weights: Floats, asked: Request) -> None:
+        #: The factor on the errors that the patches call for.
+        self._widening = 1.0
         self._sampling, self._asked, count = sampling, asked, len(values)
         rows, unit = as_parts(values.reshape(1, -1), False)
         samples = rows.reshape(-1, *values.shape)
@@ -165,17 +192,16 @@ class Series:
         solver: Any = self._solver  # The loop needs only its samples and its evidence.
         return learning.improved(solver, prior, self._noise, rounds)
 
-    def _is_full(self) -> Values:
-        counts = np.count_nonzero(self._solver.weights, axis=1)
-        return counts >= _NEARLY_LOST * counts.max()
-
     def _patches(self) -> Values:
         """Samples to leave out, in the shapes of clouds."""
         solver = self._solver
         terms = np.zeros((len(solver.modes), solver.sampling.dim))
         broad = terms[:, :_PATCH_TERMS]
         broad[:] = np.random.default_rng(0).standard_normal(broad.shape)
-        heights, is_used = solver.values(terms), (solver.weights > 0) & self._is_full()[:, None]
+        heights, is_used = (
+            solver.values(terms),
+            (solver.weights > 0) & _is_full(solver.weights)[:, None],
+        )
         return is_used & (heights > np.quantile(heights[is_used], 1 - _LEFT_OUT) + _LEAST_NOISE)
 
     def _importance(self, prior: Prior) -> Floats:
@@ -210,31 +236,37 @@ class Series:
         solver, patches = self._solver, self._patches()
         weights, solver.weights = solver.weights, solver.weights * ~patches
 
-        def risk(prior: Prior) -> float:
-            misses = solver.values(solver.mean(prior, is_final=True)) - solver.samples
-            return float((np.square(misses) * weights)[:, patches].sum())
+        def misses(prior: Prior) -> Floats:
+            left = solver.values(solver.mean(prior, is_final=True)) - solver.samples
+            return left[:, patches] * np.sqrt(weights[patches])
 
         least, best, chosen = math.inf, start, paths[0]
-        for solver.modes in paths:
-            prior = self._improved(start, _ROUNDS)
-            if (own := risk(prior)) < _CLEARLY * least:
-                least, best, chosen = own, prior, solver.modes
-            print("   path", own)  # DEBUG
-        prior, solver.modes = best, chosen
-        for _ in range(_TURNS):
-            prior = self._turned(prior)
-        is_own_better = (r := risk(prior)) < _CLEARLY * least
-        print("   judge", r / least, best.noise, prior.noise)  # DEBUG
-        solver.weights = weights
-        if is_own_better:
-            return self._turned(prior)
+        for modes in [*paths, None]:
+            solver.modes, prior = (chosen, best) if modes is None else (modes, start)
+            if modes is None:
+                for _ in range(_TURNS):
+                    prior = self._turned(prior)
+            else:
+                prior = self._improved(prior, _ROUNDS)
+            margin = _CLEARLY if modes is not None else _FAR if _has_order(best) else 1
+            if (risk := np.square(misses(prior)).sum()) < margin * least:
+                least, best, chosen = risk, prior, solver.modes
+            print("   path", risk, prior.noise, margin)  # DEBUG
         solver.modes = chosen
-        return self._improved(best, _MORE_ROUNDS)
+        if self._asked.draws and np.count_nonzero(patches) >= _FEWEST:
+            left, errors = misses(best), solver.errors(best, np.random.default_rng(0))
+            drawn = [solver.values(next(errors))[patches] for _ in range(_TRIALS)]
+            self._widening = _widening(left, np.array(drawn) * weights[patches] ** 0.5, best.noise)
+            print("   widen", self._widening)  # DEBUG
+        solver.weights = weights
+        if any(chosen is path for path in paths):
+            return self._improved(best, _MORE_ROUNDS)
+        return self._turned(best)
 
     def better_alone(self) -> Ints:
         """The fields that can stand alone, if the prior says that the others tell nothing."""
         prior, squares = self._prior, np.square(self._solver.modes.T)
-        totals, is_full = prior.by_term + self._term_noise(prior), self._is_full()
+        totals, is_full = prior.by_term + self._term_noise(prior), _is_full(self._solver.weights)
         explained = 1 - 1 / ((squares @ totals) * (squares @ (1 / totals)))
         share = np.average(explained[is_full].mean(axis=0), weights=self._importance(prior))
         print("   shared", share, prior.noise)  # DEBUG
@@ -256,7 +288,7 @@ class Series:
         """One for each field. On a grid the values and their errors lie in the ``Detail``."""
         solver, sampling, asked, prior = self._solver, self._sampling, self._asked, self._prior
         c, centre = solver.mean(prior, is_final=True), self._centre / self._spread
-        errors = solver.errors(prior, asked.generator())
+        errors = (self._widening * error for error in solver.errors(prior, asked.generator()))
         draws: Any = [None] * c.shape[1]
         details: Any = draws
         if self._nodes is None:
