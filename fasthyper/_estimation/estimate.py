@@ -8,6 +8,8 @@ import numpy as np
 from .._support.types import Floats, Ints, Values
 
 METHODS = "auto", "hard", "lasso", "wiener", "local"
+#: The ceiling of an error that has none. It is finite, so that it can be faded.
+NO_CEILING = 1e300
 
 
 class Request(NamedTuple):
@@ -44,6 +46,11 @@ class Detail(NamedTuple):
     error: Floats
     ceiling: Floats
 
+    @classmethod
+    def exact(cls, values: Values) -> "Detail":
+        """Values that add no error."""
+        return cls(values, np.zeros(len(values)), np.full(len(values), NO_CEILING))
+
 
 class Candidate(NamedTuple):
     """One way's result, in the units of the solver."""
@@ -79,8 +86,9 @@ class Estimate(NamedTuple):
         """With this share of another estimate of the same field."""
         c = self.coefficients + share * (other.coefficients - self.coefficients)
         mixed = (self if share < 1 / 2 else other)._replace(coefficients=c)
-        if self.detail is not None and other.detail is not None:
-            pairs = zip(self.detail, other.detail, strict=True)
+        if known := self.detail or other.detail:
+            none = Detail.exact(0 * known.values)
+            pairs = zip(self.detail or none, other.detail or none, strict=True)
             mixed = mixed._replace(detail=Detail(*(a + share * (b - a) for a, b in pairs)))
         if self.draws is None or other.draws is None:
             return mixed
@@ -91,12 +99,9 @@ class Estimate(NamedTuple):
     def shifted(self, terms: Values, beyond: Values) -> "Estimate":
         """With a known field added: its terms, and its values beyond them."""
         moved = self.mapped(lambda c: c + terms)._replace(cutoffs=None)
-        if self.detail is not None:
-            return moved._replace(detail=self.detail._replace(values=self.detail.values + beyond))
-        if beyond.any():
-            nothing = np.zeros(len(beyond))
-            return moved._replace(detail=Detail(beyond, nothing, nothing + np.inf))
-        return moved
+        if self.detail is None:
+            return moved._replace(detail=Detail.exact(beyond) if beyond.any() else None)
+        return moved._replace(detail=self.detail._replace(values=self.detail.values + beyond))
 
     def mapped(self, change: Callable[[Values], Values]) -> "Estimate":
         """In another basis."""

@@ -188,14 +188,14 @@ class Estimator:
         shares = windows.seasons(asked.ticks, len(line))
         sums = windows.sums(lambda span: seen.taken(line[span]).with_gaps(), spans, shares)
         means = windows.climate(sums)
-        is_known = ~np.isnan(means)
-        usual = replace(seen, values=np.nan_to_num(means), weights=1.0 * is_known)
-        maps = self._window(usual.taken(np.arange(len(means))), Request(detail=asked.detail))
-        terms = np.array([one.coefficients for one in maps if one is not None])
-        if not len(terms):
+        usual = replace(seen, values=np.nan_to_num(means), weights=1.0 * ~np.isnan(means))
+        plain = asked._replace(sigma=None, noise=None, ticks=None, draws=0)
+        maps = [one for one in self._window(usual.taken(np.arange(len(means))), plain) if one]
+        if not maps:
             return [None] * len(line)
-        values = self._values([one for one in maps if one is not None])
-        beyond = values - series.at_nodes(self._sampling, terms)
+        shares = shares if len(maps) > 1 else np.ones((len(line), 1))
+        terms, values = np.array([one.coefficients for one in maps]), self._values(maps)
+        beyond = (values - series.at_nodes(self._sampling, terms)) * asked.detail
 
         def solved(span: slice) -> list[Any]:
             some, own = seen.taken(line[span]), asked.taken(line[span])
@@ -267,7 +267,7 @@ class Estimator:
                 draws=None
                 if old.draws is None
                 else old.draws + (new.coefficients - old.coefficients),
-                detail=old.detail and old.detail._replace(values=_beyond(new)),
+                detail=old.detail._replace(values=_beyond(new)) if old.detail else None,
             )
             for new, old in zip(found, joint, strict=True)
         ]

@@ -33,7 +33,7 @@ from .prior import Evidence, Prior
 _ROUGH, _FINE = 1e-3, 1e-5
 #: With fewer unknowns than this, a solve can afford more steps and a finer goal, up to this factor.
 #: Then it converges, and rounding does not show in the result.
-_CHEAP, _MOST_EFFORT = 1 << 16, 5
+_CHEAP, _MOST_EFFORT = 1 << 16, 3
 #: Samples round a gap pin its broad terms. So above this quantile the preconditioner's variances
 #: grow only as this power of the prior's.
 _FLAT, _GROWTH = 0.7, 0.3

@@ -8,7 +8,8 @@ better modes in the eigenvectors of their own covariance, and patches that are l
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from .._sampling.pixels import PixelSampling
 from .._support.types import Floats, Ints, Values
 from . import learning
 from .cells import Cells, SeriesCells
-from .estimate import Detail, Estimate, Request
+from .estimate import NO_CEILING, Detail, Estimate, Request
 from .noise import Noise, vague
 from .prior import Evidence, Prior, likeliest
 from .product import Coupled, Gapped, Product, own_cosines
 from .tied import trusted
 
+Details: TypeAlias = list[Detail | None]
 #: Fields of one date lie this share of the usual step apart.
 _SAME_DATE = 0.01
 #: Steps that differ by less than this factor, as months do, are as good as even.
@@ -33,13 +35,16 @@ _EVEN = 1.5
 _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-8
 #: The most rounds of learning: at first, and after each change of the modes or the samples.
 _ROUNDS, _MORE_ROUNDS = 8, 3
-#: How often the fields' own modes are found anew.
+#: How often the fields' own modes, or their own noises, are found anew.
 _TURNS = 2
 #: The share of the samples in the patches that are left out, and the terms that shape those.
 _LEFT_OUT, _PATCH_TERMS = 0.1, 100
-#: The share of the squared error there that even steps must reach to replace the real ones, and
-#: that the fields' own modes must where order is plain. They overfit in gaps wider than a patch.
-_CLEARLY, _FAR = 0.9, 0.7
+#: The share of the squared error there that even steps must reach to replace the real ones, as must
+#: the fields' own modes where order is plain: they overfit in gaps wider than a patch. Errors below
+#: this share of the samples' variance decide nothing.
+_CLEARLY, _NEGLIGIBLE = 0.7, 1e-5
+#: A field has a noise of its own if its residual has this multiple of the usual power.
+_NOISIER = 2
 #: Order is plain if the slowest quarter of the modes has this multiple of the quickest half's power.
 _PLAIN = 4
 #: The error bars are checked on the patches if those have so many samples, by so many draws, for
@@ -126,6 +131,19 @@ def _widening(misses: Floats, drawn: Floats, noise: float) -> float:
     return float(np.clip(math.sqrt(np.quantile(ratios, 0.95)), 1, _WIDEST))
 
 
+def _common(residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of each node's mean residual, as a random effect."""
+    totals, counts = weights.sum(axis=0) + _LEAST_NOISE, np.count_nonzero(weights, axis=0)
+    means = (residuals * weights).sum(axis=1, keepdims=True) / totals
+    spare = max(counts.sum() - np.count_nonzero(counts), 1)
+    within = (np.square(residuals - means).mean(axis=0) * weights).sum() / spare + _LEAST_NOISE**2
+    between = max(
+        np.average(np.square(means).mean(axis=(0, 1)) - within / totals, weights=counts * totals), 0
+    )
+    gains = between / (between + within / totals)
+    return gains * means, between * (1 - gains)
+
+
 def _has_order(prior: Prior) -> bool:
     """Whether the broad terms of neighbouring fields are plainly alike."""
     logs = np.log(prior.by_term[1:, :_PATCH_TERMS]).mean(axis=1)
@@ -172,6 +190,10 @@ class Series:
         table = cells.power_law()
         table[np.unique(cells.knots[:, 0])] += math.log(solver.sampling.volume)
         self._prior = self._learnt(Prior(cells, table, noise.variance), paths)
+        #: Each field's noise variance over the prior's.
+        self._noisiness = np.ones(count)
+        if asked.sigma is None and isinstance(solver, Coupled):
+            self._weigh_fields()
 
     def _solver_for(self, samples: Floats, weights: Floats, modes: Floats) -> Product:
         """Values at the nodes of a grid are best found in its own cosines. There the components of
@@ -240,7 +262,7 @@ class Series:
             left = solver.values(solver.mean(prior, is_final=True)) - solver.samples
             return left[:, patches] * np.sqrt(weights[patches])
 
-        least, best, chosen = math.inf, start, paths[0]
+        least, best, chosen, left = math.inf, start, paths[0], np.zeros(0)
         for modes in [*paths, None]:
             solver.modes, prior = (chosen, best) if modes is None else (modes, start)
             if modes is None:
@@ -248,20 +270,35 @@ class Series:
                     prior = self._turned(prior)
             else:
                 prior = self._improved(prior, _ROUNDS)
-            margin = _CLEARLY if modes is not None else _FAR if _has_order(best) else 1
-            if (risk := np.square(misses(prior)).sum()) < margin * least:
-                least, best, chosen = risk, prior, solver.modes
-            print("   path", risk, prior.noise, margin)  # DEBUG
+            margin = _CLEARLY if modes is not None or _has_order(best) else 1
+            own = misses(prior)
+            if (risk := (np.square(own) + _NEGLIGIBLE).sum()) < margin * least:
+                least, best, chosen, left = risk, prior, solver.modes, own
         solver.modes = chosen
+        solver.mean(best)  # The draws take their roughness from the last mean.
         if self._asked.draws and np.count_nonzero(patches) >= _FEWEST:
-            left, errors = misses(best), solver.errors(best, np.random.default_rng(0))
+            errors = solver.errors(best, np.random.default_rng(0))
             drawn = [solver.values(next(errors))[patches] for _ in range(_TRIALS)]
             self._widening = _widening(left, np.array(drawn) * weights[patches] ** 0.5, best.noise)
-            print("   widen", self._widening)  # DEBUG
         solver.weights = weights
         if any(chosen is path for path in paths):
             return self._improved(best, _MORE_ROUNDS)
         return self._turned(best)
+
+    def _weigh_fields(self) -> None:
+        """Give less weight to fields that are clearly noisier than the rest, and learn again."""
+        solver, is_full = self._solver, _is_full(self._solver.weights)
+        for _ in range(_TURNS):
+            squares = np.square(solver.values(solver.mean(self._prior)) - solver.samples)
+            counts = np.maximum(np.count_nonzero(solver.weights, axis=1), 1)
+            powers = (squares.mean(axis=0) * solver.weights).sum(axis=1) / counts + _LEAST_NOISE
+            ratios = powers / np.median(powers[is_full])
+            factors = np.where(is_full & (ratios > _NOISIER), ratios, 1)
+            if (factors == 1).all():
+                return
+            self._noisiness *= factors
+            solver.weights = solver.weights / factors[:, None]
+            self._prior = self._improved(self._prior, _ROUNDS)
 
     def better_alone(self) -> Ints:
         """The fields that can stand alone, if the prior says that the others tell nothing."""
@@ -269,7 +306,6 @@ class Series:
         totals, is_full = prior.by_term + self._term_noise(prior), _is_full(self._solver.weights)
         explained = 1 - 1 / ((squares @ totals) * (squares @ (1 / totals)))
         share = np.average(explained[is_full].mean(axis=0), weights=self._importance(prior))
-        print("   shared", share, prior.noise)  # DEBUG
         return np.flatnonzero(is_full & (share < _SHARED))
 
     def _in_units(self, rows: Floats) -> Values:
@@ -277,44 +313,53 @@ class Series:
         return joined(rows.swapaxes(0, 1) * self._spread, self._unit)
 
     def _from_grid(self, rows: Floats) -> Floats:
-        """Values as the samples came, from those of the solver."""
+        """``(parts, T, N)`` values as the samples came, from those of the solver."""
         assert self._nodes is not None
-        rows = rows.take(np.argsort(self._nodes), -1).reshape(
-            -1, self._sampling.count // len(self._nodes), *rows.shape[1:]
-        )
-        return rows.swapaxes(1, 2).reshape(len(rows), rows.shape[2], -1)
+        each = rows.take(np.argsort(self._nodes), -1).reshape(self._parts, -1, *rows.shape[1:])
+        return each.swapaxes(1, 2).reshape(self._parts, rows.shape[1], -1)
+
+    def _on_grid(self, c: Floats, errors: Iterator[Floats]) -> tuple[Values, Values, Details]:
+        """The terms, draws and details. The terms only sketch the values, so the ``Detail`` has the
+        rest of them and all of the error."""
+        solver, transform, count = self._solver, self._sampling.transform, self._asked.draws
+        values = self._from_grid(solver.values(c)) + self._centre / self._spread
+        terms = self._in_units(c := analyzed(transform, values))
+        squares = np.zeros(solver.samples.shape)
+        for error in itertools.islice(errors, count):
+            squares += np.square(solver.values(error)) / count
+        details = self._details(values - synthesized(transform, c), self._from_grid(squares))
+        return terms, np.broadcast_to(terms[:, None], (len(terms), count, terms.shape[1])), details
+
+    def _in_terms(self, c: Floats, errors: Iterator[Floats]) -> tuple[Values, Values, Details]:
+        """The same in the space's own terms. Detail is what a node's residuals have in common."""
+        solver, asked = self._solver, self._asked
+        details: Details = [None] * c.shape[1]
+        if asked.detail:
+            common = _common(solver.samples - solver.values(c), solver.weights)
+            details = self._details(*(np.broadcast_to(a, solver.samples.shape) for a in common))
+        c[..., :1] += self._centre / self._spread * (self._sampling.basis.constant or 0)
+        terms = self._in_units(c)
+        draws = np.empty((len(terms), asked.draws, terms.shape[1]), terms.dtype)
+        for draw in draws.swapaxes(0, 1):
+            draw[:] = self._in_units(c + np.array([next(errors) for _ in c]))
+        return terms, draws, details
+
+    def _details(self, values: Floats, variances: Floats) -> Details:
+        errors = np.sqrt(variances.sum(axis=0)) * self._spread * self._unit
+        ceiling = np.full(self._sampling.count, NO_CEILING)
+        return [Detail(*pair, ceiling) for pair in zip(self._in_units(values), errors, strict=True)]
 
     def estimates(self) -> list[Estimate]:
-        """One for each field. On a grid the values and their errors lie in the ``Detail``."""
-        solver, sampling, asked, prior = self._solver, self._sampling, self._asked, self._prior
-        c, centre = solver.mean(prior, is_final=True), self._centre / self._spread
+        """One for each field."""
+        solver, asked, prior = self._solver, self._asked, self._prior
+        c = solver.mean(prior, is_final=True)
         errors = (self._widening * error for error in solver.errors(prior, asked.generator()))
-        draws: Any = [None] * c.shape[1]
-        details: Any = draws
-        if self._nodes is None:
-            c[..., :1] += centre * (sampling.basis.constant or 0)
-            if asked.draws:
-                each = (c + [next(errors) for _ in c] for _ in range(asked.draws))
-                draws = np.stack([self._in_units(one) for one in each], axis=1)
-            terms = self._in_units(c)
-        else:
-            values = self._from_grid(solver.values(c)) + centre
-            c = analyzed(sampling.transform, values)
-            terms, beyond = map(self._in_units, (c, values - synthesized(sampling.transform, c)))
-            squares = np.zeros(solver.samples.shape)
-            for error in itertools.islice(errors, asked.draws):
-                squares += np.square(solver.values(error)) / asked.draws
-            sizes = np.sqrt(self._from_grid(squares).sum(axis=0)) * self._spread * self._unit
-            ceiling = np.full(sampling.count, np.inf)
-            details = [Detail(*pair, ceiling) for pair in zip(beyond, sizes, strict=True)]
-            draws = (
-                [np.broadcast_to(row, (asked.draws, len(row))) for row in terms]
-                if asked.draws
-                else draws
-            )
-        sigma = math.sqrt(prior.noise) * self._sigma_unit
-        sigmas = np.full(len(terms), sigma) if asked.sigma is None else asked.sigma
+        terms, draws, details = (self._in_terms if self._nodes is None else self._on_grid)(
+            c, errors
+        )
+        sigmas = np.sqrt(prior.noise * self._noisiness) * self._sigma_unit
+        sigmas = sigmas if asked.sigma is None else asked.sigma
         return [
-            Estimate(row, float(own), "wiener", draws=drawn, residual_sigma=sigma, detail=detail)
-            for row, own, drawn, detail in zip(terms, sigmas, draws, details, strict=True)
+            Estimate(row, float(sigma), "wiener", draws=own if asked.draws else None, detail=detail)
+            for row, sigma, own, detail in zip(terms, sigmas, draws, details, strict=True)
         ]

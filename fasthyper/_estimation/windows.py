@@ -65,7 +65,10 @@ def sums(read: Callable[[slice], Any], spans: list[slice], shares: Floats) -> An
 
 
 def climate(totals: Any) -> Values:
-    """``(seasons, ...)`` from the ``sums``: the means, with NaN where there was no sample."""
+    """``(seasons, ...)`` from the ``sums``: the means, with NaN where there was no sample.
+
+    If the seasons do not differ, one row serves them all.
+    """
     counts, first, second = totals[:, 0].real, totals[:, 1], totals[:, 2].real
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         means, mean = first / counts, first.sum(axis=0) / counts.sum(axis=0)
@@ -73,7 +76,7 @@ def climate(totals: Any) -> Values:
         within = np.nansum(second - counts * np.abs(means) ** 2)
     cells, nodes = np.count_nonzero(counts), np.count_nonzero(counts.any(axis=0))
     differ = between * (counts.sum() - cells) > _CLEAR * within * (cells - nodes)
-    return np.array(means if differ else np.broadcast_to(mean, means.shape))
+    return np.asarray(means if differ else mean[None])
 
 
 def _faded(first: Any, second: Any, shares: Floats) -> Any:

@@ -6,6 +6,7 @@ from support import directions, slow
 
 import fasthyper as fh
 from fasthyper._estimation import windows
+from fasthyper._estimation.series import path_modes
 from fasthyper.cli import main
 
 xarray = pytest.importorskip("xarray")
@@ -93,12 +94,168 @@ def test_outliers_and_an_empty_field_in_a_long_series(rng, method):
     assert p.std()[15].mean() > 1.5 * p.std()[14].mean()
 
 
-def test_windows_cover_every_length_once():
-    for count in range(1, 120):
-        pieces = ([np.arange(count, dtype=float)[window]] for window in windows.windows(count))
-        assert np.concatenate([part for (part,) in windows.joined(pieces)]).tolist() == list(
-            range(count)
-        )
+@pytest.mark.parametrize("size", [1, 10**9])
+def test_windows_cover_every_length_once(size):
+    for count in range(1, 400):
+        pieces = ([np.arange(count, dtype=float)[own]] for own in windows.windows(count, size))
+        whole = np.concatenate([part for (part,) in windows.joined(pieces)])
+        assert whole.tolist() == list(range(count))
+
+
+LAT, LON = np.arange(-80, 90, 20.0), np.arange(0, 360, 20.0)
+COARSE = fh.Sphere(6, fh.rules.latlon_grid(LAT, LON))
+
+
+def on_grid(values, time=None, **attrs):
+    time = np.arange(len(values)) if time is None else time
+    axes = {"time": time, "lat": LAT, "lon": LON}
+    return xarray.DataArray(values.reshape(-1, 9, 18), axes, name="t", attrs=attrs)
+
+
+@pytest.fixture
+def short_windows(monkeypatch):
+    monkeypatch.setattr(windows, "_LONGEST", 20)
+
+
+def test_even_steps_give_the_cosines():
+    from scipy.fft import dct
+
+    cosines = dct(np.eye(9), norm="ortho", axis=0)
+    np.testing.assert_allclose(
+        abs(path_modes(3.0 * np.arange(9)) @ cosines.T), np.eye(9), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("kind", ["grid", *slow("region", "stations")])
+def test_a_fixed_coast_is_shared(rng, kind):
+    smooth, hidden = drifting(COARSE, rng, 10, 0.99), rng.random((10, 162)) < 0.3
+    truth = 0.3 * smooth + (rng.random(162) < 0.5)
+    data = on_grid(np.where(hidden, np.nan, truth))
+    if kind == "region":
+        data = data.assign_coords(lat=LAT / 7, lon=LON / 7 - 20)
+    if kind == "stations":
+        lat, lon = fh.to_latlon(directions(rng, 162))
+        axes = {"lat": ("station", lat), "lon": ("station", lon)}
+        truth = truth - 0.3 * smooth + 0.05 * np.arange(10)[:, None]
+        data = xarray.DataArray(np.where(hidden, np.nan, truth), axes, ("time", "station"))
+    found = data.fasthyper.denoise(along="time").values.reshape(truth.shape)
+    assert rms((found - truth)[hidden]) < 0.1
+
+
+def test_a_few_samples_do_no_harm(rng):
+    truth = 15 + drifting(COARSE, rng, 8, 0.995)
+    noisy, errors = rng.normal(truth, 0.1), []
+    for kept in 0, 1, 10:
+        samples = noisy.copy()
+        samples[3, kept:] = np.nan
+        p = COARSE.denoise(samples, nan_policy="omit", along=0, draws=4, rng=0)
+        errors.append(rms(p.values()[3] - truth[3]))
+        assert 0.5 < errors[-1] / rms(p.std()[3]) < 2
+    assert max(errors) < 1.1 * errors[0]
+
+
+@pytest.mark.slow
+def test_error_bars_grow_in_an_outage(rng):
+    truth = drifting(COARSE, rng, 24, 0.9)
+    samples = rng.normal(truth, 0.05)
+    samples[14:] = np.nan
+    both = on_grid(samples).fasthyper.denoise_with_error(along="time")
+    claimed = both.t_standard_error.values.reshape(truth.shape)
+    assert rms(claimed[-1]) > 1.6 * rms(claimed[14])
+    assert 0.6 < rms(((both.t.values.reshape(truth.shape) - truth) / claimed)[14:]) < 1.4
+
+
+def test_dates_may_repeat_and_be_in_no_order(rng):
+    days = np.r_[0:5, 2, 40:45]
+    truth = drifting(COARSE, rng, 45, 0.95)[days]
+    samples, order = rng.normal(truth, 0.05), rng.permutation(len(days))
+    samples[6] = np.nan
+    found = on_grid(samples[order], days[order]).fasthyper.denoise(along="time").sel(time=40)
+    assert rms(found.values.ravel() - truth[6]) < 1.2 * rms(truth[7] - truth[6])
+
+
+@pytest.mark.slow
+def test_the_order_of_samples_and_their_unit_change_nothing(rng):
+    points, order = directions(rng, 300), rng.permutation(300)
+    space, shuffled = (fh.Sphere(7, fh.rules.scattered(p)) for p in (points, points[order]))
+    samples = np.where(clouds(space, rng, 6), np.nan, rng.normal(drifting(space, rng, 6), 0.1))
+    options = {"nan_policy": "omit", "along": 0, "draws": 4, "rng": 0}
+    p, q = (
+        space.denoise(samples, **options),
+        shuffled.denoise(273 + 1e3 * samples[:, order], **options),
+    )
+    np.testing.assert_allclose((q(points) - 273) / 1e3, p(points), atol=1e-3)
+    np.testing.assert_allclose(q.std(points) / 1e3, p.std(points), rtol=0.01)
+
+
+@pytest.mark.slow
+def test_members_in_no_order_share_their_patterns(rng):
+    space = fh.Sphere(14)
+    truth = rng.standard_normal((16, 3)) @ drifting(space, rng, 3, 0)
+    hidden = clouds(space, rng, 16)
+    samples = rng.normal(truth, 0.05)
+    together, alone = (
+        rms((space.denoise(samples, weights=~hidden, along=a).values() - truth)[hidden])
+        for a in (0, None)
+    )
+    assert together < 0.4 * alone
+
+
+@pytest.mark.slow
+def test_a_noisy_field_counts_for_less(rng):
+    sigmas = np.where(np.arange(8) == 2, 1, 0.05)
+    samples = rng.normal(drifting(COARSE, rng, 8), sigmas[:, None])
+    np.testing.assert_allclose(COARSE.denoise(samples, along=0).sigma, sigmas, rtol=0.35)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("door", ["arrays", "labels", "dask"])
+def test_one_january_helps_another(rng, short_windows, door):
+    mean, summer = drifting(COARSE, rng, 2, 0)
+    truth = mean + np.sin(np.arange(60) * np.pi / 6)[:, None] * summer
+    samples = rng.normal(truth, 0.05)
+    samples[:30, :81] = np.nan  # No field of the first two windows has seen the south.
+    if door == "arrays":
+        found = COARSE.denoise(samples, nan_policy="omit", along=0).values()
+    else:
+        data = on_grid(samples, xarray.date_range("2000", periods=60, freq="MS"))
+        found = (data.chunk(time=7) if door == "dask" else data).fasthyper.denoise(along="time")
+        if door == "dask":  # Zarr needs equal chunks, but for a smaller last one.
+            first, *others, last = found.chunksizes["time"]
+            assert set(others) == {first} and last <= first
+    assert rms((np.reshape(np.asarray(found), truth.shape) - truth)[:14, :81]) < 0.15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_angles_fade_between_windows(rng, short_windows, is_lazy):
+    truth = 10 * drifting(COARSE, rng, 30)
+    data = on_grid(rng.normal(truth, 2) % 360, standard_name="wind_from_direction", units="degree")
+    found = (data.chunk(time=8) if is_lazy else data).fasthyper.denoise(along="time").values
+    assert abs((found.reshape(truth.shape) - truth + 180) % 360 - 180).max() < 10
+
+
+@pytest.mark.slow
+def test_a_wind_on_a_grid(rng):
+    truth, hidden = np.array([drifting(COARSE, rng, 8, 0.99) for _ in "uv"]), clouds(COARSE, rng, 8)
+    truth[1] += 5
+    names = {"u": "eastward_wind", "v": "northward_wind"}
+    wind = xarray.Dataset({
+        key: on_grid(np.where(hidden, np.nan, rng.normal(own, 0.05)), standard_name=name)
+        for (key, name), own in zip(names.items(), truth, strict=True)
+    })  # fmt: skip
+    found = wind.fasthyper.denoise(along="time")
+    assert rms((np.reshape([found.u, found.v], truth.shape) - truth)[:, hidden]) < 0.25
+
+
+@pytest.mark.parametrize("value", [0.0, 7.0])
+@pytest.mark.parametrize("degree", [0, None])
+def test_a_constant_series_stays_constant(value, degree):
+    samples = np.full((2, 162), value)
+    samples[0, :9] = np.nan
+    both = on_grid(samples).fasthyper.denoise_with_error(degree, along="time", draws=2)
+    np.testing.assert_allclose(both.t, value, atol=1e-9)
+    assert both.t_standard_error.max() < 1e-9
 
 
 @pytest.mark.slow
@@ -108,7 +265,8 @@ def test_a_bad_axis():
             fh.Sphere(1).denoise(samples, along=along)
 
 
-def test_every_door_and_chunking_agrees(rng, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_every_door_and_chunking_agrees(rng, tmp_path, monkeypatch, short_windows):
     monkeypatch.chdir(tmp_path)
     axes = {
         "time": np.arange(31) ** 2,
