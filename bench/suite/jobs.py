@@ -31,6 +31,41 @@ class Series:
     peakmem_along = time_along
 
 
+def _clouded_waves(times, lat, lon):
+    """A block of a series that is made only when it is read."""
+    t, y, x = times[:, None, None], np.radians(lat)[:, None], np.radians(lon)
+    field = np.cos(y) * (np.sin(3 * x + t / 5) + np.cos(5 * y) * np.sin(t * np.pi / 6))
+    field += np.random.default_rng(int(times[0])).normal(0, 0.02, field.shape)
+    return np.where(np.sin(7 * x + t) * np.cos(6 * y + 2 * t) > 0.35, np.nan, field)
+
+
+class LazySeries:
+    """The same grid through Dask. Memory should not grow, and stay under 1 GB."""
+
+    params, param_names = sizes(12, 120, 1200), ["fields"]
+    timeout, number, repeat, rounds, warmup_time = 3600, 1, 1, 1, 0
+
+    def setup(self, fields):
+        try:
+            import dask.array
+            import xarray
+
+            import fasthyper.xarray  # noqa: F401
+        except ImportError as error:
+            raise NotImplementedError("asv skips this: it needs xarray and Dask") from error
+        lat, lon = np.arange(-89, 90, 2), np.arange(0, 360, 2)
+        times = dask.array.arange(fields, chunks=12)
+        blocks = times.map_blocks(
+            _clouded_waves, lat, lon, new_axis=[1, 2], chunks=(*times.chunks, 90, 180), dtype=float
+        )
+        self.data = xarray.DataArray(blocks, {"time": np.arange(fields), "lat": lat, "lon": lon})
+
+    def time_along(self, fields):
+        self.data.fasthyper.denoise(along="time").mean("time").compute(scheduler="synchronous")
+
+    peakmem_along = time_along
+
+
 class SparseRegion(Benchmark):
     """An eighth of a regional grid's cells, as stations."""
 

@@ -193,7 +193,6 @@ class Estimator:
         maps = [one for one in self._window(usual.taken(np.arange(len(means))), plain) if one]
         if not maps:
             return [None] * len(line)
-        shares = shares if len(maps) > 1 else np.ones((len(line), 1))
         terms, values = np.array([one.coefficients for one in maps]), self._values(maps)
         beyond = (values - series.at_nodes(self._sampling, terms)) * asked.detail
 

@@ -47,6 +47,8 @@ _CLEARLY, _NEGLIGIBLE = 0.7, 1e-5
 _NOISIER = 2
 #: Order is plain if the slowest quarter of the modes has this multiple of the quickest half's power.
 _PLAIN = 4
+#: Among more fields than this it cannot be chance, and their own modes are not tried.
+_MANY = 24
 #: The error bars are checked on the patches if those have so many samples, by so many draws, for
 #: which this is Student's bound of 95%. They may be widened by up to this factor.
 _FEWEST, _TRIALS, _STUDENT, _WIDEST = 200, 6, 2.447, 4.0
@@ -265,6 +267,8 @@ class Series:
         least, best, chosen, left = math.inf, start, paths[0], np.zeros(0)
         for modes in [*paths, None]:
             solver.modes, prior = (chosen, best) if modes is None else (modes, start)
+            if modes is None and len(weights) > _MANY and _has_order(best):
+                break
             if modes is None:
                 for _ in range(_TURNS):
                     prior = self._turned(prior)
@@ -301,12 +305,13 @@ class Series:
             self._prior = self._improved(self._prior, _ROUNDS)
 
     def better_alone(self) -> Ints:
-        """The fields that can stand alone, if the prior says that the others tell nothing."""
+        """The fields that can stand alone, if they have a signal and the others tell nothing."""
         prior, squares = self._prior, np.square(self._solver.modes.T)
         totals, is_full = prior.by_term + self._term_noise(prior), _is_full(self._solver.weights)
         explained = 1 - 1 / ((squares @ totals) * (squares @ (1 / totals)))
         share = np.average(explained[is_full].mean(axis=0), weights=self._importance(prior))
-        return np.flatnonzero(is_full & (share < _SHARED))
+        has_signal = prior.by_term.mean(axis=0).max() > self._term_noise(prior)
+        return np.flatnonzero(is_full & (share < _SHARED) & has_signal)
 
     def _in_units(self, rows: Floats) -> Values:
         """``(T, n)`` in the user's units, from ``(parts, T, n)``."""

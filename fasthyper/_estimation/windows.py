@@ -35,7 +35,7 @@ def windows(count: int, size: int) -> list[slice]:
 
 
 def seasons(ticks: Floats | None, count: int) -> Floats:
-    """``(count, seasons)``: each season's share in each field. With no year there is one season.
+    """``(count, seasons)``: each season's share in each field. With no year, all are alike.
 
     Ticks have no unit, so the year is the shortest that their steps resolve. If that is no period
     of the data, ``climate`` finds that the seasons do not differ.
@@ -44,7 +44,7 @@ def seasons(ticks: Floats | None, count: int) -> Floats:
     step = ticks.max() / max(len(np.unique(ticks)) - 1, 1)
     year = next((year for year in _YEARS if year >= _FEWEST_STEPS * step), np.inf)
     if ticks.max() < _FEWEST_YEARS * year:
-        return np.ones((count, 1))
+        return np.full((count, 2), 1 / 2)  # Two, so that the climate too is a series.
     number = min(round(year / step), _SEASONS)
     lags = (ticks[:, None] * (number / year) - np.arange(number) + number / 2) % number - number / 2
     return np.maximum(1 - np.abs(lags), 0)
@@ -67,7 +67,7 @@ def sums(read: Callable[[slice], Any], spans: list[slice], shares: Floats) -> An
 def climate(totals: Any) -> Values:
     """``(seasons, ...)`` from the ``sums``: the means, with NaN where there was no sample.
 
-    If the seasons do not differ, one row serves them all.
+    If the seasons do not differ, each has the mean over all of them.
     """
     counts, first, second = totals[:, 0].real, totals[:, 1], totals[:, 2].real
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -76,7 +76,7 @@ def climate(totals: Any) -> Values:
         within = np.nansum(second - counts * np.abs(means) ** 2)
     cells, nodes = np.count_nonzero(counts), np.count_nonzero(counts.any(axis=0))
     differ = between * (counts.sum() - cells) > _CLEAR * within * (cells - nodes)
-    return np.asarray(means if differ else mean[None])
+    return np.array(means if differ else np.broadcast_to(mean, means.shape))
 
 
 def _faded(first: Any, second: Any, shares: Floats) -> Any:

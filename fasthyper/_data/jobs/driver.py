@@ -111,6 +111,7 @@ def _seasons(plan: Plan, job: Job) -> Any:
 
 def _maps(job: Job, plan: Plan, totals: Any) -> Any:
     """The denoised climate of each series, from ``(*axes, 3, samples)`` sums for its seasons."""
+    totals = totals.compute(scheduler="synchronous") if lazy.is_lazy(totals) else totals
     shape, totals = plan.subject.shape_of_field("samples"), np.moveaxis(totals, job.along or 0, 0)
     maps = np.zeros_like(totals[..., 0, :])
     for line in np.ndindex(totals.shape[1:-2]):
@@ -131,12 +132,12 @@ def _climate(plan: Plan, job: Job, read: Callable[[slice], Any]) -> Callable[[sl
     totals = windows.sums(lambda span: np.moveaxis(read(span), axis, 0), spans, shares)
     totals = np.moveaxis(totals.reshape(*totals.shape[: axes + 1], -1), (0, 1), (axis, -2))
     if lazy.is_lazy(totals):
-        from dask.graph_manipulation import clone
+        import dask.array
 
-        # With tasks of its own, this pass does not keep the whole series in memory for the next.
-        maps = lazy.map_fields(
-            partial(_maps, job), plan, axes, math.prod(shape), [clone(totals)], axis
-        )
+        # One task hides this pass, or Dask would keep all that it read in memory for the next.
+        task = dask.delayed(partial(_maps, job, plan, totals))()
+        maps = dask.array.from_delayed(task, totals[..., 0, :].shape, totals.dtype)
+        maps = maps.rechunk({own: "auto" if own != axis else -1 for own in range(axes)})
     else:
         maps = _maps(job, plan, totals)
 
