@@ -45,7 +45,7 @@ _LEFT_OUT, _PATCH_TERMS = 0.1, 100
 _CLEARLY, _NEGLIGIBLE = 0.7, 1e-5
 #: A field has a noise of its own if its residual has this multiple of the usual power.
 _NOISIER = 2
-#: Order is plain if the slowest quarter of the modes has this multiple of the quickest half's power.
+#: Order is plain if the slowest quarter of the modes has this multiple of the quick half's power.
 _PLAIN = 4
 #: Among more fields than this it cannot be chance, and their own modes are not tried.
 _MANY = 24

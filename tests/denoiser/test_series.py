@@ -335,3 +335,22 @@ def test_clouds_over_the_real_sea_slowly(reference):
     misses = (result.t - sst).values[hidden]
     assert rms(misses) < 0.54
     assert 0.9 < np.mean(abs(misses) < 1.96 * result.t_standard_error.values[hidden]) < 0.97
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("option", ["weights", "sigma", "noise", "method", "robust"])
+def test_options_on_a_labelled_grid(rng, option):
+    truth, hidden = drifting(COARSE, rng, 6, 0.995), clouds(COARSE, rng, 6)
+    sigmas = np.linspace(0.03, 0.08, 6)
+    data = on_grid(np.where(hidden, np.nan, rng.normal(truth, sigmas[:, None])))
+    value = {
+        "weights": on_grid(np.broadcast_to(sigmas[:, None] ** -2, truth.shape)),
+        "sigma": xarray.DataArray(sigmas, {"time": data.time}),
+        "noise": np.full(9, 1e-3),
+        "method": "lasso",
+        "robust": True,
+    }[option]
+    both = data.fasthyper.denoise_with_error(along="time", draws=4, **{option: value})
+    error = rms((both.t.values.reshape(truth.shape) - truth)[hidden])
+    assert error < 0.2
+    assert 0.5 < error / rms(both.t_standard_error.values.reshape(truth.shape)[hidden]) < 2
