@@ -29,8 +29,8 @@ from .cells import SeriesCells
 from .prior import Evidence, Prior
 
 #: The squared error at which a solve ends, for each sample and in units of the posterior's own: for
-#: learning, and for a result. In gaps the preconditioner hides broad errors, so both are fine.
-_ROUGH, _FINE = 1e-3, 1e-5
+#: learning, a draw and the mean. In gaps the preconditioner hides broad errors, so all are fine.
+_ROUGH, _DRAWN, _FINE = 1e-3, 1e-4, 1e-5
 #: With fewer unknowns than this, a solve can afford more steps and a finer goal, up to this factor.
 #: Then it converges, and rounding does not show in the result.
 _CHEAP, _MOST_EFFORT = 1 << 16, 3
@@ -156,7 +156,7 @@ class Coupled(Product):
     def errors(self, prior: Prior, rng: np.random.Generator) -> Iterator[Floats]:
         operator, precondition, penalty = self._system(prior)
         sampling, modes, root = self.sampling, self.modes, np.sqrt(prior.by_term)
-        goal, places = _ROUGH * min(np.count_nonzero(self.weights), root.size) / 10, sampling.order
+        goal, places = _DRAWN * min(int(np.count_nonzero(self.weights)), root.size), sampling.order
 
         def error(white: Floats) -> Floats:
             noise = np.empty(self.weights.shape)
