@@ -62,7 +62,7 @@ def _check(model: Model, found: Candidate, unit: float) -> None:
     if model.design.projection is None and overshoot.check_gaps(*fit) and not model.keeps_detail:
         overshoot.check_between(*fit)
     # Where detail is kept, the samples themselves were among the judge's candidates.
-    if model.coloured is None and (model.is_told or not model.keeps_detail):
+    if model.coloured is None and model.is_noisy and (model.is_told or not model.keeps_detail):
         _warn_of_miss(model, found, unit)
 
 

@@ -128,18 +128,28 @@ def find_outliers(
     return cleaned, outliers
 
 
-def _smoother(design: Design) -> Smoother:
+def _smoother(given: Design) -> Smoother:
     """A quick fit for samples that change a little from one call to the next."""
-    sampling, last = design.sampling, list[Model]()
+    sampling, last, stiff = given.sampling, list[Model](), given
+    usual = np.median(given.precisions[given.precisions > 0])
+    if (
+        usual < given.precisions.max()
+    ):  # A fit would follow an outlier of great weight, and hide it.
+        stiff = Design(sampling, given.cells, np.minimum(given.precisions / usual, 1))
 
     def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:
+        design = given if locally else stiff
         model = Model(design, samples)
         solver, share = model.solver, 1.0 * (design.weights > 0)
         if isinstance(solver, Tied):
-            if last:
+            if last and last[0].design is design:
                 solver.resume(last[0].solver)
                 model.prior = learning.improved(solver, last[0].prior, model.expected, 1)
             c, freedom, last[:] = model.whole_mean, solver.freedom(model.prior).sum(), [model]
+            # A heavy sample draws the fit to itself: the odds of its leverage go as its weight.
+            mean = min(freedom / share.sum(), _LEVERAGE)
+            odds = mean / (1 - mean) * design.weights / np.median(design.weights[share > 0])
+            share = odds / (1 + odds) + 1e-300
         else:
             if not locally:  # While outliers are left, calm places' noise would let it follow them.
                 model = Model(design, samples, math.sqrt(model.residual) or None)

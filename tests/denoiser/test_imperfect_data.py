@@ -250,3 +250,13 @@ def test_local_shrinkage_at_a_front(rng, space, most):
     local, wiener = ((space.denoise(f, m) - truth).norm() for m in ("local", "wiener"))
     assert local < most * wiener
     assert local < 0.55 * (space.fit(f) - truth).norm()
+
+
+@pytest.mark.slow
+def test_an_outlier_of_great_weight_is_found(rng):
+    space = fh.Disk(16)
+    truth, sigmas = np.sin(3 * space.nodes[:, 0]), 10 ** rng.uniform(-2, 0, len(space.rule))
+    samples = rng.normal(truth, sigmas)
+    samples[::20] += 15
+    p = space.denoise(samples, weights=sigmas**-2, robust=True)
+    assert p.outliers[::20].all() and rms(p.values() - truth) < 0.05
