@@ -132,9 +132,8 @@ def _smoother(given: Design) -> Smoother:
     """A quick fit for samples that change a little from one call to the next."""
     sampling, last, stiff = given.sampling, list[Model](), given
     usual = np.median(given.precisions[given.precisions > 0])
-    if (
-        usual < given.precisions.max()
-    ):  # A fit would follow an outlier of great weight, and hide it.
+    # A fit would follow an outlier of great weight, and so hide it.
+    if usual < given.precisions.max():
         stiff = Design(sampling, given.cells, np.minimum(given.precisions / usual, 1))
 
     def smooth(samples: Floats, locally: bool) -> tuple[Floats, Floats]:

@@ -267,7 +267,9 @@ class Series:
         least, best, chosen, left = math.inf, start, paths[0], np.zeros(0)
         for modes in [*paths, None]:
             solver.modes, prior = (chosen, best) if modes is None else (modes, start)
-            if modes is None and len(weights) > _MANY and _has_order(best):
+            is_settled = len(weights) > _MANY and _has_order(best)
+            # One or two fields show nothing of how a lost one covaries with them.
+            if modes is None and (is_settled or _is_full(weights).sum() <= 2):
                 break
             if modes is None:
                 for _ in range(_TURNS):

@@ -354,3 +354,12 @@ def test_options_on_a_labelled_grid(rng, option):
     error = rms((both.t.values.reshape(truth.shape) - truth)[hidden])
     assert error < 0.2
     assert 0.5 < error / rms(both.t_standard_error.values.reshape(truth.shape)[hidden]) < 2
+
+
+def test_one_of_two_fields_is_lost(rng):
+    space = fh.Sphere(10)
+    truth = drifting(space, rng, 2, 0.99)
+    samples = rng.normal(truth, 0.1)
+    samples[1] = np.nan
+    lost = space.denoise(samples, nan_policy="omit", along=0).values()[1]
+    assert lost.std() < 1.1 * truth[0].std() and rms(lost - truth[1]) < truth[1].std()
