@@ -23,6 +23,9 @@ from .tied import Tied
 _PILOTS = 3
 #: A field is just too faint to be seen if about so many terms are as large as their noise.
 _FAINT_TERMS = 4
+#: A prior that was learnt beside the gaps is itself in doubt within them. On real problems the
+#: errors there are about this multiple of what it says.
+_UNSEEN = 1.05
 #: A term that was kept has a prior of this multiple of its square, which is as good as none.
 _KEPT = 100
 #: The variances that a term may have, over its noise's; the bins of its size, and their width in
@@ -64,13 +67,13 @@ def _of_mean(
         )
         rough = roughness.relative(grid, model.whole_mean / root, simulated)
         white = roughness.modulated(grid, white, np.sqrt(rough))
-    errors = solver.errors(whole, noise, unevenness, white, rng)
+    doubt = _UNSEEN if isinstance(solver, Tied) else 1
+    errors = solver.errors(whole, noise, unevenness, doubt * white, rng)
     if model.coloured is not None:  # What is known of their sum leaves open how the two share it.
         shares, coloured = signal[free] / whole[free], np.asarray(solver.coloured)
         errors[:, free] *= shares
-        errors += _white(model, count, rng) * np.sqrt(
-            coloured * np.append([1] * free.start, shares)
-        )
+        shared = np.sqrt(coloured * np.append([1] * free.start, shares))
+        errors += doubt * shared * _white(model, count, rng)
     return errors
 
 

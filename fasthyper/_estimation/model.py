@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._bases.base import sum_by_group
+from .._kernels.transform import analyzed, synthesized
 from .._sampling.base import Sampling
 from .._solvers.gram import Gram, Operator
 from .._solvers.overshoot import overshoot_in_gaps
@@ -193,18 +195,40 @@ class Model:
 
     @cached
     def prior(self) -> Prior:
-        solver, cells, expected = self.solver, self.cells, self.expected
-        found = learning.learn(solver, self.first_guess, expected)
-        if expected.doubt and self._is_spanned:
-            # With no residual, a flat prior and noise are as likely as each other. It is noise.
-            ratios = found.by_cell / cells.means(solver.variances) + found.noise
-            floor = min(
-                noise.plateau(ratios, cells.sizes), expected.variance * math.exp(expected.doubt)
-            )
-            if floor > found.noise * math.exp(2 / math.sqrt(self.sampling.dim)):
-                start = Prior(cells, found.table, floor)
-                found = learning.improved(solver, start, Noise(floor), solver.rounds)
-        return found
+        found = learning.learn(self.solver, self.first_guess, self.expected)
+        if not (self.expected.doubt and self._is_spanned) or (floor := self._floor(found)) is None:
+            return found
+        start = Prior(self.cells, found.table, floor := max(floor, self.least))
+        return learning.improved(self.solver, start, Noise(floor), self.solver.rounds)
+
+    def _floor(self, prior: Prior) -> float | None:
+        """The noise that the spectrum shows, if that differs from the prior's.
+
+        With no residual, the likelihood can hardly tell noise from a prior that is flat at the top.
+        So a top that falls as a power law is taken for signal, and a flat one for noise.
+        """
+        if 2 * (law := self._floor_under_law(prior)) < prior.noise:
+            return law
+        cells, (variance, doubt, _) = self.cells, self.expected
+        ratios = prior.by_cell / cells.means(self.solver.variances) + prior.noise
+        floor = min(noise.plateau(ratios, cells.sizes), variance * math.exp(doubt))
+        return floor if floor > prior.noise * math.exp(2 / math.sqrt(self.sampling.dim)) else None
+
+    def _floor_under_law(self, prior: Prior) -> float:
+        """The noise under the spectrum of the samples with their gaps filled, or infinity where
+        that spectrum says nothing of it."""
+        sampling, cells, is_used = self.sampling, self.cells, self.design.weights > 0
+        if 2 * is_used.mean() < 1 or not self.design.neighbours.are_alike(self.samples):
+            return math.inf
+        fitted = synthesized(sampling.transform, self.solver.mean(prior))
+        terms = analyzed(sampling.transform, np.where(is_used, self.samples, fitted))
+        share = np.sum(1 / self.design.precisions[is_used]) / sampling.count
+        power = np.square(terms).sum(axis=0) / (share * sampling.variances)
+        sizes, bands = np.diff(cells.offsets)[1:], cells.offsets[1:]
+        powers, degrees = sum_by_group(
+            bands, np.array([power, sampling.basis.degrees])
+        ) / sizes.clip(1)
+        return noise.under_spectrum(degrees, powers, sizes.astype(float))
 
     @property
     def fit_noise(self) -> float:

@@ -34,6 +34,11 @@ _VAGUE = 3.0
 _TOP, _FEWEST_TERMS, _MOST_TERMS, _CAP = 0.75, 30, 4096, 12
 #: A residual holds signal if the finest band has less than this share of its power.
 _RED = 0.8
+#: A power law is fitted over this factor in the degree. It may be so steep, and the floor under it
+#: as low as this share of the top's power.
+_LAW_RANGE, _STEEPEST, _LOWEST_FLOOR = 4, 30, 0.01
+#: The deviance per band, 1 by chance, above which a spectrum follows no power law.
+_LAW_MISFIT = 3
 #: The windows of a glance. Under white noise the lowest fifth of them reach 0.47 of its power, and
 #: hardly ever less than this.
 _GLANCE, _LOW_FIFTH = 150, 0.36
@@ -94,6 +99,27 @@ def plateau(ratios: Floats, sizes: Floats) -> float:
     places = np.searchsorted(np.cumsum(sizes[order]), np.multiply(_PLATEAU, sizes.sum()))
     low, high = ratios[order[places]]
     return math.sqrt(low * high) if high < _LEVEL * low else 0.0
+
+
+def under_spectrum(degrees: Floats, ratios: Floats, sizes: Floats) -> float:
+    """The floor of the likeliest ``a degree^-b + floor`` at the top of a spectrum, or infinity if
+    that is too short or of another shape. ``ratios`` are the powers of bands of so many terms, as
+    for ``plateau``."""
+    from scipy.optimize import minimize
+
+    top = np.searchsorted(np.cumsum(sizes), (1 - _PLATEAU[0]) * sizes.sum())
+    used, level = (degrees >= degrees[top] / _LAW_RANGE) & (ratios > 0), ratios[top]
+    if np.count_nonzero(used) < _FEWEST or not level > 0:
+        return math.inf
+
+    def deviance(law: Floats) -> float:
+        model = np.exp(law[0]) * (degrees[used] / degrees[top]) ** -law[1] + law[2]
+        misses = ratios[used] / (level * model)
+        return float((sizes[used] * (misses - 1 - np.log(misses))).sum())
+
+    bounds = (-_STEEPEST, 2), (2, _STEEPEST), (_LOWEST_FLOOR, 2)
+    law = minimize(deviance, (-1, 3, 0.5), bounds=bounds)
+    return float(level * law.x[2]) if law.fun < _LAW_MISFIT * used.sum() else math.inf
 
 
 def _windows(sampling: Sampling, used: Ints, most: int) -> tuple[Ints, Floats]:
@@ -182,6 +208,11 @@ class Neighbours:
         """The noise, as far as neighbours show it."""
         calm = self._calm(samples)
         return calm and Noise(calm.noise, calm.doubt - math.log(1 - calm.signal) / 2)
+
+    def are_alike(self, samples: Floats) -> bool:
+        """Whether no place is clearly calmer than the rest, so that the spectrum says as much."""
+        calm = self._calm(samples)
+        return calm is None or calm.power > _RED * self._power(samples, slice(_BAND)).mean()
 
     def by_level(self, samples: Floats, levels: Floats) -> Floats | None:
         """The noise's variance at each node, if it grows with their level as that of counts or of

@@ -120,12 +120,12 @@ class Thresholds:
         removed, passed, hard, near = sums.T
         jumps = (near * levels).sum() / (_WINDOW * len(terms))
         some = self._variances[:: len(self._variances) // _MOST | 1]
-        chance = noise * math.sqrt(2 * np.square(some).mean() * terms.shape[1] / len(terms))
-        # The prior was learnt from these terms, at about a degree of freedom an octave for its
-        # curves.
-        learnt = (
-            2 * noise * some.mean() * prior.cells.knots.shape[1] * math.log2(self._basis.degree + 1)
+        usual, curves = noise * some.mean(), prior.cells.knots.shape[1]
+        chance = (
+            usual * math.sqrt(2 * np.square(some / some.mean()).mean() * terms.size) / len(terms)
         )
+        # The prior was learnt from these terms: each curve has about one free value an octave.
+        learnt = 2 * usual * curves * math.log2(self._basis.degree + 1)
         wiener = (removed + 2 * passed).sum() + learnt
         return bool(hard.sum() + jumps - _WIENER_MARGIN * chance <= wiener)
 

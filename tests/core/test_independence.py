@@ -20,6 +20,7 @@ def test_the_gradient_beside_a_centre(distance):
         np.testing.assert_allclose(q.gradient(x), SLOPE - (SLOPE @ x) * x, atol=1e-11)
 
 
+@pytest.mark.filterwarnings("ignore:the samples differ")  # These components are no spin field.
 @pytest.mark.parametrize("name", SPACES)
 def test_a_field_is_the_same_alone_and_in_a_batch(rng, name):
     space = SPACES[name]()

@@ -94,12 +94,13 @@ def test_long_names_tell_classes_and_pairs(rng):
     assert data.fasthyper.describe().roles == {name: row[-1] for name, row in names.items()}
 
 
-@pytest.mark.filterwarnings("ignore:the samples differ")  # The degree is low, for speed.
+@pytest.mark.filterwarnings("ignore:the samples differ")  # No low degree follows classes.
 def test_classes_in_floats_warn_unless_they_are_named():
     data = xarray.Dataset({"biome": (GRID, np.round(2 * HEIGHT))}, AXES)
     with pytest.warns(UserWarning, match="biome has no unit and holds a few whole numbers"):
         data.fasthyper.denoise(3)
     with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", fh.AccuracyWarning)
         data.fasthyper.denoise(3, variables="biome")
 
 

@@ -201,6 +201,7 @@ def test_a_file_is_read_a_field_or_a_window_at_a_time(run, monkeypatch, flags, m
     data = HEIGHT.expand_dims(time=np.arange(40)).copy()
     data[:, 2, 2] = np.nan
     data.to_netcdf("in.nc")
+    monkeypatch.setattr("fasthyper._estimation.windows._SAMPLES", 1)  # As for large fields.
     sizes, start = [], netcdf.Variable.__init__
 
     class Watched:
