@@ -52,7 +52,7 @@ def _octaves(index: Ints, resolution: int) -> Ints:
 
 def _ranks(keys: Ints) -> Ints:
     """Small whole numbers, numbered from 0 on in their order."""
-    return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+    return (np.cumsum(np.bincount(keys) > 0, dtype=np.int64) - 1)[keys]
 
 
 class Cells:
