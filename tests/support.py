@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+import pickle
 import subprocess
 import sys
 
@@ -130,3 +131,19 @@ def python(*arguments, cwd=None, **environment):
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def check_estimates_and_files(truth, rng, tmp_path, most_error, calibration):
+    """Noisy samples of ``truth``, after checks of their denoising, error bars and files."""
+    space, (low, high) = truth.space, calibration
+    assert (space.least_squares(truth.values()) - truth).norm() < 1e-9
+    noisy = truth.values() + rng.normal(0, 0.1, (2, len(space.rule)))
+    noisy[1, rng.random(len(space.rule)) < 0.1] = np.nan
+    for method in "local", "auto":
+        p = space.denoise(noisy, method, nan_policy="omit", draws=16, rng=0)
+        misses = p.values() - truth.values()
+        assert misses.std() < most_error and low < np.std(misses / p.std()) < high
+    p.save(tmp_path / "p.npz")
+    for q in fh.load(tmp_path / "p.npz"), pickle.loads(pickle.dumps(p)):
+        np.testing.assert_array_equal(q.values(), p.values())
+    return noisy

@@ -23,8 +23,8 @@ from .tied import Tied
 _PILOTS = 3
 #: A field is just too faint to be seen if about so many terms are as large as their noise.
 _FAINT_TERMS = 4
-#: A prior that was learnt beside the gaps is itself in doubt within them. On real problems the
-#: errors there are about this multiple of what it says.
+#: A prior that was learnt beside the gaps is itself in doubt within them. Made-up truths are
+#: larger by this factor, which was chosen on the simulated fields of the calibration tests.
 _UNSEEN = 1.05
 #: A term that was kept has a prior of this multiple of its square, which is as good as none.
 _KEPT = 100

@@ -225,9 +225,8 @@ class Model:
         share = np.sum(1 / self.design.precisions[is_used]) / sampling.count
         power = np.square(terms).sum(axis=0) / (share * sampling.variances)
         sizes, bands = np.diff(cells.offsets)[1:], cells.offsets[1:]
-        powers, degrees = sum_by_group(
-            bands, np.array([power, sampling.basis.degrees])
-        ) / sizes.clip(1)
+        sums = sum_by_group(bands, np.array([power, sampling.basis.degrees]))
+        powers, degrees = sums / sizes.clip(1)
         return noise.under_spectrum(degrees, powers, sizes.astype(float))
 
     @property

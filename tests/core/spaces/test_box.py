@@ -1,14 +1,13 @@
 """Boxes of one to six dimensions, against NumPy's polynomials and dense sums."""
 
 import itertools
-import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
-from support import error
+from support import check_estimates_and_files, error
 
 import fasthyper as fh
 
@@ -86,16 +85,7 @@ def test_estimates_and_files(rng, s, kind, tmp_path):
     }[kind]()
     space = fh.Box(own.degree, own.box, rule)
     truth = fh.Expansion(space, rng.standard_normal(space.dim) / (1 + space.degrees) ** 3)
-    assert (space.least_squares(truth.values()) - truth).norm() < 1e-9
-    noisy = truth.values() + rng.normal(0, 0.1, (2, len(rule)))
-    noisy[1, rng.random(len(rule)) < 0.1] = np.nan
-    for method in "local", "auto":
-        p = space.denoise(noisy, method, nan_policy="omit", draws=16, rng=0)
-        misses = p.values() - truth.values()
-        assert misses.std() < 0.05 and 0.5 < np.std(misses / p.std()) < 2
-    p.save(tmp_path / "p.npz")
-    for q in fh.load(tmp_path / "p.npz"), pickle.loads(pickle.dumps(p)):
-        np.testing.assert_array_equal(q.values(), p.values())
+    noisy = check_estimates_and_files(truth, rng, tmp_path, 0.05, (0.5, 2))
     path = fh.threshold_path(space, noisy[0], truth) if kind == "own" else None
     assert path is None or path.hard_error.min() <= path.plain_error
 

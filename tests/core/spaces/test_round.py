@@ -1,13 +1,11 @@
 """Disks, annuli, caps and bands, against closed forms and dense sums."""
 
-import pickle
-
 import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import directions, error
+from support import check_estimates_and_files, directions, error
 
 import fasthyper as fh
 
@@ -118,16 +116,7 @@ def test_estimates_and_files(rng, name, scattered, tmp_path):
     space = SPACES[name](20, rule)
     c = rng.standard_normal(space.dim) / (1 + space.degrees) ** 2.5
     truth = fh.Expansion(space, c * space.volume**0.5)
-    assert (space.least_squares(truth.values()) - truth).norm() < 1e-9
-    noisy = truth.values() + rng.normal(0, 0.1, (2, len(rule)))
-    noisy[1, rng.random(len(rule)) < 0.1] = np.nan
-    for method in "local", "auto":
-        p = space.denoise(noisy, method, nan_policy="omit", draws=16, rng=0)
-        misses = p.values() - truth.values()
-        assert misses.std() < 0.04 and 0.6 < np.std(misses / p.std()) < 1.6
-    p.save(tmp_path / "p.npz")
-    for q in fh.load(tmp_path / "p.npz"), pickle.loads(pickle.dumps(p)):
-        np.testing.assert_array_equal(q.values(), p.values())
+    noisy = check_estimates_and_files(truth, rng, tmp_path, 0.04, (0.6, 1.6))
     if not scattered:
         path = fh.threshold_path(space, noisy[0], truth)
         assert path.hard_error.min() < path.plain_error
